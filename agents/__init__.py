@@ -1,0 +1,47 @@
+"""The built-in devices and strategies, for building a scenario in code."""
+
+from .devices.boiler import Boiler
+from .devices.building import Building
+from .devices.chiller import AbsorptionChiller, ElectricChiller
+from .devices.generator import DieselGenerator, FuelCell, GasTurbine
+from .devices.grid import Grid
+from .devices.heat_pump import HeatPump
+from .devices.line import Line, Pipe
+from .devices.load import Load
+from .devices.solar import PV, SolarThermal
+from .devices.store import Battery, ThermalTank
+from .devices.wind_turbine import WindTurbine
+from .strategies.cycle_charging import CycleCharging
+from .strategies.follow_both import FollowBoth
+from .strategies.follow_cheaper import FollowCheaper
+from .strategies.follow_electric import FollowElectric
+from .strategies.follow_thermal import FollowThermal
+from .strategies.heat_pump_first import HeatPumpFirst
+from .strategies.schedule import Schedule
+
+__all__ = [
+    "PV",
+    "AbsorptionChiller",
+    "Battery",
+    "Boiler",
+    "Building",
+    "CycleCharging",
+    "DieselGenerator",
+    "ElectricChiller",
+    "FollowBoth",
+    "FollowCheaper",
+    "FollowElectric",
+    "FollowThermal",
+    "FuelCell",
+    "GasTurbine",
+    "Grid",
+    "HeatPump",
+    "HeatPumpFirst",
+    "Line",
+    "Load",
+    "Pipe",
+    "Schedule",
+    "SolarThermal",
+    "ThermalTank",
+    "WindTurbine",
+]

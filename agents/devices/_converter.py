@@ -1,0 +1,150 @@
+"""Keys and part-load curves that generators, boilers, heat pumps and chillers share."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, TypeAdapter
+
+from cosim.engine.roles import Points
+from cosim.scenario.device import Device
+from cosim.scenario.schema import NO_TIME, Amount, Duration, Kind, Money, Name, Positive, Schema
+from cosim.scenario.series import Number, format_value
+
+POLYNOMIAL_PIECES = 50
+
+
+def _rising(points: Points) -> Points:
+    if any(a[0] >= b[0] for a, b in itertools.pairwise(points)):
+        raise ValueError("must list its points with their first numbers rising")
+    return points
+
+
+Table = Annotated[
+    tuple[tuple[Number, Number], ...],
+    Field(min_length=1, max_length=1000),
+    AfterValidator(_rising),
+    Kind("table"),
+]
+TABLE = TypeAdapter(Table)
+
+
+class Polynomial(Schema):
+    """An efficiency or COP as a polynomial in the share of full load (Wei et al., eq. 1 and 4)."""
+
+    polynomial: Annotated[tuple[Number, ...], Field(min_length=1, max_length=10)]
+    """The coefficients, the constant first."""
+    scale: Positive = 1
+    """Multiplies the polynomial: the rated efficiency, if the polynomial is relative to it."""
+
+
+_NUMBER = TypeAdapter(Number)
+Curve = float | tuple[tuple[float, float], ...] | Polynomial
+
+
+def _parse_part_load(value: object) -> Curve:
+    if isinstance(value, dict | Polynomial):
+        return Polynomial.model_validate(value)
+    if not isinstance(value, list | tuple):
+        return _NUMBER.validate_python(value)
+    points = TABLE.validate_python(value)
+    if points[0][0] <= 0 or points[-1][0] != 1:
+        raise ValueError("must be [share of full load, value] pairs, with shares above 0 that end at 1")
+    return points
+
+
+PartLoad = Annotated[
+    Curve, PlainValidator(_parse_part_load), PlainSerializer(format_value), Kind("part-load curve")
+]
+
+
+def tabulate(curve: Curve, lowest_share: float) -> Points:
+    """An efficiency or COP by share of full load."""
+    if isinstance(curve, Polynomial):
+        shares = np.unique(np.linspace(max(lowest_share, 1 / POLYNOMIAL_PIECES), 1, POLYNOMIAL_PIECES))
+        values = curve.scale * np.polynomial.polynomial.polyval(shares, curve.polynomial)
+        return list(zip(shares.tolist(), values.tolist(), strict=True))
+    return curve if isinstance(curve, tuple) else [(1.0, curve)]
+
+
+class Lagging(Device):
+    """A converter that is started and stopped, and may lag behind its set-point."""
+
+    time_constant: Duration = NO_TIME
+    """Of the first-order lag with which its output follows its set-point."""
+    lead: Duration = NO_TIME
+    """How much early it is given each step's set-point."""
+    start_cost: Money = 0
+    """For each start of a unit."""
+    stop_cost: Money = 0
+    """For each stop of a unit. A failure is no stop."""
+    initially_on: bool = False
+    """Whether its units ran before the first step, so that running in it is no start."""
+    priority: Annotated[int, Field(ge=-(10**9), le=10**9)] | None = None
+    """In a shortage of its input, it is cut just after the loads of this priority. Default: the highest
+    priority among the loads on the carriers that it feeds."""
+
+    def behaviour(self) -> dict[str, Any]:
+        """The keys that go to the `Converter` role as they are."""
+        return {key: getattr(self, key) for key in Lagging.model_fields if key not in Device.model_fields}
+
+
+class Committed(Lagging):
+    """A converter that is rated by its output."""
+
+    rated_kw: Amount
+    """Full output: electricity for a generator, heat for a boiler, cooling for a chiller."""
+    min_kw: Amount = 0
+    """The lowest set-point at which it runs."""
+    ramp_up_kw_per_h: Positive | None = None
+    """How fast its set-point may rise from step to step. Default: no limit."""
+    ramp_down_kw_per_h: Positive | None = None
+    """How fast its set-point may fall from step to step. Default: no limit."""
+    min_up: Duration = NO_TIME
+    """The shortest time that it runs once started."""
+    min_down: Duration = NO_TIME
+    """The shortest time that it rests once stopped or tripped."""
+
+    def behaviour(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in Committed.model_fields if key not in Device.model_fields}
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        yield from super().conflicts()
+        if self.min_kw > self.rated_kw:
+            yield "min_kw", f"is {self.min_kw:g}, above rated_kw of {self.rated_kw:g}; lower it"
+
+    def table(self, curve: Curve) -> Points:
+        return tabulate(curve, min(self.min_kw / self.rated_kw, 1) if self.rated_kw else 0)
+
+    def input_curve(self, curve: Curve) -> Points:
+        """Input against output. Between the points of a curve it is the input that is linear."""
+        return [(share, share / value) for share, value in self.table(curve)]
+
+    def out_of_range(self, key: str, curve: Curve, highest: float) -> Iterable[tuple[str, str]]:
+        if wrong := [value for _, value in self.table(curve) if not 1e-4 <= value <= highest]:
+            yield (
+                key,
+                f"must be above 0 and at most {highest:g} at every load (no percentage); got {wrong[0]:g}",
+            )
+
+
+class Fired(Committed):
+    """A converter that may burn a fuel."""
+
+    fuel: Name | None = None
+    """One of `fuels`. Without it, no fuel is counted."""
+    efficiency: PartLoad | None = None
+    """Rated output for each unit of fuel. Given together with `fuel`."""
+
+    def fuel_conflicts(self, highest_efficiency: float) -> Iterable[tuple[str, str]]:
+        if (self.fuel is None) != (self.efficiency is None):
+            yield "efficiency" if self.fuel else "fuel", "is required, since fuel and efficiency go together"
+        if self.efficiency is not None:
+            yield from self.out_of_range("efficiency", self.efficiency, highest_efficiency)
+
+    def behaviour(self) -> dict[str, Any]:
+        return super().behaviour() | {
+            "fuel": self.fuel,
+            "input_curve": self.input_curve(self.efficiency or 1.0),
+        }

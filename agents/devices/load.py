@@ -1,0 +1,42 @@
+"""The load."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from cosim.engine.roles import Demand
+from cosim.scenario.device import Device
+from cosim.scenario.schema import Amount, Carrier, Share
+from cosim.scenario.series import Series
+from cosim.scenario.site import Site
+from cosim.scenario.timeline import Steps
+
+
+class Consumer(Device):
+    priority: Annotated[int, Field(ge=-(10**9), le=10**9)] = 0
+    """Higher is shed later. Loads of equal priority on a bus are shed in proportion."""
+    voll_per_kwh: Series = 0.0
+    """Value of lost load: the cost of each kWh that is not served."""
+
+    def demand(self, site: Site, carrier: str, demand_kw: Steps, sigma_kw: float = 0) -> Demand:
+        voll = site.series("voll_per_kwh", self.voll_per_kwh, "/kWh", 0)
+        return Demand(
+            carrier=carrier, demand_kw=demand_kw, priority=self.priority, voll_per_kwh=voll, sigma_kw=sigma_kw
+        )
+
+
+class Load(Consumer):
+    """A demand for electricity, heat or cooling. A unit that is down demands nothing."""
+
+    carrier: Carrier
+    """What it takes."""
+    demand_kw: Series
+    """The forecast of what it wants."""
+    forecast_sigma_kw: Amount = 0
+    """Standard deviation of a normal error that each step adds to the forecast. Demand stays at or above 0."""
+    tolerance: Share = 0
+    """A band about the demand. Rules and schedules do not use it, and aim at the demand itself."""
+
+    def roles(self, site: Site) -> list[Demand]:
+        demand_kw = site.series("demand_kw", self.demand_kw, "kW", 0)
+        return [self.demand(site, self.carrier, demand_kw, self.forecast_sigma_kw)]

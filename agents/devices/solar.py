@@ -1,0 +1,116 @@
+"""PV and the solar collector, through pvlib."""
+
+from collections.abc import Iterable
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from cosim.engine.roles import Source
+from cosim.scenario.device import Device
+from cosim.scenario.schema import Amount, Share
+from cosim.scenario.series import Series
+from cosim.scenario.site import Site
+from cosim.scenario.timeline import Floats
+from cosim.scenario.weather import Weather
+
+
+def plane_irradiance_w_m2(weather: Weather, tilt_deg: float, azimuth_deg: float, albedo: float) -> Floats:
+    """Sunlight on a fixed plane in each hour of the typical year, by the sky model of Hay and Davies."""
+    from pvlib import irradiance
+
+    hourly, sun = weather.hourly, weather.sun
+    plane = irradiance.get_total_irradiance(
+        tilt_deg,
+        azimuth_deg,
+        sun["apparent_zenith"],
+        sun["azimuth"],
+        hourly["dni"],
+        hourly["ghi"],
+        hourly["dhi"],
+        dni_extra=irradiance.get_extra_radiation(hourly.index),
+        albedo=albedo,
+        model="haydavies",
+    )
+    return np.asarray(plane["poa_global"], float)
+
+
+class Solar(Device):
+    carrier: ClassVar[str]
+
+    rated_kw: Amount
+    """Output at 1,000 W/m2: DC at 25 C for PV, and with the fluid as warm as the air for a collector."""
+    profile: Series | None = None
+    """Share of `rated_kw` that is available, with all losses in it. Default: from the weather."""
+    tilt_deg: Annotated[float, Field(ge=0, le=90)] | None = None
+    """From the horizontal. Default: the latitude."""
+    azimuth_deg: Annotated[float, Field(ge=0, le=360)] | None = None
+    """Clockwise from north, so 180 is south. Default: toward the equator."""
+    albedo: Share = 0.2
+    """Share of the sunlight that the ground reflects."""
+    curtailment_per_kwh: Series = 0.0
+    """Penalty for each kWh that is not taken."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        yield from super().conflicts()
+        kept = {*Device.model_fields, "rated_kw", "profile", "curtailment_per_kwh"}
+        for key, field in type(self).model_fields.items():
+            if self.profile is not None and key not in kept and getattr(self, key) != field.default:
+                yield key, "applies only to output from the weather, and profile replaces that; remove one"
+
+    def share(self, irradiance_w_m2: Floats, weather: Weather) -> Floats:
+        raise NotImplementedError
+
+    def roles(self, site: Site) -> list[Source]:
+        penalty = site.series("curtailment_per_kwh", self.curtailment_per_kwh, "/kWh", 0)
+        if self.profile is not None:
+            share = site.series("profile", self.profile, "share", 0, 1.5)
+        else:
+            weather = site.weather("profile")
+            tilt_deg = abs(weather.latitude) if self.tilt_deg is None else self.tilt_deg
+            azimuth_deg = 180 * (weather.latitude >= 0) if self.azimuth_deg is None else self.azimuth_deg
+            sunlight = plane_irradiance_w_m2(weather, tilt_deg, azimuth_deg, self.albedo)
+            share = weather.on(site.timeline, self.share(sunlight, weather))
+        return [
+            Source(carrier=self.carrier, available_kw=share.times(self.rated_kw), curtailment_per_kwh=penalty)
+        ]
+
+
+class PV(Solar):
+    """Makes electricity from sunlight: the PVWatts DC model at Faiman's cell temperature, less losses."""
+
+    carrier = "electricity"
+
+    temperature_coefficient_per_k: Annotated[float, Field(ge=-0.01, le=0.01)] = -0.004
+    """Change in output for each kelvin that the cells are above 25 C."""
+    losses: Share = 0.14
+    """Soiling, reflection, wiring and inverter together."""
+
+    def share(self, irradiance_w_m2: Floats, weather: Weather) -> Floats:
+        from pvlib import pvsystem, temperature
+
+        cell_c = temperature.faiman(irradiance_w_m2, weather.hourly["temp_air"], weather.hourly["wind_speed"])
+        dc = np.asarray(
+            pvsystem.pvwatts_dc(irradiance_w_m2, cell_c, 1, self.temperature_coefficient_per_k), float
+        )
+        return np.clip(dc * (1 - self.losses), 0, 1)
+
+
+class SolarThermal(Solar):
+    """Makes heat from sunlight: `eta0 G - a1 dT - a2 dT^2` for each m2. The defaults are a flat plate's."""
+
+    carrier = "heat"
+
+    optical_efficiency: Annotated[float, Field(gt=0, le=1)] = 0.78
+    """`eta0`, from the collector's data sheet."""
+    loss_w_per_m2_k: Amount = 3.5
+    """`a1`."""
+    loss_w_per_m2_k2: Amount = 0.015
+    """`a2`."""
+    fluid_c: Annotated[float, Field(ge=0, le=400)] = 60
+    """Mean temperature of the fluid. `dT` is this less the air's."""
+
+    def share(self, irradiance_w_m2: Floats, weather: Weather) -> Floats:
+        above_k = np.maximum(self.fluid_c - np.asarray(weather.hourly["temp_air"], float), 0)
+        lost_w_m2 = self.loss_w_per_m2_k * above_k + self.loss_w_per_m2_k2 * above_k**2
+        return np.maximum(irradiance_w_m2 - lost_w_m2 / self.optical_efficiency, 0) / 1000

@@ -1,0 +1,147 @@
+"""The battery and the thermal tank."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator
+
+from cosim.engine.roles import Points, Store
+from cosim.scenario.device import Device
+from cosim.scenario.schema import Amount, Kind, Money, Positive, Schema, Share
+from cosim.scenario.series import Number, format_value
+from cosim.scenario.site import Site
+from cosim.scenario.timeline import Floats
+
+from ._converter import TABLE
+
+_Efficiency = Annotated[float, Field(ge=0.001, le=1)]
+_DEPTHS = np.arange(10, 1001) / 1000  # at which a cycle life is tabulated
+
+
+class Wear(Schema):
+    """A wear cost by Wei et al., eq. 26: `cost_per_kwh * efficiency / (2 * cycles)` on each kWh in or out."""
+
+    cost_per_kwh: Money
+    """What a kWh of capacity costs to replace."""
+    cycles: Positive
+    """Full cycles in its life."""
+
+
+class CycleFormula(Schema):
+    """Cycles to failure by Jiang et al., eq. 8: `a1 + a2 exp(a3 D) + a4 exp(a5 D)` at the depth `D`."""
+
+    coefficients: Annotated[tuple[Number, Number, Number, Number, Number], Kind("5 numbers")]
+    """`[a1, a2, a3, a4, a5]`."""
+
+    def cycles(self, depth: Floats) -> Floats:
+        a1, a2, a3, a4, a5 = self.coefficients
+        with np.errstate(over="ignore", invalid="ignore"):
+            return a1 + a2 * np.exp(a3 * depth) + a4 * np.exp(a5 * depth)
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        if not ((self.cycles(_DEPTHS) >= 1) & (self.cycles(_DEPTHS) < np.inf)).all():
+            yield "coefficients", "must give a finite number of cycles, at least 1, at every depth"
+
+
+Life = tuple[tuple[float, float], ...] | CycleFormula
+
+
+def _parse_life(value: object) -> Life:
+    if isinstance(value, dict | CycleFormula):
+        return CycleFormula.model_validate(value)
+    points = TABLE.validate_python(value)
+    if not all(0 < depth <= 1 and cycles >= 1 for depth, cycles in points):
+        raise ValueError("must be [depth, cycles] pairs, with depths above 0 and at most 1")
+    return points
+
+
+def cycle_damage(life: Life) -> Points:
+    """The share of its life that one cycle uses, by depth. Below the first point it falls linearly to 0."""
+    if isinstance(life, CycleFormula):
+        return list(zip(_DEPTHS.tolist(), (1 / life.cycles(_DEPTHS)).tolist(), strict=True))
+    return [(depth, 1 / cycles) for depth, cycles in life]
+
+
+class Storage(Device):
+    capacity_kwh: Amount
+    """Energy held when full."""
+    charge_kw: Amount | None = None
+    """The most that it takes, at the bus. Default: no limit."""
+    discharge_kw: Amount | None = None
+    """The most that it gives, at the bus; its rating for costs by the kW. Default: no limit."""
+    charge_efficiency: _Efficiency = 1
+    """Share of what it takes that is stored."""
+    discharge_efficiency: _Efficiency = 1
+    """Share of what leaves the store that reaches the bus."""
+    min_soc: Share = 0
+    """It is not discharged below this state of charge."""
+    max_soc: Share = 1
+    """It is not charged above this."""
+    initial_soc: Share | None = None
+    """Default: `min_soc`, so that it brings no free energy."""
+    loss_per_h: Annotated[float, Field(ge=0, lt=1)] = 0
+    """Share of its energy that it loses in an hour."""
+    wear_per_kwh: Money = 0
+    """Wear cost for each kWh that it gives to the bus."""
+    wear: Wear | None = None
+    """Wear cost from its price and cycles, beside `wear_per_kwh`."""
+
+    @property
+    def rating_kw(self) -> float | None:
+        return self.discharge_kw
+
+    @property
+    def rating_kwh(self) -> float:
+        return self.capacity_kwh
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        yield from super().conflicts()
+        if self.min_soc > self.max_soc:
+            yield "min_soc", f"is {self.min_soc:g}, above max_soc of {self.max_soc:g}; lower it"
+        elif self.initial_soc is not None and not self.min_soc <= self.initial_soc <= self.max_soc:
+            limits = f"min_soc of {self.min_soc:g} and max_soc of {self.max_soc:g}"
+            yield "initial_soc", f"is {self.initial_soc:g}, but must lie between {limits}"
+
+    def store(self, carrier: str) -> Store:
+        half_cycle = self.wear.cost_per_kwh / (2 * self.wear.cycles) if self.wear else 0
+        return Store(
+            carrier=carrier,
+            capacity_kwh=self.capacity_kwh,
+            initial_soc=self.min_soc if self.initial_soc is None else self.initial_soc,
+            charge_kw=self.charge_kw,
+            discharge_kw=self.discharge_kw,
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            min_soc=self.min_soc,
+            max_soc=self.max_soc,
+            loss_per_h=self.loss_per_h,
+            charge_wear_per_kwh=half_cycle * self.charge_efficiency,
+            discharge_wear_per_kwh=half_cycle * self.discharge_efficiency + self.wear_per_kwh,
+        )
+
+
+class Battery(Storage):
+    """Stores electricity (Jiang et al., eq. 6 and 7; Wei et al., eq. 7)."""
+
+    cycle_life: (
+        Annotated[Life, PlainValidator(_parse_life), PlainSerializer(format_value), Kind("cycle life")] | None
+    ) = None
+    """`[depth, cycles]` pairs, or `{coefficients: [...]}`. Its life is then the shorter of `life_years` and
+    what the run's cycling allows."""
+
+    def roles(self, site: Site) -> list[Store]:
+        if self.cycle_life and (self.wear or self.wear_per_kwh):
+            site.warn("has both a cycle life and a wear cost, so its ageing may be paid for twice")
+        return [replace(self.store("electricity"), cycle_damage=cycle_damage(self.cycle_life or ()))]
+
+
+class ThermalTank(Storage):
+    """Stores heat or cooling (Wei et al., eq. 7)."""
+
+    carrier: Literal["heat", "cooling"] = "heat"
+    """What it stores."""
+
+    def roles(self, site: Site) -> list[Store]:
+        return [self.store(self.carrier)]

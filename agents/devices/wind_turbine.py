@@ -1,0 +1,95 @@
+"""The wind turbine."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from cosim.engine.roles import Source
+from cosim.scenario.device import Device
+from cosim.scenario.schema import Amount, Positive
+from cosim.scenario.series import Series
+from cosim.scenario.site import Site
+from cosim.scenario.timeline import Floats, Steps
+
+from ._converter import Table
+
+_Height = Annotated[float, Field(ge=1, le=1000)]
+
+
+def linear_share(wind_m_s: Floats, cut_in_m_s: float, rated_m_s: float) -> Floats:
+    """Share of the rating: linear from cut-in to rated speed (Jiang et al., eq. 1 and 2)."""
+    return np.clip((wind_m_s - cut_in_m_s) / (rated_m_s - cut_in_m_s), 0, 1)
+
+
+class WindTurbine(Device):
+    """Makes electricity from wind, by a linear or a tabulated curve."""
+
+    rated_kw: Amount
+    """Full output."""
+    cut_in_m_s: Amount | None = None
+    """Where the linear curve leaves 0."""
+    rated_m_s: Positive | None = None
+    """Where the linear curve reaches `rated_kw`."""
+    cut_out_m_s: Positive | None = None
+    """From this speed on it gives nothing. Default: past the end of `power_curve`, else never."""
+    power_curve: Table | None = None
+    """`[m/s, share of rated_kw]` pairs, in place of the linear curve."""
+    wind_m_s: Series | None = None
+    """Default: the weather's, at hub height."""
+    hub_height_m: _Height | None = None
+    """Default: the height at which the wind was measured, with a warning if that is the weather's."""
+    wind_height_m: _Height | None = None
+    """Where `wind_m_s` was measured. Default: at the hub."""
+    shear_exponent: Annotated[float, Field(ge=0, le=1)] = 1 / 7
+    """Of the power law by which speed grows with height."""
+    curtailment_per_kwh: Series = 0.0
+    """Penalty for each kWh that is not taken."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        yield from super().conflicts()
+        for key in ("cut_in_m_s", "rated_m_s"):
+            if (getattr(self, key) is None) == (self.power_curve is None):
+                yield (
+                    key,
+                    "and power_curve exclude each other"
+                    if self.power_curve
+                    else "is required, or power_curve",
+                )
+        if self.cut_in_m_s is not None and self.rated_m_s is not None:
+            if self.rated_m_s <= self.cut_in_m_s:
+                yield "rated_m_s", "must be above cut_in_m_s"
+            if self.cut_out_m_s is not None and self.cut_out_m_s < self.rated_m_s:
+                yield "cut_out_m_s", "must be at least rated_m_s"
+        if self.power_curve and not all(0 <= share <= 1.5 for _, share in self.power_curve):
+            yield "power_curve", "must give shares of rated_kw, from 0 to 1.5; divide kW by the rating"
+        if self.wind_height_m is not None and (self.wind_m_s is None or self.hub_height_m is None):
+            yield "wind_height_m", "applies only with wind_m_s and hub_height_m"
+
+    def _hub_wind_m_s(self, site: Site) -> Steps:
+        if self.wind_m_s is not None:
+            wind, height_m = site.series("wind_m_s", self.wind_m_s, "m/s", 0, 150), self.wind_height_m
+        else:
+            weather = site.weather("wind_m_s")
+            wind, height_m = weather.on(site.timeline, weather.hourly["wind_speed"]), weather.wind_height_m
+            if self.hub_height_m is None:
+                site.warn(f"has no hub_height_m, so it gets the wind as measured at {height_m:g} m")
+        return wind.times(
+            (self.hub_height_m / height_m) ** self.shear_exponent if self.hub_height_m and height_m else 1
+        )
+
+    def _power_kw(self, wind_m_s: Floats) -> Floats:
+        if self.power_curve:
+            speeds, shares = zip(*self.power_curve, strict=True)
+            share = np.interp(wind_m_s, speeds, shares, left=0, right=shares[-1] if self.cut_out_m_s else 0)
+        else:
+            assert self.cut_in_m_s is not None
+            assert self.rated_m_s is not None
+            share = linear_share(wind_m_s, self.cut_in_m_s, self.rated_m_s)
+        return np.where(wind_m_s < (self.cut_out_m_s or np.inf), self.rated_kw * share, 0)
+
+    def roles(self, site: Site) -> list[Source]:
+        penalty = site.series("curtailment_per_kwh", self.curtailment_per_kwh, "/kWh", 0)
+        available_kw = self._hub_wind_m_s(site).map(self._power_kw)
+        return [Source(carrier="electricity", available_kw=available_kw, curtailment_per_kwh=penalty)]

@@ -1,0 +1,152 @@
+"""Planning heat and cooling, led by electricity or leading it."""
+
+from cosim.engine import plant as pl
+from cosim.engine.jit import kernel
+from cosim.engine.physics.routing import buses_of, members
+from cosim.engine.plant import COOLING, ELECTRICITY, HEAT, Plant
+
+from . import _moves as moves
+from ._moves import ABSORPTION, ELECTRIC, FIRED, GENERATOR, raise_all
+from ._plan import begin, enter, lacking_kw, level_kw, noise_kw, reach_kw, run_at
+from ._power import Options, plan_power
+
+
+@kernel
+def led_by_power(p: Plant, options: Options) -> None:
+    """Generators follow the electric load. What they recover is used before any heat or cooling is made."""
+    begin(p)
+    plan_power(p, options, False)
+    if p.bus_ranges[HEAT] == len(p.buses):
+        return
+    by_share = options.electric_cooling_share >= 0.0
+    for carrier in (COOLING, HEAT):
+        absorbing = carrier == COOLING and not by_share
+        if absorbing:
+            moves.absorb_spare_heat(p)
+        moves.discharge(p, carrier)
+        set_aside = 1.0 - options.electric_cooling_share if carrier == COOLING and by_share else 0.0
+        _set_aside(p, carrier, set_aside)
+        for place in members(p, carrier, pl.MAKERS):
+            if moves.kind_of(p, p.order[place]) == ELECTRIC:
+                _raise_with_power(p, p.order[place], carrier, options, absorbing)
+        _take_back(p, carrier)
+        raise_all(p, carrier, ABSORPTION, True)
+    finish(p, options, False, True)
+
+
+@kernel
+def led_by_heat(p: Plant, options: Options, grid_first: bool) -> None:
+    """Generators make the heat and cooling that is wanted, and electricity is planned around them."""
+    begin(p)
+    raise_all(p, COOLING, GENERATOR, not grid_first)
+    moves.discharge(p, COOLING)
+    if options.electric_cooling_share >= 0.0:
+        _set_aside(p, COOLING, 1.0 - options.electric_cooling_share)
+        raise_all(p, COOLING, ELECTRIC, True)
+        _take_back(p, COOLING)
+    raise_all(p, COOLING, ABSORPTION, True)
+    raise_all(p, HEAT, GENERATOR, not grid_first)
+    if options.electric_cooling_share < 0.0:
+        moves.ease(p, HEAT)
+    for kind in (ELECTRIC, ABSORPTION, GENERATOR):
+        raise_all(p, COOLING, kind, True)
+    moves.discharge(p, HEAT)
+    raise_all(p, HEAT, ELECTRIC, True)
+    _make_heat(p)
+    raise_all(p, HEAT, GENERATOR, True)  # below its minimum a unit runs only if nothing else can serve
+    for carrier in (COOLING, HEAT):
+        moves.trim(p, carrier, FIRED)
+        moves.trim(p, carrier, ELECTRIC)
+    hold_generators(p)
+    plan_power(p, options, grid_first)
+    finish(p, options, grid_first, True)
+
+
+@kernel
+def hold_generators(p: Plant) -> None:
+    """Keep the generators at least where heat and cooling have put them."""
+    for place in members(p, ELECTRICITY, pl.MAKERS):
+        p.parts[p.order[place]].floor_kw = p.parts[p.order[place]].plan_kw
+
+
+@kernel
+def finish(p: Plant, options: Options, grid_first: bool, relieve_power: bool) -> None:
+    """Let other devices stand in for those whose input is lacking, and tidy what is over."""
+    if relieve_power:
+        moves.ease(p, ELECTRICITY)
+    raise_all(p, COOLING, ABSORPTION, True)
+    _make_heat(p)
+    if not options.raise_for_heat:
+        moves.ease(p, HEAT)
+    moves.buy(p, COOLING)
+    for kind in (FIRED, ELECTRIC, ABSORPTION):
+        raise_all(p, COOLING, kind, True)
+    raise_all(p, HEAT, ELECTRIC, True)
+    if options.raise_for_heat and lacking_kw(p, HEAT) + lacking_kw(p, COOLING) > 0.0:
+        for carrier in (COOLING, HEAT):
+            raise_all(p, carrier, GENERATOR, True)
+        hold_generators(p)
+    plan_power(p, options, grid_first)
+    _make_heat(p)
+    for carrier in (COOLING, HEAT):
+        moves.buy_less(p, carrier)
+        moves.trim(p, carrier, FIRED)
+        moves.use_up(p, carrier)
+
+
+@kernel
+def _make_heat(p: Plant) -> None:
+    moves.discharge(p, HEAT)
+    raise_all(p, HEAT, FIRED, True)
+    moves.buy(p, HEAT)
+
+
+@kernel
+def _set_aside(p: Plant, carrier: int, fraction: float) -> None:
+    """Plan as if a fraction of what each bus lacks were served, until `_take_back`."""
+    for bus in buses_of(p, carrier):
+        p.buses[bus].room_kw = fraction * p.short[bus, 0]
+        p.short[bus, 0] -= p.buses[bus].room_kw
+
+
+@kernel
+def _take_back(p: Plant, carrier: int) -> None:
+    for bus in buses_of(p, carrier):
+        enter(p, carrier, bus, -p.buses[bus].room_kw)
+
+
+@kernel
+def _net_lack_kw(p: Plant, carrier: int, bus: int) -> float:
+    return reach_kw(p, carrier, bus, True) - reach_kw(p, carrier, bus, False)
+
+
+@kernel
+def _raise_with_power(p: Plant, index: int, carrier: int, options: Options, absorbing: bool) -> None:
+    """Raise a heat pump or chiller just so far that it, and what its electricity recovers, meet the need.
+
+    The need falls as it rises, in straight pieces, so regula falsi (Illinois) finds the level in a few tries.
+    """
+    part, bus = p.parts[index], p.ports[index, carrier].bus
+    direction = moves.direction_for(p, index, carrier)
+    low_kw, low_lack_kw = level_kw(part, direction), reach_kw(p, carrier, bus, True)
+    moves.raise_one(p, index, carrier, True, False)
+    total_kw = high_kw = level_kw(part, direction)
+    alone_kw, high_lack_kw, side = _net_lack_kw(p, carrier, bus), 0.0, 0
+    for attempt in range(41 if high_kw > low_kw else 0):
+        run_at(p, index, total_kw, direction, True)
+        for place in members(p, COOLING, pl.MAKERS):
+            if absorbing and moves.kind_of(p, p.order[place]) == ABSORPTION:
+                run_at(p, p.order[place], 0.0, 1, True)
+        plan_power(p, options, False)
+        if absorbing:
+            moves.absorb_spare_heat(p)
+        lack_kw = _net_lack_kw(p, carrier, bus)
+        if lack_kw == 0.0 or (attempt == 0 and lack_kw >= min(alone_kw, 0.0) - noise_kw(p)):
+            return
+        if lack_kw > 0.0:
+            low_kw, low_lack_kw, high_lack_kw = total_kw, lack_kw, high_lack_kw * (0.5 if side > 0 else 1.0)
+        else:
+            high_kw, high_lack_kw, low_lack_kw = total_kw, lack_kw, low_lack_kw * (0.5 if side < 0 else 1.0)
+        side = 1 if lack_kw > 0.0 else -1
+        weight = low_lack_kw / (low_lack_kw - high_lack_kw)
+        total_kw = high_kw if attempt >= 39 else low_kw + weight * (high_kw - low_kw)

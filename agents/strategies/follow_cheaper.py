@@ -1,0 +1,68 @@
+"""The cheaper of the two following rules, step by step."""
+
+from cosim.engine import plant as pl
+from cosim.engine.jit import borrow, compiled, kernel
+from cosim.engine.physics.control import import_price, running_price
+from cosim.engine.physics.routing import members
+from cosim.engine.plant import CARRIERS, FUEL, NONE, Plant
+
+from ._plan import enter, lacking_kw, most_kw, reach_kw
+from ._power import Options
+from ._rule import Following
+from .follow_electric import follow_electric
+from .follow_thermal import follow_thermal
+
+
+@compiled
+def appraise(plant: Plant) -> tuple[float, float]:
+    """The load that the plan leaves unserved in kW, and what it costs over the rest of the step."""
+    p = borrow(plant)
+    unserved_kw = cost = 0.0
+    for index in range(len(p.parts)):
+        cost += _part_cost(p, index)
+    for carrier in range(FUEL + 1, len(CARRIERS)):
+        unserved_kw += lacking_kw(p, carrier)
+        for place in members(p, carrier, pl.SOURCES):
+            index = p.order[place]
+            part = p.parts[index]
+            curtailed_kw = min(reach_kw(p, carrier, part.bus, False), most_kw(p, part))
+            enter(p, carrier, part.bus, -curtailed_kw)
+            cost += curtailed_kw * (p.inputs[index, pl.PENALTY] - running_price(p, index)) * p.clock[0].plan_h
+    return unserved_kw, cost
+
+
+@kernel
+def _part_cost(p: Plant, index: int) -> float:
+    part = p.parts[index]
+    per_h = switching = 0.0
+    if part.role == pl.EXCHANGE:
+        sell_price = p.inputs[index, pl.SELL] * part.sell_scale
+        per_h = part.plan_kw * (import_price(p, index) if part.plan_kw > 0.0 else sell_price)
+    if part.supply != NONE:
+        per_h = -p.ports[index, FUEL].plan_kw * import_price(p, part.supply)
+    for row in range(part.first, part.stop):
+        unit = p.units[row]
+        wear = part.out_wear_per_kwh if unit.plan_kw > 0.0 else part.in_wear_per_kwh
+        per_h += abs(unit.plan_kw) * (running_price(p, index) + wear)
+        if unit.on != (unit.plan_kw != 0.0):
+            switching += part.stop_cost if unit.on else part.start_cost
+    return per_h * p.clock[0].plan_h + switching
+
+
+class FollowCheaper(Following):
+    """Whichever of `follow_electric` and `follow_thermal` sheds less in this step, and then costs less.
+
+    The third operating state of Hasheminasab and Besmi. It puts no price on stored energy or on a new peak.
+    """
+
+    def plan(self, plant: Plant, options: Options) -> None:
+        follow_thermal(plant, options, True)
+        thermal_kw, thermal_cost = appraise(plant)
+        follow_electric(plant, options)
+        electric_kw, electric_cost = appraise(plant)
+        if (
+            thermal_cost < electric_cost
+            if abs(thermal_kw - electric_kw) <= pl.UNSERVED_KW
+            else thermal_kw < electric_kw
+        ):
+            follow_thermal(plant, options, True)

@@ -1,0 +1,26 @@
+"""Following the electric load."""
+
+from cosim.engine.jit import borrow, compiled
+from cosim.engine.plant import Plant
+
+from ._power import Options
+from ._rule import Following
+from ._thermal import led_by_power
+
+
+@compiled
+def follow_electric(plant: Plant, options: Options) -> None:
+    led_by_power(borrow(plant), options)
+
+
+class FollowElectric(Following):
+    """Renewables, then the battery, then generators (cheapest first), then the grid.
+
+    Recovered heat is used first, then the tank, heat pumps and boilers.
+    """
+
+    raise_for_heat: bool = False
+    """Run generators above the electric load where heat or cooling would otherwise be shed."""
+
+    def plan(self, plant: Plant, options: Options) -> None:
+        follow_electric(plant, options)

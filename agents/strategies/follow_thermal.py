@@ -1,0 +1,23 @@
+"""Following the thermal load."""
+
+from cosim.engine.jit import borrow, compiled
+from cosim.engine.plant import Plant
+
+from ._power import Options
+from ._rule import Following
+from ._thermal import led_by_heat
+
+
+@compiled
+def follow_thermal(plant: Plant, options: Options, grid_first: bool) -> None:
+    led_by_heat(borrow(plant), options, grid_first)
+
+
+class FollowThermal(Following):
+    """CHP units make the heat that is wanted; battery and grid take up the electricity.
+
+    Generators go higher only where electric load would otherwise be shed.
+    """
+
+    def plan(self, plant: Plant, options: Options) -> None:
+        follow_thermal(plant, options, True)

@@ -1,0 +1,31 @@
+"""Replaying given set-points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from cosim.engine.observation import Observation
+from cosim.scenario.schema import Name, suggest
+from cosim.scenario.series import Series
+from cosim.scenario.site import Site
+from cosim.scenario.strategy import SetPoints, Strategy
+
+
+class Schedule(Strategy):
+    """Replays set-points. Unnamed renewables run free, unnamed stores and grids only balance, the rest is off."""
+
+    setpoints: dict[Name, Series] = Field(default_factory=dict)
+    """kW by device, as totals over its units: negative to charge or export, and a heat pump's input."""
+
+    def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
+        site = site.at("setpoints")
+        self._kw = np.empty((site.timeline.steps, len(self.setpoints)))
+        for column, (name, given) in enumerate(self.setpoints.items()):
+            if name not in dispatchable:
+                message = f"is not a device that takes a set-point. {suggest(name, dispatchable)}"
+                site.refuse(name, message, about=("devices", name))
+            self._kw[:, column] = site.timeline.means(site.series(name, given, "kW"))
+
+    def decide(self, seen: Observation) -> SetPoints:
+        return dict(zip(self.setpoints, self._kw[seen.step].tolist(), strict=True))

@@ -1,0 +1,51 @@
+"""Agent-based co-simulation of microgrids that supply power, heat and cooling."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import BalanceError, CosimError, InputError, ScenarioError
+
+if TYPE_CHECKING:
+    from .engine.observation import Observation
+    from .report.result import Result
+    from .scenario.device import Device
+    from .scenario.loading import load
+    from .scenario.model import Scenario
+    from .scenario.strategy import Strategy
+    from .studies.run import run
+
+__version__ = "0.1.0"
+__all__ = [
+    "BalanceError",
+    "CosimError",
+    "Device",
+    "InputError",
+    "Observation",
+    "Result",
+    "Scenario",
+    "ScenarioError",
+    "Strategy",
+    "load",
+    "run",
+]
+
+# Imported on first use, so that `cosim --help` waits for no numerical library.
+_HOMES = {
+    "Device": "scenario.device",
+    "Observation": "engine.observation",
+    "Result": "report.result",
+    "Scenario": "scenario.model",
+    "Strategy": "scenario.strategy",
+    "load": "scenario.loading",
+    "run": "studies.run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cosim' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"cosim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

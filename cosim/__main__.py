@@ -1,0 +1,5 @@
+"""`python -m cosim`."""
+
+from .cli.main import main
+
+main()

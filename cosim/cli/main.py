@@ -1,0 +1,207 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` is quick."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import CosimError, InputError
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+
+app = typer.Typer(
+    help="Simulate microgrids that supply power, heat and cooling. Start with: cosim run island",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Source = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in devices.mgt.count=4. Repeatable."),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes every random draw.")]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print the summary alone, as JSON; write files only with --out.")
+]
+
+
+def main() -> None:
+    try:
+        app()
+    except CosimError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"cosim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scenario: Source,
+    strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Run under another strategy.")] = None,
+    nominal: Annotated[
+        bool, typer.Option("--nominal", help="No random draws; scripted events stay.")
+    ] = False,
+    sample: Annotated[
+        int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")
+    ] = None,
+    changes: Set = None,
+    seed: Seed = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: results/ and the scenario's name.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate a scenario, and show its cost, energy and reliability."""
+    from ..report.folder import check_target
+    from ..report.terminal import run_report
+    from ..scenario.loading import load
+
+    given = {"seed": seed, "sample": sample, "nominal": nominal or (None if sample is None else False)}
+    loaded = load(scenario, _overrides(changes, given), strategy=strategy)
+    if out is None and not as_json:
+        out = Path("results") / (re.sub(r"[^\w-]+", "-", Path(scenario).stem).strip("-") or "run")
+    if out:
+        check_target(out)
+    with _progress() as progress:
+        from ..studies.run import run as simulate
+
+        result = simulate(loaded, progress=progress)
+    _show(result.summary, run_report, as_json)
+    if out:
+        result.save(out)
+        print(f"\nResults are in {out}", file=sys.stderr if as_json else sys.stdout)
+
+
+@app.command()
+def check(
+    scenario: Source,
+    changes: Set = None,
+    seed: Seed = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the description here.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Validate a scenario and describe it, without running it."""
+    from ..engine.design import Design
+    from ..report.description import describe
+    from ..report.folder import whole_folder
+    from ..report.terminal import check_report
+    from ..scenario.loading import load
+
+    description = describe(Design(load(scenario, _overrides(changes, {"seed": seed}))))
+    _show(description, check_report, as_json)
+    if out:
+        if (out / "summary.json").exists():
+            raise InputError(f"will not write to {out}: it holds the results of a run. Choose another folder")
+        with whole_folder(out) as draft:
+            (draft / "check.json").write_text(json.dumps(description, indent=2) + "\n")
+
+
+@app.command()
+def examples() -> None:
+    """List the bundled scenarios."""
+    from ..scenario.bundled import bundled
+    from ..scenario.yaml_reader import read_yaml
+
+    for name, path in bundled().items():
+        print(f"{name:10}{read_yaml(path.read_text('utf-8'), name)[0]['description']}")
+    print("\nRun one with `cosim run NAME`, or get a copy to edit with `cosim init NAME`.")
+
+
+@app.command()
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled scenario's name.")],
+    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Default: NAME.yaml.")] = None,
+) -> None:
+    """Write a commented copy of a bundled scenario, to edit."""
+    from ..scenario.bundled import bundled
+    from ..scenario.schema import suggest
+
+    if name not in bundled():
+        raise InputError(f"there is no bundled scenario {name}. {suggest(name, bundled())}")
+    file = file or Path(f"{name}.yaml")
+    try:
+        with file.open("xb") as copy:
+            copy.write(bundled()[name].read_bytes())
+    except FileExistsError:
+        raise InputError(
+            f"{file} is there already; give another name, as in `cosim init {name} mine.yaml`"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}") from None
+    print(f"Wrote {file}. Edit it, then: cosim run {file}")
+
+
+def _overrides(changes: list[str] | None, flags: dict[str, object]) -> dict[str, object]:
+    from ..scenario.yaml_reader import read_yaml
+
+    overrides: dict[str, object] = {}
+    for change in changes or ():
+        key, equals, text = change.partition("=")
+        if not (key.strip() and equals and text.strip()):
+            raise InputError(
+                f"--set {change}: write KEY=VALUE, as in --set time.step=15min; the value null removes a key"
+            )
+        overrides.pop(key.strip(), None)
+        overrides[key.strip()], _, twice = read_yaml(text, f"--set {key}")
+        if twice:
+            raise InputError(f"--set {key}: {twice[0].key} is given twice; keep one")
+    return overrides | {key: value for key, value in flags.items() if value is not None}
+
+
+def _show(
+    summary: dict[str, Any], report: Callable[[dict[str, Any]], "RenderableType"], as_json: bool
+) -> None:
+    from rich.console import Console
+
+    if as_json:
+        print(json.dumps(summary, indent=2, allow_nan=False))
+        for warning in summary["warnings"]:
+            print(f"Warning: {warning}", file=sys.stderr)
+    else:
+        Console().print(report(summary))
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error, if that is a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(
+        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Getting ready (the first run compiles)", total=None)
+
+        def update(done: int, steps: int) -> None:
+            if done:
+                bar.update(task, description="Simulating", completed=done, total=steps)
+
+        yield update

@@ -1,0 +1,43 @@
+"""What owning a device costs in a year."""
+
+from ..scenario.device import Device
+from ..scenario.model import Economics, Scenario
+from .annuity import capital_recovery
+
+DISCOUNT_RATE, PROJECT_YEARS = 0.08, 20.0
+
+
+def capex(device: Device) -> float:
+    """The investment in one unit."""
+    return (
+        device.capex
+        + device.capex_per_kw * (device.rating_kw or 0)
+        + device.capex_per_kwh * (device.rating_kwh or 0)
+    )
+
+
+def fixed_om_per_year(device: Device) -> float:
+    return device.count * device.om_per_kw_year * (device.rating_kw or 0)
+
+
+def life_years(device: Device, economics: Economics, damage_per_year: float = 0.0) -> float:
+    """A unit's life: its calendar life, or less if its cycling uses it up sooner (Jiang et al., eq. 19)."""
+    years = device.life_years or economics.years or PROJECT_YEARS
+    return 1 / damage_per_year if damage_per_year * years > 1 else years
+
+
+def annuity(device: Device, economics: Economics, years: float) -> float:
+    """The yearly cost of the investment in one unit."""
+    rate = DISCOUNT_RATE if economics.discount_rate is None else economics.discount_rate
+    return capex(device) * capital_recovery(rate, years)
+
+
+def assumptions(scenario: Scenario) -> list[str]:
+    """The defaults on which the scenario's investments rest."""
+    bought = [device for device in scenario.devices.values() if device.count and capex(device)]
+    notes = []
+    if bought and scenario.economics.discount_rate is None:
+        notes.append(f"economics: has no discount_rate, so investments are discounted at {DISCOUNT_RATE}")
+    if scenario.economics.years is None and any(device.life_years is None for device in bought):
+        notes.append(f"economics: has no years, so devices with no life_years last {PROJECT_YEARS:g}")
+    return notes

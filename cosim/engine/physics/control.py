@@ -1,0 +1,194 @@
+"""The plant's side of a decision: show what can be asked, then take what was asked."""
+
+import math
+
+from ...economics.tariffs import marginal_price
+from ..jit import borrow, compiled, kernel
+from ..plant import (
+    BUYERS,
+    CARRIERS,
+    CO2_FACTOR,
+    CONVERTER,
+    EXCHANGE,
+    FUEL,
+    MAKERS,
+    NONE,
+    OM,
+    PENALTY,
+    SELL,
+    SELLERS,
+    SOURCE,
+    SOURCES,
+    STORE,
+    UNLIMITED,
+    Part,
+    Plant,
+)
+from . import converters, stores
+from .balance import find_limits
+from .draws import uniform
+from .routing import find_islands, members
+
+START_FAILED = -1.0
+
+
+@compiled
+def refresh(plant: Plant) -> None:
+    """Take in the units' new health: find the islands, and cut what has lost capacity or fuel."""
+    p = borrow(plant)
+    find_islands(p)
+    for row in range(len(p.units)):
+        unit = p.units[row]
+        part = p.parts[unit.part]
+        dry = part.role == CONVERTER and part.carrier == FUEL and not p.buses[part.bus].fuelled
+        unit.available = 0.0 if dry else unit.health
+        if part.role == CONVERTER:
+            converters.lose_capacity(p, part, unit)
+
+
+@compiled
+def observe(plant: Plant, step: int) -> None:
+    """Make ready to decide `step`: the present one, or a later one for the devices with a lead."""
+    p = borrow(plant)
+    clock = p.clock[0]
+    begins_s = max(clock.now_s, step * clock.step_s)
+    clock.plan_step, clock.plan_h = step, ((step + 1) * clock.step_s - begins_s) / 3600.0
+    _read_inputs(p, step)
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        part.plan_kw, part.plan_by_unit = UNLIMITED if part.role == SOURCE else 0.0, False
+        ahead = _own_step(p, part) > step and not part.reversible
+        for row in range(part.first, part.stop):
+            unit = p.units[row]
+            unit.plan_kw = 0.0
+            if part.role == CONVERTER and ahead:
+                unit.least_kw = unit.most_kw = unit.target_kw
+                unit.must_run = unit.on
+            elif part.role == CONVERTER:
+                converters.find_range(p, part, unit)
+            elif part.role == STORE:
+                wait_h = (begins_s - clock.now_s) / 3600.0
+                unit.expected_kwh = stores.steady_energy_after(part, unit.stored_kwh, unit.output_kw, wait_h)
+                unit.least_kw = min(stores.spread_kw(part, unit, part.max_kwh, clock.plan_h), 0.0)
+                unit.most_kw = max(stores.spread_kw(part, unit, part.min_kwh, clock.plan_h), 0.0)
+            else:
+                find_limits(p, index, unit)
+                unit.least_kw, unit.most_kw = unit.low_kw, unit.high_kw
+
+
+@compiled
+def issue(plant: Plant) -> float:
+    """Give the plan to the devices that follow the step decided.
+
+    Returns the instant at which a minimum up or down time next runs out. If a unit fails to start, it is
+    marked, nothing is issued, and the answer is `START_FAILED`.
+    """
+    p = borrow(plant)
+    clock = p.clock[0]
+    failed = False
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        if part.role == CONVERTER and _own_step(p, part) == clock.plan_step:
+            failed |= _try_starts(p, part)
+    next_s = math.inf
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        if not failed and _own_step(p, part) == clock.plan_step:
+            _take_plan(p, part)
+        if part.min_up_s + part.min_down_s > 0.0:
+            for row in range(part.first, part.stop):
+                unlocks_s = converters.unlocks_s(part, p.units[row])
+                next_s = min(next_s, unlocks_s) if unlocks_s > clock.now_s else next_s
+    if clock.plan_step != clock.step:
+        _read_inputs(p, clock.step)
+    clock.started = True
+    return START_FAILED if failed else next_s
+
+
+@kernel
+def _own_step(p: Plant, part: Part) -> int:
+    """The step whose set-point the part follows now."""
+    clock = p.clock[0]
+    if part.lead_s == 0.0 or not clock.started:
+        return clock.step
+    return min(int((clock.now_s + part.lead_s) // clock.step_s), clock.steps - 1)
+
+
+@kernel
+def _try_starts(p: Plant, part: Part) -> bool:
+    """Plan the part's units, and say whether one that is to start fails to."""
+    if not part.plan_by_unit:
+        direction = -1 if part.reversible and part.plan_kw < 0.0 else 1
+        converters.share(p, part, direction * part.plan_kw, direction, True)
+    failed = False
+    if part.start_failure > 0.0 and p.clock[0].started:
+        for row in range(part.first, part.stop):
+            unit = p.units[row]
+            starting = not unit.on and converters.clipped_kw(part, unit) != 0.0
+            if starting and uniform(unit.start_key, unit.start_attempts) < part.start_failure:
+                unit.start_attempts += 1
+                unit.start_failed = failed = True
+    return failed
+
+
+@kernel
+def _take_plan(p: Plant, part: Part) -> None:
+    part.by_unit = part.plan_by_unit and part.role != EXCHANGE  # or one tie might buy while another sells
+    part.asked_kw = 0.0 if part.plan_by_unit else abs(part.plan_kw) if part.reversible else part.plan_kw
+    for row in range(part.first, part.stop):
+        unit = p.units[row]
+        if part.plan_by_unit:
+            part.asked_kw += abs(unit.plan_kw) if part.reversible else unit.plan_kw
+        if part.role == CONVERTER:
+            converters.take_set_point(p, part, unit, converters.clipped_kw(part, unit))
+        else:
+            unit.target_kw = unit.plan_kw
+
+
+@kernel
+def _read_inputs(p: Plant, step: int) -> None:
+    """Read a step's series, of which only the present are known exactly, and sort by its prices."""
+    series = p.actual if step == p.clock[0].step else p.forecast
+    for column in range(len(p.feeds)):
+        p.inputs[p.feeds[column, 0], p.feeds[column, 1]] = series[step, column]
+    for carrier in range(len(CARRIERS)):
+        for group in (SOURCES, SELLERS, BUYERS, MAKERS):
+            places = members(p, carrier, group)
+            if len(places) < 2:
+                continue
+            for place in places:  # an insertion sort, since the order seldom changes
+                index = p.order[place]
+                merit = _merit(p, index, group)
+                while place > places.start and (p.merit[place - 1], p.order[place - 1]) > (merit, index):
+                    p.order[place], p.merit[place] = p.order[place - 1], p.merit[place - 1]
+                    place -= 1
+                p.order[place], p.merit[place] = index, merit
+
+
+@kernel
+def running_price(p: Plant, index: int) -> float:
+    """What a kWh of the part's rated flow costs in maintenance and CO2."""
+    price: float = p.inputs[index, OM] + p.inputs[index, CO2_FACTOR] * p.clock[0].co2_price_per_kg
+    return price
+
+
+@kernel
+def import_price(p: Plant, index: int) -> float:
+    return marginal_price(p, index) + running_price(p, index)
+
+
+@kernel
+def _merit(p: Plant, index: int, group: int) -> float:
+    part = p.parts[index]
+    merit: float
+    if group == SOURCES:
+        merit = p.inputs[index, PENALTY] - running_price(p, index)
+    elif group == SELLERS:
+        merit = import_price(p, index)
+    elif group == BUYERS:
+        merit = -p.inputs[index, SELL] * part.sell_scale
+    else:
+        merit = running_price(p, index)
+        if part.supply != NONE:
+            merit += import_price(p, part.supply) * converters.input_kw(p, part, part.max_kw) / part.max_kw
+    return merit

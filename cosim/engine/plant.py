@@ -1,0 +1,231 @@
+"""The plant as tables of numbers: everything that the physics reads and writes.
+
+A device has one *part* for each of its roles, and a part has one *unit* row for each physical unit.
+Power is positive into the bus. A *signal* is a row of coefficients, one for each entry of `Plant.rates`:
+the flow `sum(signal[k] * exp(-rates[k] * t))`, with `t` in hours and `rates[0] == 0`.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol, TypeVar, cast, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+UNLIMITED = 1e15  # kW; finite, so that shares of it can be taken
+UNSERVED_KW = 1e-6  # load counts as unserved while more than this is missing
+
+# Carriers, in the order in which they are balanced: a converter feeds only later ones.
+FUEL, ELECTRICITY, HEAT, COOLING = range(4)
+CARRIERS = ("fuel", "electricity", "heat", "cooling")
+NONE = -1
+
+SOURCE, DEMAND, CONVERTER, STORE, EXCHANGE, LINK = range(6)
+
+# Lists of parts that each carrier keeps in merit order. An exchange is both a seller and a buyer.
+SOURCES, SELLERS, BUYERS, MAKERS, STORES, CONSUMERS, LINKS = range(7)
+GROUPS = 7
+
+# Columns of `Plant.inputs`: what may change from step to step. GAIN + carrier is a converter's output.
+LEVEL, BUY, SELL, OM, PENALTY, CO2_FACTOR, GAIN = range(7)
+INPUTS = GAIN + len(CARRIERS)
+
+# Accounts of the ledger. The first four are the net energy into each carrier's buses.
+ASKED, DELIVERED, POTENTIAL, MISSED, TAKEN, GIVEN, TRANSITIONAL, DUMPED = range(4, 12)
+BILL, DEMAND_CHARGE, OM_COST, PENALTY_COST, CO2 = range(12, 17)
+STARTS, STOPS, UNSERVED_H, INTERRUPTIONS, STORED, WORST = range(17, 23)
+ACCOUNTS = 23
+
+
+class Part:
+    """What the units of one device share in one role."""
+
+    role: int
+    first: int  # its rows in `units`
+    stop: int
+    carrier: int  # of `bus`
+    bus: int  # where it connects; a converter's input, or NONE
+    far_bus: int  # a link's other end
+    supply: int  # the part that sells a converter's fuel, or NONE
+    curve_first: int  # its rows in `curves`: part-load input, cycle damage or tariff tiers
+    curve_stop: int
+    priority: float
+
+    max_kw: float  # rating; discharge, import or line capacity
+    min_kw: float
+    intake_kw: float  # charge or export limit
+    reversible: bool
+    term: int  # the lag's place in `rates`, or 0
+    lead_s: float
+    ramp_up_kw: float  # in one step
+    ramp_down_kw: float
+    min_up_s: float
+    min_down_s: float
+    start_cost: float
+    stop_cost: float
+    start_failure: float
+
+    capacity_kwh: float
+    min_kwh: float
+    max_kwh: float
+    in_efficiency: float
+    out_efficiency: float  # also the share that a link delivers
+    decay_per_h: float
+    in_wear_per_kwh: float
+    out_wear_per_kwh: float
+
+    demand_charge_per_kw: float
+    demand_window_s: float
+    month_kwh: float
+    month_peak_kw: float
+    window: int
+    window_kwh: float
+
+    scale: float  # scripted factor on demand or on the buying price
+    sell_scale: float
+
+    plan_kw: float  # the strategy's total, while it decides
+    plan_by_unit: bool
+    plan_reverse_kw: float
+    floor_kw: float  # what a rule has settled on before it plans electricity
+    asked_kw: float  # the total in force
+    by_unit: bool
+
+
+class Port:
+    """A converter's output on one carrier: `inputs[GAIN + carrier] * rated flow + per_input * input`."""
+
+    bus: int
+    per_input: float
+    direction: int  # +1 or -1 if it flows in that direction of a reversible converter only
+    plan_kw: float
+
+
+class Unit:
+    """The state of one physical unit in one role."""
+
+    part: int
+    health: float  # share of its rating that it has: 0 when down
+    available: float  # `health`, or 0 without fuel
+    output_kw: float  # rated flow at the latest instant
+    target_kw: float  # set-point in force
+    gap_kw: float  # output less set-point: the lag's state
+    settles_s: float
+    on: bool
+    switched_s: float
+    ramp_step: int  # the step that its set-point is for
+    ramp_from_kw: float
+    start_key: np.uint64
+    start_attempts: int
+    start_failed: bool
+
+    stored_kwh: float
+    stack: int  # its row in `reversals`
+    stack_size: int
+    damage: float  # share of its cycle life that is used up
+
+    plan_kw: float  # what a strategy may ask, and has asked
+    least_kw: float
+    most_kw: float
+    must_run: bool
+    expected_kwh: float
+    chosen: bool
+    saved_kw: float
+    saved_back_kw: float
+
+    low_kw: float  # during a segment: limits, clipped set-point, and charge that makes up for loss
+    base_kw: float
+    high_kw: float
+    hold_kw: float
+    direction: int
+
+
+class Bus:
+    island: int  # the lowest bus that working links join it to
+    fuelled: bool
+    room_kw: float
+    saved_kw: float
+    gain: float  # best path so far, while routing
+    via: int
+
+
+class Clock:
+    """The one row of scalars."""
+
+    now_s: float
+    step: int
+    step_s: float
+    steps: int
+    month: int
+    started: bool
+    plan_step: int  # the step being decided: a later one for a `lead`
+    plan_h: float  # what is left of that step
+    span_h: float  # how long the present segment holds
+    slack_kw: float  # differences below this are rounding
+    co2_price_per_kg: float
+    fuel_limited: bool
+
+
+Row_co = TypeVar("Row_co", covariant=True)
+Row = TypeVar("Row")
+
+
+class Table(Protocol[Row_co]):
+    """A NumPy record array, as the type checker should see it."""
+
+    def __getitem__(self, index: int | tuple[int, int] | np.int64) -> Row_co: ...
+    def __iter__(self) -> Iterator[Row_co]: ...
+    def __len__(self) -> int: ...
+
+
+def table(row: type[Row], *shape: int) -> Table[Row]:
+    """Zeroed rows with the fields that `row` annotates."""
+    kinds = [(name, np.int64 if kind is int else kind) for name, kind in get_type_hints(row).items()]
+    return cast(Table[Row], np.zeros(shape, np.dtype(kinds, align=True)).view(np.recarray))
+
+
+def field(rows: Table[Any], name: str) -> NDArray[Any]:
+    """One field of every row, as a view."""
+    return np.asarray(rows)[name]
+
+
+class Plant(NamedTuple):
+    clock: Table[Clock]
+    parts: Table[Part]
+    ports: Table[Port]  # part, carrier
+    units: Table[Unit]
+    buses: Table[Bus]  # sorted by carrier
+    bus_ranges: Ints  # carrier -> first bus; one more at the end
+    order: Ints  # the groups' parts, end to end
+    merit: Floats  # what `order` is sorted by
+    groups: Ints  # carrier * GROUPS + group -> start in `order`; one more at the end
+    curves: Floats  # x, y
+    rates: Floats
+    months: Floats  # the instants at which billing months begin
+
+    inputs: Floats  # part, input
+    feeds: Ints  # series -> part, input
+    actual: Floats  # step, series
+    forecast: Floats
+
+    flow: Floats  # unit -> signal of its rated flow; what a link sends forward
+    back: Floats  # unit -> signal of a converter's input; what a link sends backward
+    spare: Floats  # bus -> signal
+    short: Floats
+    offer: Floats
+    moved: Floats
+    scratch: Floats
+    reversals: Floats
+
+    totals: Floats  # part, or len(parts) + carrier; account
+    carries: Floats  # what rounding has left out of `totals`
+    columns: Ints  # as `totals` -> column of `log`, or NONE
+    log: Floats  # step, column
+    was_short: NDArray[np.bool_]  # by row of `totals`
+
+
+# Rows of `Plant.scratch`.
+DIFFERENCE, AMOUNT, ROOM, SUM, SLOPE, WEIGHTS, DECAYS, SHED = range(8)
+SCRATCH = SHED + len(CARRIERS)

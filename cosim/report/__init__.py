@@ -1,0 +1,1 @@
+"""Results: as figures, as frames, on disk and in the terminal."""

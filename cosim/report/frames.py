@@ -1,0 +1,75 @@
+"""A run's time series and event log, as pandas frames."""
+
+import numpy as np
+import pandas as pd
+
+from ..engine import plant as pl
+from ..engine.books import Books
+from ..engine.model import Microgrid
+from ..engine.plant import CARRIERS, FUEL, Floats
+
+_OWN_COLUMNS = {
+    pl.SOURCE: {"asked_kw": pl.ASKED, "available_kw": pl.POTENTIAL, "curtailed_kw": pl.MISSED},
+    pl.DEMAND: {"demand_kw": pl.POTENTIAL, "unserved_kw": pl.MISSED},
+    pl.CONVERTER: {"asked_kw": pl.ASKED, "delivered_kw": pl.DELIVERED},
+    pl.STORE: {"asked_kw": pl.ASKED},
+    pl.EXCHANGE: {"asked_kw": pl.ASKED},
+    pl.LINK: {"sent_kw": pl.DELIVERED},
+}
+EVENT_TYPES = {
+    "hours": "float64",
+    "device": "str",
+    "unit": "Int64",
+    "event": "str",
+    "cause": "str",
+    "factor": "float64",
+}
+
+
+def series_frame(model: Microgrid) -> pd.DataFrame:
+    """A row for each step, stamped with its start: mean powers, and each store's charge at its end."""
+    plant, timeline, books = model.plant, model.design.timeline, Books(model.plant)
+    per_kwh = 3600 / timeline.step_s
+    wanted: dict[str, tuple[list[int], int, float]] = {}  # rows, account and factor
+    for carrier in range(FUEL + 1, len(CARRIERS)):
+        if books.records(books.carrier_row(carrier), pl.DUMPED):
+            for key, rows, account in (
+                ("demand_kw", books.parts(pl.DEMAND, carrier), pl.POTENTIAL),
+                ("unserved_kw", books.parts(pl.DEMAND, carrier), pl.MISSED),
+                ("curtailed_kw", books.parts(pl.SOURCE, carrier), pl.MISSED),
+                ("dumped_kw", books.carrier_row(carrier), pl.DUMPED),
+            ):
+                wanted[f"carriers.{CARRIERS[carrier]}.{key}"] = rows, account, per_kwh
+    for node, rows in model.layout.parts_of.items():
+        prefix = f"{node.kind}.{node.name}"
+        if node.kind == "fuels":
+            wanted[f"{prefix}.used_kw"] = rows, FUEL, per_kwh
+            continue
+        for carrier in (*range(FUEL + 1, len(CARRIERS)), FUEL):
+            if books.records(rows, carrier):
+                wanted[f"{prefix}.{CARRIERS[carrier]}_kw"] = (
+                    rows,
+                    carrier,
+                    -per_kwh if carrier == FUEL else per_kwh,
+                )
+        for index in rows:
+            part = plant.parts[index]
+            for key, account in _OWN_COLUMNS[part.role].items():
+                wanted.setdefault(f"{prefix}.{key}", ([], account, per_kwh))[0].append(index)
+            if part.role == pl.STORE:
+                capacity_kwh = part.capacity_kwh * (part.stop - part.first)
+                wanted[f"{prefix}.soc"] = [index], pl.STORED, 1 / capacity_kwh if capacity_kwh else 0
+    values: Floats = np.empty((len(wanted), timeline.steps))
+    for column, (rows, account, factor) in enumerate(wanted.values()):
+        values[column] = books.by_step(rows, account) * factor + 0.0  # no negative zeros
+    return pd.DataFrame(values.T, timeline.index(timeline.edges_s[:-1]), list(wanted), copy=False)
+
+
+def event_frame(model: Microgrid) -> pd.DataFrame:
+    """Every failure, repair and scripted change, in the order in which they happened."""
+    rows = [
+        (h.time_s / 3600, h.node.name if h.node.kind == "devices" else f"fuels.{h.node.name}", *h[2:])
+        for h in model.happenings
+    ]
+    index = model.design.timeline.index(np.array([h.time_s for h in model.happenings], float))
+    return pd.DataFrame(rows, index, list(EVENT_TYPES)).astype(EVENT_TYPES)

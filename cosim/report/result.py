@@ -1,0 +1,123 @@
+"""The result of a run, in memory and on disk."""
+
+import json
+import shutil
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from ..errors import InputError
+from ..scenario.loading import load
+from ..scenario.model import Scenario, parse_zone
+from ..scenario.yaml_reader import LIKE_A_NUMBER
+from .folder import read_manifest, whole_folder
+from .frames import EVENT_TYPES
+from .versions import versions
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What a run gave. `print(result)` shows its headline figures."""
+
+    _source: Scenario | Path
+    summary: dict[str, Any]
+    """The totals, as `--json` prints them."""
+    series: pd.DataFrame
+    """A row for each step: mean powers in kW, and each store's charge at the step's end."""
+    events: pd.DataFrame
+    """Every failure, repair and scripted change."""
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The scenario that repeats this run. For an opened folder, this loads any plug-in that it names."""
+        return self._source if isinstance(self._source, Scenario) else load(self._source)
+
+    @property
+    def cost(self) -> "pd.Series[float]":
+        """`summary["cost"]`."""
+        return pd.Series(self.summary["cost"], name=self.summary["currency"])
+
+    @property
+    def carriers(self) -> pd.DataFrame:
+        """`summary["carriers"]`, with a row for each carrier."""
+        return pd.DataFrame.from_dict(self.summary["carriers"], orient="index")
+
+    @property
+    def devices(self) -> pd.DataFrame:
+        """`summary["devices"]`, with a row for each device. A figure that does not apply is missing."""
+        return pd.DataFrame(list(self.summary["devices"].values()), index=list(self.summary["devices"]))
+
+    def __repr__(self) -> str:
+        from .terminal import as_text, run_report
+
+        return as_text(run_report(self.summary))
+
+    def save(self, folder: str | Path) -> None:
+        """Write a results folder, in place of earlier results there but of nothing else."""
+        with whole_folder(Path(folder)) as draft:
+            (draft / "summary.json").write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
+            self.series.to_csv(draft / "series.csv")
+            self.events.to_csv(draft / "events.csv")
+            _write_scenario(self.scenario, draft)
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Result":
+        """Read a results folder. This runs no code that the folder holds."""
+        folder = Path(folder).absolute()
+        read_manifest(folder)
+        try:
+            summary = json.loads((folder / "summary.json").read_text("utf-8"))
+            series, events = (
+                _read_frame(folder / "series.csv", summary),
+                _read_frame(folder / "events.csv", summary),
+            )
+            return cls(folder / "scenario.yaml", summary, series.astype(float), events.astype(EVENT_TYPES))
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"the results in {folder} are damaged: {error}") from None
+
+
+def _read_frame(path: Path, summary: dict[str, Any]) -> pd.DataFrame:
+    frame = pd.read_csv(
+        path,
+        index_col="time",
+        dtype={"device": str},
+        float_precision="round_trip",
+        keep_default_na=False,
+        na_values=[""],
+    )
+    stamps = pd.to_datetime(frame.index, utc=True, format="ISO8601").as_unit("us")
+    return frame.set_axis(stamps.tz_convert(parse_zone(summary["timezone"])))
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes text that cosim's reader would take for a number, though YAML 1.1 would not."""
+
+
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", LIKE_A_NUMBER, None)  # type: ignore[no-untyped-call]
+
+
+def _write_scenario(scenario: Scenario, folder: Path) -> None:
+    """The scenario with every default spelled out, and a copy of each file that it names."""
+    kept: dict[Path, str] = {}
+
+    def keep(path: Path) -> str:
+        if path not in kept:
+            taken = {name.lower() for name in kept.values()}
+            names = (f"inputs/{f'{n}-' if n else ''}{path.name}" for n in range(len(kept) + 1))
+            kept[path] = next(name for name in names if name.lower() not in taken)
+        return kept[path]
+
+    data = scenario.model_dump(mode="json", exclude_none=True, context={"keep": keep}) | {
+        "versions": versions()
+    }
+    text = yaml.dump(
+        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+    )
+    (folder / "scenario.yaml").write_text(text, "utf-8")
+    for path, name in kept.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        shutil.copyfile(path, folder / name)

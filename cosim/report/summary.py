@@ -1,0 +1,165 @@
+"""A run's totals, as the nested dictionary that `--json` prints."""
+
+from typing import Any
+
+import numpy as np
+
+from ..economics import costs
+from ..economics.annuity import HOURS_A_YEAR
+from ..engine import plant as pl
+from ..engine.books import Books, cycle_damage
+from ..engine.model import Microgrid
+from ..engine.network import Node
+from ..engine.plant import CARRIERS, FUEL, NONE, field
+from .versions import version_warnings
+
+FORMAT = 1
+
+
+def summarise(model: Microgrid) -> dict[str, Any]:
+    scenario, timeline, books = model.design.scenario, model.design.timeline, Books(model.plant)
+    books.balance_error_kwh(FUEL)
+    devices = {name: _device(model, books, name) for name in scenario.devices}
+    co2_kg = books.total(range(len(model.plant.parts)), pl.CO2)
+    return {
+        "format": FORMAT,
+        "name": scenario.name,
+        "strategy": scenario.strategy.type_name(),
+        "seed": scenario.seed,
+        "sample": scenario.sample,
+        "nominal": scenario.nominal,
+        "start": timeline.local(0).isoformat(),
+        "timezone": str(timeline.zone),
+        "hours": timeline.hours,
+        "step_s": timeline.step_s,
+        "currency": scenario.economics.currency,
+        "cost": _cost(books, devices, co2_kg * scenario.economics.co2_price_per_kg),
+        "co2_kg": co2_kg,
+        "carriers": {
+            CARRIERS[carrier]: _carrier(books, carrier) for carrier in range(FUEL + 1, len(CARRIERS))
+        },
+        "fuels": {name: _fuel(model, books, Node("fuels", name)) for name in scenario.fuels},
+        "devices": devices,
+        "warnings": [*model.design.site.warnings, *costs.assumptions(scenario), *version_warnings(scenario)],
+    }
+
+
+def _cost(books: Books, devices: dict[str, dict[str, float]], emissions: float) -> dict[str, float]:
+    parts = books.plant.parts
+    every, supplies = range(len(parts)), books.parts(pl.EXCHANGE, FUEL)
+    grids = [index for index in books.parts(pl.EXCHANGE) if index not in supplies]
+
+    def priced(*pairs: tuple[int, str]) -> float:
+        return float(
+            sum(books.plant.totals[every, account] @ field(parts, price) for account, price in pairs)
+        )
+
+    cost = {
+        "fuel": books.total(supplies, pl.BILL),
+        "variable_om": books.total(every, pl.OM_COST),
+        "start_stop": priced((pl.STARTS, "start_cost"), (pl.STOPS, "stop_cost")),
+        "grid": books.total(grids, pl.BILL) + books.total(grids, pl.DEMAND_CHARGE),
+        "wear": priced((pl.TAKEN, "in_wear_per_kwh"), (pl.GIVEN, "out_wear_per_kwh")),
+        "curtailment": books.total(books.parts(pl.SOURCE), pl.PENALTY_COST),
+        "reserve": 0.0,  # no rule or schedule buys any
+        "unserved": books.total(books.parts(pl.DEMAND), pl.PENALTY_COST),
+        "emissions": emissions,
+    }
+    cost["operating"] = sum(cost.values())
+    cost |= {key: sum(device[key] for device in devices.values()) for key in ("investment", "fixed_om")}
+    return cost | {"total": cost["operating"] + cost["investment"] + cost["fixed_om"]}
+
+
+def _shortfall(books: Books, demands: list[int], counted: list[int]) -> dict[str, float]:
+    demand_kwh, unserved_kwh = books.total(demands, pl.POTENTIAL), books.total(demands, pl.MISSED)
+    return {
+        "demand_kwh": demand_kwh,
+        "unserved_kwh": unserved_kwh,
+        "unserved_fraction": unserved_kwh / demand_kwh if demand_kwh else 0.0,
+        "unserved_h": books.total(counted, pl.UNSERVED_H),
+        "interruptions": round(books.total(counted, pl.INTERRUPTIONS)),
+    }
+
+
+def _carrier(books: Books, carrier: int) -> dict[str, float]:
+    own = books.carrier_row(carrier)
+    return _shortfall(books, books.parts(pl.DEMAND, carrier), own) | {
+        "curtailed_kwh": books.total(books.parts(pl.SOURCE, carrier), pl.MISSED),
+        "dumped_kwh": books.total(own, pl.DUMPED),
+        "line_loss_kwh": abs(books.total(books.parts(pl.LINK, carrier), carrier)),
+        "balance_error_kwh": books.balance_error_kwh(carrier),
+    }
+
+
+def _fuel(model: Microgrid, books: Books, node: Node) -> dict[str, float]:
+    rows = model.layout.parts_of[node]
+    accounts = {"used_kwh": pl.GIVEN, "cost": pl.BILL, "co2_kg": pl.CO2}
+    return {key: books.total(rows, account) for key, account in accounts.items()} | {
+        "failures": model.failures[node]
+    }
+
+
+def _device(model: Microgrid, books: Books, name: str) -> dict[str, float]:
+    node, plant, scenario = Node("devices", name), model.plant, model.design.scenario
+    device, rows = scenario.devices[name], model.layout.parts_of[node]
+    years = model.design.timeline.hours / HOURS_A_YEAR
+    damages = [
+        sum(cycle_damage(plant, row) for row in agent.rows if plant.units[row].stack != NONE) / years
+        for agent in model.units[node]
+    ]
+    lives = [costs.life_years(device, scenario.economics, damage) for damage in damages]
+    figures = {
+        f"{CARRIERS[carrier]}_kwh": books.total(rows, carrier) for carrier in range(FUEL + 1, len(CARRIERS))
+    }
+    figures |= {
+        "fuel_kwh": abs(books.total(rows, FUEL)),
+        "co2_kg": books.total(rows, pl.CO2) + sum(_fuel_co2_kg(plant, index) for index in rows),
+        "starts": round(books.total(rows, pl.STARTS)),
+        "failures": model.failures[node],
+        "investment": years * sum(costs.annuity(device, scenario.economics, life) for life in lives),
+        "fixed_om": years * costs.fixed_om_per_year(device),
+    }
+    by_role: dict[int, list[int]] = {}
+    for index in rows:
+        by_role.setdefault(int(plant.parts[index].role), []).append(index)
+    for role, indices in by_role.items():
+        figures |= _role_figures(books, role, indices)
+    if pl.STORE in by_role:
+        figures["life_years"] = min(lives, default=costs.life_years(device, scenario.economics))
+    worst_kw = {
+        CARRIERS[plant.parts[n].carrier]: books.by_step([n], pl.WORST) for n in by_role.get(pl.DEMAND, ())
+    }
+    return figures | device.figures(model.design.site.at(*node), worst_kw)
+
+
+def _fuel_co2_kg(plant: pl.Plant, index: int) -> float:
+    supply = plant.parts[index].supply
+    return 0.0 if supply == NONE else float(-plant.totals[index, FUEL] * plant.inputs[supply, pl.CO2_FACTOR])
+
+
+def _role_figures(books: Books, role: int, rows: list[int]) -> dict[str, float]:
+    if role == pl.DEMAND:
+        return _shortfall(books, rows, rows)
+    accounts = {
+        pl.SOURCE: {"available_kwh": pl.POTENTIAL, "curtailed_kwh": pl.MISSED},
+        pl.CONVERTER: {"asked_kwh": pl.ASKED, "delivered_kwh": pl.DELIVERED},
+        pl.STORE: {"charged_kwh": pl.TAKEN, "discharged_kwh": pl.GIVEN},
+        pl.LINK: {"forward_kwh": pl.GIVEN, "backward_kwh": pl.TAKEN},
+        pl.EXCHANGE: {
+            "imported_kwh": pl.GIVEN,
+            "exported_kwh": pl.TAKEN,
+            "energy_cost": pl.BILL,
+            "demand_charge": pl.DEMAND_CHARGE,
+        },
+    }
+    figures = {key: books.total(rows, account) for key, account in accounts[role].items()}
+    if role == pl.CONVERTER and books.records(rows, FUEL):
+        figures["transitional_fuel_kwh"] = books.total(rows, pl.TRANSITIONAL)
+        figures["steady_fuel_kwh"] = abs(books.total(rows, FUEL)) - figures["transitional_fuel_kwh"]
+    if role == pl.STORE:
+        owner = field(books.plant.units, "part")
+        units = np.isin(owner, rows)
+        capacity_kwh = field(books.plant.parts, "capacity_kwh")[owner[units]].sum()
+        stored_kwh = field(books.plant.units, "stored_kwh")[units].sum()
+        figures["final_soc"] = float(stored_kwh / capacity_kwh) if capacity_kwh else 0.0
+    return figures

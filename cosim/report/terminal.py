@@ -1,0 +1,126 @@
+"""Summaries for the terminal. Names that users chose are shown as text, never read as markup."""
+
+import io
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from typing import Any
+
+from rich import box
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from ..scenario.schema import format_duration
+
+_COSTS = {
+    "fuel": "Fuel",
+    "variable_om": "Variable maintenance",
+    "start_stop": "Starts and stops",
+    "grid": "Grid",
+    "wear": "Wear",
+    "curtailment": "Curtailment",
+    "reserve": "Reserve",
+    "unserved": "Lost load",
+    "emissions": "Emissions",
+    "operating": "Operating",
+    "investment": "Investment",
+    "fixed_om": "Fixed maintenance",
+    "total": "Total",
+}
+_ENERGY = {"electricity_kwh": "Electricity", "heat_kwh": "Heat", "cooling_kwh": "Cooling", "fuel_kwh": "Fuel"}
+
+
+def number(value: float) -> str:
+    """At least three significant digits, so that a small loss is never shown as none."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0:.3g}"
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str | float]], text_columns: int = 1) -> Table:
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for n, header in enumerate(headers):
+        made.add_column(Text(header), justify="left" if n < text_columns else "right", overflow="fold")
+    for row in rows:
+        made.add_row(*(Text(cell if isinstance(cell, str) else number(cell)) for cell in row))
+    return made
+
+
+def page(title: str, subtitle: str, blocks: Iterable[RenderableType], warnings: Iterable[str]) -> Group:
+    notes = [Text(f"Warning: {warning}", "yellow") for warning in warnings]
+    spaced = [item for block in (*blocks, *([Group(*notes)] if notes else [])) for item in ("", block)]
+    return Group(Text(title, "bold"), Text(subtitle), *spaced)
+
+
+def as_text(report: RenderableType) -> str:
+    buffer = io.StringIO()
+    Console(file=buffer, width=100, force_jupyter=False, color_system=None).print(report)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+def _period(hours: float, step_s: float, start: str) -> str:
+    return f"{number(hours)} h from {start[:16].replace('T', ' ')} in {format_duration(timedelta(seconds=step_s))} steps"
+
+
+def run_report(summary: dict[str, Any]) -> Group:
+    """Cost, energy and reliability."""
+    cost, devices = summary["cost"], summary["devices"]
+    shown = [key for key in _COSTS if cost[key] or key in ("operating", "total")]
+    costs = table(["Cost", summary["currency"]], [(_COSTS[key], cost[key]) for key in shown])
+    for row, key in zip(costs.rows, shown, strict=True):
+        row.style = "bold" if key in ("operating", "total") else None
+    flows = [key for key in _ENERGY if any(device[key] for device in devices.values())]
+    energy = table(
+        ["Energy, kWh", *(_ENERGY[key] for key in flows), "Starts", "Failures"],
+        [(name, *(d[key] or "" for key in (*flows, "starts", "failures"))) for name, d in devices.items()],
+    )
+    carriers = {
+        name: c for name, c in summary["carriers"].items() if c["demand_kwh"] or f"{name}_kwh" in flows
+    }
+    lines = {
+        "Demand, kWh": "demand_kwh",
+        "Unserved, kWh": "unserved_kwh",
+        "Unserved, %": "unserved_fraction",
+        "Unserved, h": "unserved_h",
+        "Interruptions": "interruptions",
+        "Curtailed, kWh": "curtailed_kwh",
+        "Dumped, kWh": "dumped_kwh",
+    }
+    reliability = table(
+        ["Reliability", *(name.capitalize() for name in carriers)],
+        [
+            (label, *(c[key] * (100 if "%" in label else 1) for c in carriers.values()))
+            for label, key in lines.items()
+        ],
+    )
+    draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, sample {summary['sample']}"
+    subtitle = (
+        f"{_period(summary['hours'], summary['step_s'], summary['start'])}; {summary['strategy']}; {draws}"
+    )
+    co2 = Text(f"CO2: {number(summary['co2_kg'])} kg")
+    return page(summary["name"] or "Run", subtitle, [costs, energy, reliability, co2], summary["warnings"])
+
+
+def check_report(description: dict[str, Any]) -> Group:
+    """What a scenario holds, as `describe` gives it."""
+    blocks: list[RenderableType] = (
+        [Text(description["description"].strip())] if description["description"] else []
+    )
+    if description["weather"]:
+        blocks.append(Text(f"Weather: {description['weather']}"))
+    rows = [
+        (
+            name,
+            device["type"],
+            ", ".join(device["buses"]),
+            device["count"],
+            "" if device["rating_kw"] is None else device["rating_kw"],
+            "" if device["availability"] == 1 else f"{device['availability']:.2%}",
+        )
+        for name, device in description["devices"].items()
+    ]
+    blocks.append(table(["Device", "Type", "Buses", "Units", "kW each", "Up"], rows, text_columns=3))
+    series = [(s["device"], s["what"], s["total_kwh"], s["peak_kw"]) for s in description["series"]]
+    blocks.append(table(["Series", "", "Total, kWh", "Peak, kW"], series, text_columns=2))
+    blocks.append(Text(f"Scripted events: {description['events']}. No faults found."))
+    period = _period(description["hours"], description["step_s"], description["start"])
+    subtitle = f"{period} ({description['timezone']}); {description['strategy']}"
+    return page(description["name"] or "Scenario", subtitle, blocks, description["warnings"])

@@ -1,0 +1,60 @@
+"""Scripted events."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from .schema import Amount, Instant, Names, PositiveDuration, Schema
+
+
+class Event(Schema):
+    """Something that happens at a set instant, also in a nominal run."""
+
+    at: Instant
+    """An offset from the run's start, or a local date and time."""
+    action: Literal["fail", "maintain", "repair", "derate", "scale"]
+    """`maintain` is an outage that counts as no failure. `repair` ends every outage that a unit is in.
+    `scale` multiplies a load's demand, or the price of a grid or fuel."""
+    device: Names = ()
+    """One device or several."""
+    fuel: Names = ()
+    """One fuel's supply or several."""
+    units: Annotated[int, Field(ge=1)] | None = None
+    """How many units of each device, lowest numbers first and working ones before others. Default: all."""
+    duration: PositiveDuration | None = None
+    """Default: until a `repair` event for an outage, and otherwise to the end of the run."""
+    factor: Amount | None = None
+    """For `derate`, the share of the rating that is left; for `scale`, the multiplier. Overlaps multiply."""
+    price: Literal["buy", "sell", "both"] | None = None
+    """Which of a grid's prices `scale` acts on. Default: `buy`."""
+    every: PositiveDuration | None = None
+    """Repeat at this interval."""
+    until: Instant | None = None
+    """No repeat begins at or after this. Default: the end of the run."""
+    stagger: PositiveDuration | None = None
+    """Take the units one after another, each this long after the one before."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        if not self.device and not self.fuel:
+            yield "device", "is required, unless the event names a fuel"
+        if len({*self.device}) < len(self.device) or len({*self.fuel}) < len(self.fuel):
+            yield "device" if self.device else "fuel", "has a name twice; keep one"
+        if self.action in ("derate", "scale") and self.factor is None:
+            yield "factor", f"is required to {self.action}"
+        if self.action == "derate" and (self.factor or 0) > 1:
+            yield "factor", "is the share of the rating that is left, so it must be at most 1"
+        if self.until is not None and self.every is None:
+            yield "until", "ends the repeats of `every`; to end the event itself, give its duration"
+        if self.every is not None and self.duration is None and self.action != "repair":
+            yield "duration", "is required for an event that repeats"
+        unused = {
+            "fail": ("factor", "price"),
+            "maintain": ("factor", "price"),
+            "repair": ("factor", "price", "duration"),
+            "derate": ("price",),
+            "scale": ("units", "stagger"),
+        }
+        for key in unused[self.action]:
+            if getattr(self, key) is not None:
+                yield key, f"has no meaning for the action {self.action}; remove it"

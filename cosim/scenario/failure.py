@@ -1,0 +1,59 @@
+"""How a unit fails and is repaired."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from .schema import PositiveDuration, Schema
+
+
+class Distribution(Schema):
+    """The spread of a time about its mean. A bare name serves where there is no shape."""
+
+    distribution: Literal["exponential", "weibull", "lognormal", "fixed"]
+    """The family."""
+    shape: Annotated[float, Field(ge=0.01, le=100)] | None = None
+    """Weibull's shape (from 0.2), or the standard deviation of a lognormal time's logarithm (up to 3)."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        if self.distribution in ("exponential", "fixed"):
+            if self.shape is not None:
+                yield "shape", f"has no meaning when the distribution is {self.distribution}; remove it"
+        elif self.shape is None:
+            yield "shape", f"is required; write {{distribution: {self.distribution}, shape: 1.5}}"
+        elif self.shape < 0.2 if self.distribution == "weibull" else self.shape > 3:
+            yield "shape", "must be at least 0.2 for weibull, and at most 3 for lognormal"
+
+
+Spread = Annotated[Distribution, BeforeValidator(lambda v: {"distribution": v} if isinstance(v, str) else v)]
+
+
+class Failure(Schema):
+    """Random outages of each unit. They run on calendar time, whether or not the unit is in use."""
+
+    mttf: PositiveDuration | None = None
+    """Mean time to failure."""
+    forced_outage_rate: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Long-run share of the time spent down, in place of `mttf`."""
+    mttr: PositiveDuration
+    """Mean time to repair."""
+    time_to_failure: Spread | None = None
+    """Default: exponential."""
+    time_to_repair: Spread | None = None
+    """Default: exponential."""
+    start_failure: Annotated[float, Field(ge=0, le=1)] = 0
+    """Chance that a start fails, after which the unit needs a repair."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        if self.mttf is not None and self.forced_outage_rate is not None:
+            yield "forced_outage_rate", "and mttf say the same thing; keep one"
+        if self.mttf is None and self.forced_outage_rate is None and not self.start_failure:
+            yield "mttf", "is required, unless forced_outage_rate or start_failure is given"
+
+    @property
+    def mean_up_s(self) -> float | None:
+        """None if the unit fails only when it starts."""
+        if self.forced_outage_rate:
+            return self.mttr.total_seconds() * (1 - self.forced_outage_rate) / self.forced_outage_rate
+        return self.mttf.total_seconds() if self.mttf else None

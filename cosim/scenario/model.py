@@ -1,0 +1,188 @@
+"""The scenario as a whole."""
+
+import re
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from pathlib import Path
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
+
+from ..errors import Origin
+from . import limits
+from .device import Device
+from .events import Event
+from .failure import Failure
+from .schema import (
+    Amount,
+    Kind,
+    Moment,
+    Money,
+    Name,
+    Positive,
+    PositiveDuration,
+    Schema,
+    Text,
+    format_path,
+    locate,
+    suggest,
+)
+from .series import Series, format_value
+from .strategy import Strategy
+from .weather import SAMPLE
+
+FORMAT = 1
+
+
+def parse_zone(name: str) -> tzinfo:
+    if found := re.fullmatch(r"(?:UTC)?([-+])(0?\d|1[0-4])(?::(00|15|30|45))?", name):
+        return timezone(int(found[1] + "1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0)))
+    try:
+        return UTC if name == "UTC" else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggest(name, sorted(available_timezones()))
+        hint = hint if hint.startswith("Did") else "Write one such as Europe/Paris or UTC-09:00."
+        raise ValueError(f"{name} is not a known time zone. {hint}") from None
+
+
+def _check_zone(name: str) -> str:
+    parse_zone(name)
+    return name
+
+
+class Time(Schema):
+    """The simulated period."""
+
+    start: Moment = datetime(2025, 1, 1)
+    """The first instant, in local time."""
+    step: PositiveDuration = timedelta(hours=1)
+    """How often series change and the strategy decides: whole seconds, from 1 s to 1 day."""
+    duration: PositiveDuration | None = None
+    """A whole number of steps. Default: `1y`, which is 8,760 h."""
+    end: Moment | None = None
+    """The instant at which the run ends, in place of `duration`."""
+    timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
+    """A name such as `Europe/Paris`, or an offset such as `UTC-09:00`. Default: the weather's, else UTC."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        if self.step.microseconds or not timedelta(seconds=1) <= self.step <= timedelta(days=1):
+            yield "step", "must be a whole number of seconds, from 1s to 1d"
+        if self.duration is not None and self.end is not None:
+            yield "end", "and duration say the same thing; keep one"
+
+
+class Fuel(Schema):
+    """A fuel and its supply."""
+
+    price_per_kwh: Series | None = None
+    """Price, on the same heating value as the devices' efficiencies."""
+    price_per_m3: Series | None = None
+    """Price by volume, in place of `price_per_kwh`."""
+    kwh_per_m3: Positive | None = None
+    """Heating value. Needed with `price_per_m3`."""
+    co2_kg_per_kwh: Amount = 0
+    """CO2 from burning it."""
+    supply_kw: Amount | None = None
+    """The most that the supply gives. Default: no limit."""
+    failure: Failure | None = None
+    """Random outages of the supply. Default: none."""
+    bus: Name | None = None
+    """Where the supply enters, if the fuel has more than one bus."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        if self.price_per_kwh is not None and self.price_per_m3 is not None:
+            yield "price_per_m3", "and price_per_kwh say the same thing; keep one"
+        if self.price_per_m3 is not None and self.kwh_per_m3 is None:
+            yield "kwh_per_m3", "is required with price_per_m3"
+
+
+class Economics(Schema):
+    """How investments become yearly costs, and what CO2 costs."""
+
+    discount_rate: Annotated[float, Field(gt=-0.5, lt=1)] | None = None
+    """A share, not a percentage. Default: 0.08, with a warning if anything is invested."""
+    years: Annotated[float, Field(ge=0.01, le=1000)] | None = None
+    """The project's life. Default: 20, with a warning if a device relies on it."""
+    currency: Name = "USD"
+    """A label. Nothing is converted."""
+    co2_price_per_kg: Money = 0
+    """Gives `cost.emissions`."""
+
+
+def _check_format(number: int) -> int:
+    if number != FORMAT:
+        raise ValueError(
+            f"is {number}, but this version of cosim reads format {FORMAT}; upgrade cosim or mend it"
+        )
+    return number
+
+
+def _parse_weather(value: object, info: ValidationInfo) -> Path | str:
+    return value if isinstance(value, str) and value.startswith(SAMPLE) else locate(value, info)
+
+
+def _format_weather(source: Path | str, info: SerializationInfo) -> str:
+    return source if isinstance(source, str) else format_path(source, info)
+
+
+def _choose_device(value: object, info: ValidationInfo) -> Device:
+    return Device.choose(value, info)
+
+
+def _choose_strategy(value: object, info: ValidationInfo) -> Strategy:
+    return Strategy.choose({"type": value} if isinstance(value, str) else value, info)
+
+
+AnyDevice = Annotated[Device, PlainValidator(_choose_device), PlainSerializer(format_value)]
+AnyStrategy = Annotated[Strategy, PlainValidator(_choose_strategy), PlainSerializer(format_value)]
+WeatherSource = Annotated[Path | str, PlainValidator(_parse_weather), PlainSerializer(_format_weather)]
+
+
+class Scenario(Schema):
+    """A plant, its surroundings and how it is run. It takes the same keys as a scenario file."""
+
+    format: Annotated[int, AfterValidator(_check_format)] = FORMAT
+    """The version of this file format."""
+    name: Text | None = None
+    """A title. Default: the file's name."""
+    description: Text | None = None
+    """What the scenario is for."""
+    time: Time = Time()
+    """The simulated period."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """Fixes every random draw."""
+    sample: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """Which of the seed's histories a run meets. `--sample` sets it."""
+    nominal: bool = False
+    """No random draws; scripted events stay. `--nominal` sets it."""
+    weather: Annotated[WeatherSource, Kind("path")] | None = None
+    """A TMY3 file, or one that pvlib installs: `pvlib:703165TY.csv`, `pvlib:723170TYA.CSV`."""
+    fuels: dict[Name, Fuel] = Field(default_factory=dict)
+    """Fuels by name."""
+    economics: Economics = Economics()
+    """Discounting and the price of CO2."""
+    buses: Annotated[dict[Name, Name], Field(max_length=limits.BUSES)] = Field(default_factory=dict)
+    """Each bus's carrier or fuel, as in `{north: electricity}`. One that is not listed here has one bus."""
+    devices: Annotated[dict[Name, AnyDevice], Field(min_length=1), Kind("devices by name")]
+    """Each has a `type` and that type's keys."""
+    strategy: Annotated[AnyStrategy, Kind("strategy")] = Field(
+        default="follow_electric", validate_default=True
+    )  # type: ignore[assignment]
+    """A `type` and its keys, or a bare name."""
+    events: tuple[Event, ...] = ()
+    """Scripted events."""
+    sizing: Annotated[dict[str, Any], Kind("keys and values")] | None = None
+    """Kept with the scenario. A run does not read it."""
+    versions: dict[str, Text] | None = None
+    """The software that made a results folder. A run with other versions warns."""
+
+    _origin: Origin = Origin()
+    _folder: Path | None = None
+
+    def override(self, values: Mapping[str, object]) -> "Scenario":
+        """A copy with other values, by dotted key as for `--set`: `{"devices.mgt.count": 4}`."""
+        from .loading import build
+
+        data = self.model_dump(mode="json", exclude_none=True)
+        return build(data, self._origin, self._folder or Path.cwd(), values)

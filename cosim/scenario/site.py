@@ -1,0 +1,72 @@
+"""What a device or strategy may ask of its surroundings while it gets ready for a run."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..errors import Fault, KeyPath
+from . import limits
+from .series import Given, steps_of
+from .timeline import Steps, Timeline
+from .weather import Weather
+
+
+class Unusable(Exception):
+    """An entry cannot be made ready. Its fault is already on the site's list."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """The run's timeline and weather, and the lists of faults and warnings so far."""
+
+    timeline: Timeline
+    known_weather: Weather | None
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    path: KeyPath = ()
+
+    def at(self, *keys: str | int) -> "Site":
+        """The same site, reporting under an entry's keys."""
+        return replace(self, path=self.path + keys)
+
+    def refuse(self, key: str | None, message: str, about: KeyPath = ()) -> None:
+        self.faults.append(Fault(self.path + ((key,) if key else ()), message, about))
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(f"{Fault(self.path, '').key}: {message}" if self.path else message)
+
+    def weather(self, instead: str) -> Weather:
+        """The weather, which is needed since the key `instead` is not given."""
+        if self.known_weather is None:
+            self.refuse(None, f"needs `{instead}`, or the scenario needs `weather`", about=("weather",))
+            raise Unusable
+        return self.known_weather
+
+    def series(
+        self,
+        key: str,
+        given: Given,
+        unit: str,
+        low: float = -limits.MAGNITUDE,
+        high: float = limits.MAGNITUDE,
+    ) -> Steps:
+        """Read a series in `unit`. A bad one is reported and stood in for, so that checking can go on."""
+        try:
+            with np.errstate(over="ignore"):
+                steps = steps_of(given, self.timeline, unit)
+            if (outside := ~((steps.values >= low) & (steps.values <= high))).any():
+                n = int(np.argmax(outside))
+                bound = f"at least {low:g}" if steps.values[n] < low else f"at most {high:g}"
+                when = f" at {self.timeline.local(steps.edges_s[n]):%Y-%m-%d %H:%M}" * (len(steps.values) > 1)
+                raise ValueError(f"must be {bound}; got {steps.values[n]:g}{when}")
+        except (ValueError, OSError) as error:
+            self.refuse(key, str(error))
+            return self.timeline.constant(min(max(1.0, low), high))
+        return steps
+
+    def outdoor_c(self, given: Given | None) -> Steps:
+        """A device's own `outdoor_c`, or else the weather's air temperature."""
+        if given is not None:
+            return self.series("outdoor_c", given, "C", -100, 100)
+        weather = self.weather("outdoor_c")
+        return weather.on(self.timeline, weather.hourly["temp_air"])

@@ -1,0 +1,34 @@
+"""What an energy manager's strategy must do."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from .plugins import Plugin
+
+if TYPE_CHECKING:
+    from ..engine.observation import Observation
+    from .site import Site
+
+SetPoints = Mapping[str, float | Sequence[float]]
+
+
+class Strategy(Plugin):
+    """Sees an observation and returns set-points. Annotated class attributes are its scenario keys."""
+
+    entry_point_group = "cosim.strategies"
+
+    def prepare(self, site: "Site", dispatchable: Sequence[str]) -> None:
+        """Read series and check names, once before a run. `dispatchable` names what takes a set-point."""
+
+    def decide(self, seen: "Observation") -> SetPoints:
+        """Set-points in kW by device: a total over its units, or a list with one for each unit.
+
+        Renewables that are left out run free, stores and grids only balance, and the rest is off.
+        """
+        raise NotImplementedError
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Keys are fixed, but a strategy may keep notes on itself. Each run gets a copy of its own."""
+        if name in type(self).model_fields:
+            super().__setattr__(name, value)
+        object.__setattr__(self, name, value)

@@ -1,0 +1,1 @@
+"""The bundled scenarios, as YAML files beside this one."""
