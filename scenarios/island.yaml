@@ -101,9 +101,12 @@ devices:
     failure: {mttf: 4000h, mttr: 12h}
     capex_per_kw: 100
 
+  buffer: {type: thermal_tank, capacity_kwh: 200, initial_soc: 0.5, loss_per_h: 0.005, capex_per_kwh: 30}   # assumed
+
 strategy:
   type: follow_electric                               # or heat_pump_first, cycle_charging, follow_thermal
   reserve_soc: 0.4                                    # assumed: charge kept to bridge the turbines' lag
+  tank_reserve_soc: 0.25                              # assumed: the same for their heat
 
 # Scripted events go beside the random ones:
 # events:

@@ -22,10 +22,7 @@ def _rising(points: Points) -> Points:
 
 
 Table = Annotated[
-    tuple[tuple[Number, Number], ...],
-    Field(min_length=1, max_length=1000),
-    AfterValidator(_rising),
-    Kind("table"),
+    tuple[tuple[Number, Number], ...], Field(min_length=1, max_length=1000), AfterValidator(_rising), Kind("table")
 ]
 TABLE = TypeAdapter(Table)
 
@@ -54,9 +51,7 @@ def _parse_part_load(value: object) -> Curve:
     return points
 
 
-PartLoad = Annotated[
-    Curve, PlainValidator(_parse_part_load), PlainSerializer(format_value), Kind("part-load curve")
-]
+PartLoad = Annotated[Curve, PlainValidator(_parse_part_load), PlainSerializer(format_value), Kind("part-load curve")]
 
 
 def tabulate(curve: Curve, lowest_share: float) -> Points:
@@ -123,10 +118,7 @@ class Committed(Lagging):
 
     def out_of_range(self, key: str, curve: Curve, highest: float) -> Iterable[tuple[str, str]]:
         if wrong := [value for _, value in self.table(curve) if not 1e-4 <= value <= highest]:
-            yield (
-                key,
-                f"must be above 0 and at most {highest:g} at every load (no percentage); got {wrong[0]:g}",
-            )
+            yield (key, f"must be above 0 and at most {highest:g} at every load (no percentage); got {wrong[0]:g}")
 
 
 class Fired(Committed):
@@ -144,7 +136,4 @@ class Fired(Committed):
             yield from self.out_of_range("efficiency", self.efficiency, highest_efficiency)
 
     def behaviour(self) -> dict[str, Any]:
-        return super().behaviour() | {
-            "fuel": self.fuel,
-            "input_curve": self.input_curve(self.efficiency or 1.0),
-        }
+        return super().behaviour() | {"fuel": self.fuel, "input_curve": self.input_curve(self.efficiency or 1.0)}

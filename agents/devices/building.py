@@ -43,10 +43,7 @@ class Building(Consumer):
         """Outdoors, and the least and most that it is kept at."""
         low_c, high_c = (
             site.timeline.constant(none) if given is None else site.series(key, given, "C", -100, 100)
-            for key, given, none in (
-                ("heat_to_c", self.heat_to_c, -np.inf),
-                ("cool_to_c", self.cool_to_c, np.inf),
-            )
+            for key, given, none in (("heat_to_c", self.heat_to_c, -np.inf), ("cool_to_c", self.cool_to_c, np.inf))
         )
         return site.outdoor_c(self.outdoor_c), low_c, high_c
 

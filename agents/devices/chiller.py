@@ -21,9 +21,7 @@ class Chiller(Committed):
 
     def roles(self, site: Site) -> list[Converter]:
         curve = self.input_curve(self.cop)
-        return [
-            Converter(input=self.driven_by, input_curve=curve, outputs={"cooling": 1.0}, **self.behaviour())
-        ]
+        return [Converter(input=self.driven_by, input_curve=curve, outputs={"cooling": 1.0}, **self.behaviour())]
 
 
 class ElectricChiller(Chiller):

@@ -41,17 +41,12 @@ class Generator(Fired):
         yield from self.fuel_conflicts(1)
         by_fuel = [key for key in ("heat_recovery", "heat_to_fuel") if getattr(self, key)]
         if len(by_fuel) + bool(self.heat_to_power or self.cooling_to_power) > 1:
-            yield (
-                by_fuel[0],
-                "gives the recovery a second time; keep one of it, heat_to_fuel and the ratios to power",
-            )
+            yield (by_fuel[0], "gives the recovery a second time; keep one of it, heat_to_fuel and the ratios to power")
         if by_fuel and self.efficiency is None:
             yield by_fuel[0], "needs fuel and efficiency"
         if self.heat_loss and not self.heat_recovery:
             yield "heat_loss", "applies only with heat_recovery; remove it"
-        if self.efficiency is not None and any(
-            e + self.heat_loss > 1 for _, e in self.table(self.efficiency)
-        ):
+        if self.efficiency is not None and any(e + self.heat_loss > 1 for _, e in self.table(self.efficiency)):
             yield "heat_loss", "and efficiency add up to more than 1; lower one"
         if bool(self.cooling_to_power) != bool(self.cooling_months):
             key = "cooling_months" if self.cooling_to_power else "cooling_to_power"
@@ -63,18 +58,14 @@ class Generator(Fired):
         if self.cooling_months:
             warm = Periods(periods=(Period(months=self.cooling_months, value=1),), otherwise=0)
             outputs["cooling"] = warm.steps(site.timeline, "share").times(self.cooling_to_power)
-            heat = heat.map(
-                lambda ratio, cooling: np.where(cooling > 0, 0, ratio), warm.steps(site.timeline, "share")
-            )
+            heat = heat.map(lambda ratio, cooling: np.where(cooling > 0, 0, ratio), warm.steps(site.timeline, "share"))
         per_fuel = self.heat_to_fuel + self.heat_recovery * (1 - self.heat_loss)
         if self.heat_to_power or per_fuel:
             outputs["heat"] = -self.heat_recovery if per_fuel else heat
         if self.efficiency is not None:
             best = max(efficiency for _, efficiency in self.table(self.efficiency))
             if (total := best * (1 + heat.values.max()) + self.heat_to_fuel) > _GROSS_TO_NET:
-                site.warn(
-                    f"its power and heat are {total:.0%} of its fuel; check its efficiency and recovery"
-                )
+                site.warn(f"its power and heat are {total:.0%} of its fuel; check its efficiency and recovery")
         return [Converter(outputs=outputs, outputs_per_input={"heat": per_fuel}, **self.behaviour())]
 
 

@@ -90,8 +90,7 @@ class Grid(Device):
             if change:
                 edges_s, local = site.timeline.quarters
                 buy = buy.map(
-                    np.add,
-                    site.timeline.fit(edges_s, np.where(change.holds(local), sign * change.per_kwh, 0)),
+                    np.add, site.timeline.fit(edges_s, np.where(change.holds(local), sign * change.per_kwh, 0))
                 )
         return [
             Exchange(

@@ -41,9 +41,7 @@ class Carnot(Schema):
             yield "min_cop", "is above max_cop; lower it"
 
     def at(self, outdoor_c: Floats, heating: bool) -> Floats:
-        return np.clip(
-            carnot_cop(outdoor_c, self.supply_c, self.carnot_share, heating), self.min_cop, self.max_cop
-        )
+        return np.clip(carnot_cop(outdoor_c, self.supply_c, self.carnot_share, heating), self.min_cop, self.max_cop)
 
 
 class ByOutdoor(Schema):
@@ -57,7 +55,8 @@ class ByOutdoor(Schema):
             yield "by_outdoor_c", f"must have every COP between {_LOWEST_COP} and {_HIGHEST_COP}"
 
     def at(self, outdoor_c: Floats, heating: bool) -> Floats:
-        return np.asarray(np.interp(outdoor_c, *zip(*self.by_outdoor_c, strict=True)))
+        temperatures_c, cops = np.array(self.by_outdoor_c).T
+        return np.asarray(np.interp(outdoor_c, temperatures_c, cops))
 
 
 def _parse_cop(value: object, info: ValidationInfo) -> Given | Carnot | ByOutdoor:
@@ -67,9 +66,7 @@ def _parse_cop(value: object, info: ValidationInfo) -> Given | Carnot | ByOutdoo
     return parse_series(value, info)
 
 
-Cop = Annotated[
-    Given | Carnot | ByOutdoor, PlainValidator(_parse_cop), PlainSerializer(format_value), Kind("COP")
-]
+Cop = Annotated[Given | Carnot | ByOutdoor, PlainValidator(_parse_cop), PlainSerializer(format_value), Kind("COP")]
 
 
 class HeatPump(Lagging):
@@ -105,9 +102,7 @@ class HeatPump(Lagging):
 
     def _cop(self, site: Site, key: str, cop: Given | Carnot | ByOutdoor) -> Steps:
         if isinstance(cop, Carnot | ByOutdoor):
-            return site.outdoor_c(self.outdoor_c).map(
-                lambda outdoor_c: cop.at(outdoor_c, key == "cop_heating")
-            )
+            return site.outdoor_c(self.outdoor_c).map(lambda outdoor_c: cop.at(outdoor_c, key == "cop_heating"))
         return site.series(key, cop, "share", _LOWEST_COP, _HIGHEST_COP)
 
     def roles(self, site: Site) -> list[Converter]:

@@ -27,9 +27,7 @@ class Line(Device):
         return self.capacity_kw
 
     def roles(self, site: Site) -> list[Link]:
-        return [
-            Link(from_bus=self.from_bus, to_bus=self.to_bus, capacity_kw=self.capacity_kw, loss=self.loss)
-        ]
+        return [Link(from_bus=self.from_bus, to_bus=self.to_bus, capacity_kw=self.capacity_kw, loss=self.loss)]
 
 
 class Pipe(Line):

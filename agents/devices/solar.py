@@ -71,9 +71,7 @@ class Solar(Device):
             azimuth_deg = 180 * (weather.latitude >= 0) if self.azimuth_deg is None else self.azimuth_deg
             sunlight = plane_irradiance_w_m2(weather, tilt_deg, azimuth_deg, self.albedo)
             share = weather.on(site.timeline, self.share(sunlight, weather))
-        return [
-            Source(carrier=self.carrier, available_kw=share.times(self.rated_kw), curtailment_per_kwh=penalty)
-        ]
+        return [Source(carrier=self.carrier, available_kw=share.times(self.rated_kw), curtailment_per_kwh=penalty)]
 
 
 class PV(Solar):
@@ -90,9 +88,7 @@ class PV(Solar):
         from pvlib import pvsystem, temperature
 
         cell_c = temperature.faiman(irradiance_w_m2, weather.hourly["temp_air"], weather.hourly["wind_speed"])
-        dc = np.asarray(
-            pvsystem.pvwatts_dc(irradiance_w_m2, cell_c, 1, self.temperature_coefficient_per_k), float
-        )
+        dc = np.asarray(pvsystem.pvwatts_dc(irradiance_w_m2, cell_c, 1, self.temperature_coefficient_per_k), float)
         return np.clip(dc * (1 - self.losses), 0, 1)
 
 

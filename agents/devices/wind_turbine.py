@@ -51,12 +51,7 @@ class WindTurbine(Device):
         yield from super().conflicts()
         for key in ("cut_in_m_s", "rated_m_s"):
             if (getattr(self, key) is None) == (self.power_curve is None):
-                yield (
-                    key,
-                    "and power_curve exclude each other"
-                    if self.power_curve
-                    else "is required, or power_curve",
-                )
+                yield (key, "and power_curve exclude each other" if self.power_curve else "is required, or power_curve")
         if self.cut_in_m_s is not None and self.rated_m_s is not None:
             if self.rated_m_s <= self.cut_in_m_s:
                 yield "rated_m_s", "must be above cut_in_m_s"

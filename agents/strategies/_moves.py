@@ -27,9 +27,7 @@ def direction_for(p: Plant, index: int, carrier: int) -> int:
 
 
 @kernel
-def _bracket(
-    p: Plant, index: int, carrier: int, kw: float, high_kw: float, direction: int
-) -> tuple[float, float]:
+def _bracket(p: Plant, index: int, carrier: int, kw: float, high_kw: float, direction: int) -> tuple[float, float]:
     """Totals just under and over the one at which a converter's flow on a carrier passes `kw`."""
     part = p.parts[index]
     low_kw = level_kw(part, direction)
@@ -97,9 +95,7 @@ def ease(p: Plant, carrier: int) -> None:
         for direction in (1, -1):
             drawn_kw = -p.ports[index, carrier].plan_kw
             if part.role == pl.CONVERTER and drawn_kw > 0.0:
-                cut_kw = (
-                    reach_kw(p, carrier, part.bus, True) * (part.plan_kw + part.plan_reverse_kw) / drawn_kw
-                )
+                cut_kw = reach_kw(p, carrier, part.bus, True) * (part.plan_kw + part.plan_reverse_kw) / drawn_kw
                 if cut_kw > 0.0 and level_kw(part, direction) > 0.0:
                     run_at(p, index, max(level_kw(part, direction) - cut_kw, 0.0), direction, False)
 
@@ -114,7 +110,7 @@ def absorb_spare_heat(p: Plant) -> None:
 @kernel
 def _store_room_kw(p: Plant, part: Part, unit: Unit, aim: int, reserve_soc: float) -> float:
     """How far a store's unit is from an aim: positive if the aim is up, negative if it is down."""
-    if aim == UP_TO_IDLE or aim == DOWN_TO_IDLE:
+    if aim in (UP_TO_IDLE, DOWN_TO_IDLE):
         goal_kw = 0.0
     elif aim == DOWN_TO_LEAST:
         goal_kw = unit.least_kw
@@ -140,14 +136,20 @@ def move_stores(p: Plant, carrier: int, aim: int, reserve_soc: float, regardless
             if room_kw == 0.0:
                 break
             if turn == 0:
-                fraction = (
-                    1.0 if regardless else min(reach_kw(p, carrier, bus, room_kw > 0.0) / abs(room_kw), 1.0)
-                )
+                fraction = 1.0 if regardless else min(reach_kw(p, carrier, bus, room_kw > 0.0) / abs(room_kw), 1.0)
         enter(p, carrier, bus, fraction * room_kw)
 
 
 @kernel
+def draw_to_reserve(p: Plant, carrier: int, reserve_soc: float) -> None:
+    """Serve what is lacking from the stores above their reserve, and charge those that are below it."""
+    move_stores(p, carrier, DOWN_TO_RESERVE, reserve_soc, True)
+    move_stores(p, carrier, UP_TO_RESERVE, reserve_soc, False)
+
+
+@kernel
 def discharge(p: Plant, carrier: int) -> None:
+    """Serve what is lacking from the stores, reserve and all."""
     for aim in (UP_TO_IDLE, UP_TO_MOST):
         move_stores(p, carrier, aim, 0.0, False)
 

@@ -46,11 +46,7 @@ def begin(p: Plant) -> None:
         part = p.parts[index]
         if part.role == pl.CONVERTER:
             run_at(p, index, 0.0, 1, True)
-        elif (
-            part.role == pl.SOURCE
-            or part.role == pl.DEMAND
-            or (part.role == pl.EXCHANGE and part.carrier == FUEL)
-        ):
+        elif part.role == pl.SOURCE or part.role == pl.DEMAND or (part.role == pl.EXCHANGE and part.carrier == FUEL):
             enter(p, part.carrier, part.bus, most_kw(p, part))
 
 

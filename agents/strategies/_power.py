@@ -16,9 +16,8 @@ class Options(NamedTuple):
     """What the rules' keys come to."""
 
     reserve_soc: float
-    electric_cooling_share: float = (
-        -1.0
-    )  # negative: absorb the recovered heat, and make the rest electrically
+    tank_reserve_soc: float
+    electric_cooling_share: float = -1.0  # negative: absorb the recovered heat, and make the rest electrically
     target_soc: float = 0.0  # above 0 for cycle charging
     raise_for_heat: bool = False
 
@@ -31,9 +30,9 @@ def plan_power(p: Plant, options: Options, grid_first: bool) -> None:
     for place in members(p, ELECTRICITY, pl.MAKERS):
         if p.parts[p.order[place]].plan_kw != p.parts[p.order[place]].floor_kw:
             run_at(p, p.order[place], p.parts[p.order[place]].floor_kw, 1, True)
-    for aim in (moves.UP_TO_IDLE, moves.DOWN_TO_IDLE, moves.DOWN_TO_RESERVE):
-        move_stores(p, ELECTRICITY, aim, options.reserve_soc, True)
-    move_stores(p, ELECTRICITY, moves.UP_TO_RESERVE, options.reserve_soc, False)
+    for aim in (moves.UP_TO_IDLE, moves.DOWN_TO_IDLE):
+        move_stores(p, ELECTRICITY, aim, 0.0, True)
+    moves.draw_to_reserve(p, ELECTRICITY, options.reserve_soc)
     if grid_first:
         moves.buy(p, ELECTRICITY)
     for place in members(p, ELECTRICITY, pl.MAKERS):

@@ -16,15 +16,15 @@ class Rule(Strategy):
 
     reserve_soc: Share = 0
     """The state of charge at which batteries are kept for lags and shortages. The rule recharges them to it."""
+    tank_reserve_soc: Share = 0
+    """The same for thermal tanks."""
 
     def plan(self, plant: Plant, options: Options) -> None:
         raise NotImplementedError
 
     def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
-        given = {key: getattr(self, key, None) for key in Options._fields}
-        self._options = Options(
-            **{k: v if type(v) is bool else float(v) for k, v in given.items() if v is not None}
-        )  # type: ignore[arg-type]
+        keys = {key: getattr(self, key) for key in Options._fields if getattr(self, key, None) is not None}
+        self._options = Options(**{key: Options.__annotations__[key](value) for key, value in keys.items()})
 
     def decide(self, seen: Observation) -> SetPoints:
         self.plan(seen.layout.plant, self._options)

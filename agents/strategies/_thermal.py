@@ -23,13 +23,14 @@ def led_by_power(p: Plant, options: Options) -> None:
         absorbing = carrier == COOLING and not by_share
         if absorbing:
             moves.absorb_spare_heat(p)
-        moves.discharge(p, carrier)
+        moves.draw_to_reserve(p, carrier, options.tank_reserve_soc)
         set_aside = 1.0 - options.electric_cooling_share if carrier == COOLING and by_share else 0.0
         _set_aside(p, carrier, set_aside)
         for place in members(p, carrier, pl.MAKERS):
             if moves.kind_of(p, p.order[place]) == ELECTRIC:
                 _raise_with_power(p, p.order[place], carrier, options, absorbing)
         _take_back(p, carrier)
+        moves.trim(p, carrier, ABSORPTION)
         raise_all(p, carrier, ABSORPTION, True)
     finish(p, options, False, True)
 
@@ -39,7 +40,7 @@ def led_by_heat(p: Plant, options: Options, grid_first: bool) -> None:
     """Generators make the heat and cooling that is wanted, and electricity is planned around them."""
     begin(p)
     raise_all(p, COOLING, GENERATOR, not grid_first)
-    moves.discharge(p, COOLING)
+    moves.draw_to_reserve(p, COOLING, options.tank_reserve_soc)
     if options.electric_cooling_share >= 0.0:
         _set_aside(p, COOLING, 1.0 - options.electric_cooling_share)
         raise_all(p, COOLING, ELECTRIC, True)
@@ -50,9 +51,9 @@ def led_by_heat(p: Plant, options: Options, grid_first: bool) -> None:
         moves.ease(p, HEAT)
     for kind in (ELECTRIC, ABSORPTION, GENERATOR):
         raise_all(p, COOLING, kind, True)
-    moves.discharge(p, HEAT)
+    moves.draw_to_reserve(p, HEAT, options.tank_reserve_soc)
     raise_all(p, HEAT, ELECTRIC, True)
-    _make_heat(p)
+    _make_heat(p, options)
     raise_all(p, HEAT, GENERATOR, True)  # below its minimum a unit runs only if nothing else can serve
     for carrier in (COOLING, HEAT):
         moves.trim(p, carrier, FIRED)
@@ -75,7 +76,7 @@ def finish(p: Plant, options: Options, grid_first: bool, relieve_power: bool) ->
     if relieve_power:
         moves.ease(p, ELECTRICITY)
     raise_all(p, COOLING, ABSORPTION, True)
-    _make_heat(p)
+    _make_heat(p, options)
     if not options.raise_for_heat:
         moves.ease(p, HEAT)
     moves.buy(p, COOLING)
@@ -87,16 +88,17 @@ def finish(p: Plant, options: Options, grid_first: bool, relieve_power: bool) ->
             raise_all(p, carrier, GENERATOR, True)
         hold_generators(p)
     plan_power(p, options, grid_first)
-    _make_heat(p)
+    _make_heat(p, options)
     for carrier in (COOLING, HEAT):
+        moves.discharge(p, carrier)
         moves.buy_less(p, carrier)
         moves.trim(p, carrier, FIRED)
         moves.use_up(p, carrier)
 
 
 @kernel
-def _make_heat(p: Plant) -> None:
-    moves.discharge(p, HEAT)
+def _make_heat(p: Plant, options: Options) -> None:
+    moves.draw_to_reserve(p, HEAT, options.tank_reserve_soc)
     raise_all(p, HEAT, FIRED, True)
     moves.buy(p, HEAT)
 
@@ -138,8 +140,11 @@ def _raise_with_power(p: Plant, index: int, carrier: int, options: Options, abso
             if absorbing and moves.kind_of(p, p.order[place]) == ABSORPTION:
                 run_at(p, p.order[place], 0.0, 1, True)
         plan_power(p, options, False)
-        if absorbing:
+        if absorbing:  # as if it made nothing, so that heat which could replace it shows as cooling that is over
+            made_kw = p.ports[index, carrier].plan_kw
+            enter(p, carrier, bus, -made_kw)
             moves.absorb_spare_heat(p)
+            enter(p, carrier, bus, made_kw)
         lack_kw = _net_lack_kw(p, carrier, bus)
         if lack_kw == 0.0 or (attempt == 0 and lack_kw >= min(alone_kw, 0.0) - noise_kw(p)):
             return

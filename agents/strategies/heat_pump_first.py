@@ -5,7 +5,7 @@ from cosim.engine.jit import borrow, compiled
 from cosim.engine.physics.routing import members
 from cosim.engine.plant import COOLING, HEAT, Plant
 
-from ._moves import ABSORPTION, ELECTRIC, FIRED, GENERATOR, discharge, kind_of, raise_all
+from ._moves import ABSORPTION, ELECTRIC, FIRED, GENERATOR, draw_to_reserve, kind_of, raise_all
 from ._plan import begin, most_kw
 from ._power import Options, plan_power
 from ._rule import Rule
@@ -17,7 +17,7 @@ def heat_pump_first(plant: Plant, options: Options) -> None:
     p = borrow(plant)
     begin(p)
     for carrier in (COOLING, HEAT):
-        discharge(p, carrier)
+        draw_to_reserve(p, carrier, options.tank_reserve_soc)
         for kind in (ELECTRIC, GENERATOR, ABSORPTION):
             raise_all(p, carrier, kind, True)
     hold_generators(p)

@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,17 +25,13 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Source = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")
-]
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in devices.mgt.count=4. Repeatable."),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes every random draw.")]
-Json = Annotated[
-    bool, typer.Option("--json", help="Print the summary alone, as JSON; write files only with --out.")
-]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON; write files only with --out.")]
 
 
 def main() -> None:
@@ -54,9 +50,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     pass
 
@@ -65,17 +59,11 @@ def _options(
 def run(
     scenario: Source,
     strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Run under another strategy.")] = None,
-    nominal: Annotated[
-        bool, typer.Option("--nominal", help="No random draws; scripted events stay.")
-    ] = False,
-    sample: Annotated[
-        int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")
-    ] = None,
+    nominal: Annotated[bool, typer.Option("--nominal", help="No random draws; scripted events stay.")] = False,
+    sample: Annotated[int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")] = None,
     changes: Set = None,
     seed: Seed = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Default: results/ and the scenario's name.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/ and the scenario's name.")] = None,
     as_json: Json = False,
 ) -> None:
     """Simulate a scenario, and show its cost, energy and reliability."""
@@ -150,15 +138,13 @@ def init(
         with file.open("xb") as copy:
             copy.write(bundled()[name].read_bytes())
     except FileExistsError:
-        raise InputError(
-            f"{file} is there already; give another name, as in `cosim init {name} mine.yaml`"
-        ) from None
+        raise InputError(f"{file} is there already; give another name, as in `cosim init {name} mine.yaml`") from None
     except OSError as error:
         raise InputError(f"cannot write {file}: {error.strerror}") from None
     print(f"Wrote {file}. Edit it, then: cosim run {file}")
 
 
-def _overrides(changes: list[str] | None, flags: dict[str, object]) -> dict[str, object]:
+def _overrides(changes: list[str] | None, flags: Mapping[str, object]) -> dict[str, object]:
     from ..scenario.yaml_reader import read_yaml
 
     overrides: dict[str, object] = {}
@@ -175,9 +161,7 @@ def _overrides(changes: list[str] | None, flags: dict[str, object]) -> dict[str,
     return overrides | {key: value for key, value in flags.items() if value is not None}
 
 
-def _show(
-    summary: dict[str, Any], report: Callable[[dict[str, Any]], "RenderableType"], as_json: bool
-) -> None:
+def _show(summary: dict[str, Any], report: Callable[[dict[str, Any]], "RenderableType"], as_json: bool) -> None:
     from rich.console import Console
 
     if as_json:
@@ -195,9 +179,7 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
     from rich.progress import Progress
 
     console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal
-    ) as bar:
+    with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as bar:
         task = bar.add_task("Getting ready (the first run compiles)", total=None)
 
         def update(done: int, steps: int) -> None:

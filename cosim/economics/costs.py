@@ -10,9 +10,7 @@ DISCOUNT_RATE, PROJECT_YEARS = 0.08, 20.0
 def capex(device: Device) -> float:
     """The investment in one unit."""
     return (
-        device.capex
-        + device.capex_per_kw * (device.rating_kw or 0)
-        + device.capex_per_kwh * (device.rating_kwh or 0)
+        device.capex + device.capex_per_kw * (device.rating_kw or 0) + device.capex_per_kwh * (device.rating_kwh or 0)
     )
 
 

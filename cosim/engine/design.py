@@ -50,10 +50,9 @@ class Design:
         self.network = Network(scenario.buses, scenario.fuels, site)
         self.members: dict[Node, Member] = {}
         self._check_size()
-        for node, entry in (
-            *((Node("devices", name), device) for name, device in scenario.devices.items()),
-            *((Node("fuels", name), fuel) for name, fuel in scenario.fuels.items()),
-        ):
+        entries: list[tuple[Node, Device | Fuel]] = [(Node("devices", n), d) for n, d in scenario.devices.items()]
+        entries += [(Node("fuels", name), fuel) for name, fuel in scenario.fuels.items()]
+        for node, entry in entries:
             try:
                 self.members[node] = self._member(node, entry, site.at(*node))
             except Unusable:
@@ -84,17 +83,14 @@ class Design:
         co2 = site.series("co2_kg_per_kwh", entry.co2_kg_per_kwh, "kg/kWh")
         roles = entry.roles(site)
         for role in roles:
-            if isinstance(role, Converter) and role.input:
-                if any(CARRIERS.index(carrier) <= CARRIERS.index(role.input) for carrier in role.outputs):
-                    site.refuse(None, f"may feed only carriers after {role.input} in: {', '.join(CARRIERS)}")
+            if (
+                isinstance(role, Converter)
+                and role.input
+                and min(map(CARRIERS.index, role.outputs)) <= CARRIERS.index(role.input)
+            ):
+                site.refuse(None, f"may feed only carriers after {role.input} in: {', '.join(CARRIERS)}")
         return Member(
-            node,
-            entry.count,
-            entry.failure,
-            roles,
-            self.network.attach(node, roles, entry.bus, site),
-            om,
-            co2,
+            node, entry.count, entry.failure, roles, self.network.attach(node, roles, entry.bus, site), om, co2
         )
 
     def _check_size(self) -> None:
@@ -120,9 +116,7 @@ class Design:
             if not member.failure:
                 continue
             if member.failure.start_failure and not converters:
-                self.site.at(*node, "failure").refuse(
-                    "start_failure", "applies only to what starts; remove it"
-                )
+                self.site.at(*node, "failure").refuse("start_failure", "applies only to what starts; remove it")
             cycle_s = member.failure.mttr.total_seconds() + (member.failure.mean_up_s or 0)
             if member.failure.mean_up_s or cycle_s < 1:
                 failures += member.count * self.timeline.end_s / cycle_s
@@ -133,15 +127,11 @@ class Design:
             message = f"would fail about {failures:,.0f} times, above the limit of {limits.EVENTS:,}"
             self.site.refuse("devices", f"{message}; check the units of mttf and mttr")
         if sum(script.occurrences for script in self.scripts) > limits.EVENTS:
-            self.site.refuse(
-                "events", f"happen more often than the limit of {limits.EVENTS:,} times; check `every`"
-            )
+            self.site.refuse("events", f"happen more often than the limit of {limits.EVENTS:,} times; check `every`")
 
     def _warn(self) -> None:
         """Point out what is allowed but seldom meant."""
-        links = {
-            node for node, member in self.members.items() if any(isinstance(r, Link) for r in member.roles)
-        }
+        links = {node for node, member in self.members.items() if any(isinstance(r, Link) for r in member.roles)}
         fed = {bus: bool(self.network.suppliers(bus, links)) for bus in self.network.buses}
         whole_months = self.timeline.months_s[0] == 0 and self.timeline.months_s[-1] == self.timeline.end_s
         for node, member in self.members.items():

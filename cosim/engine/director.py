@@ -43,9 +43,7 @@ class Director:
         event, cause = script.event, object()
         undos: list[Undo] = []
         if event.action == "scale":
-            for name in {"sell": ["sell_scale"], "both": ["scale", "sell_scale"]}.get(
-                event.price or "", ["scale"]
-            ):
+            for name in {"sell": ["sell_scale"], "both": ["scale", "sell_scale"]}.get(event.price or "", ["scale"]):
                 self._scale(node, name, cause, event.factor)
                 undos.append(partial(self._scale, node, name, cause, None))
             return undos
@@ -65,9 +63,7 @@ class Director:
         agents = self.model.units[node]
         if script.event.stagger:
             return agents[turn : turn + 1]
-        return sorted(agents, key=lambda agent: agent.up == (script.event.action == "repair"))[
-            : script.event.units
-        ]
+        return sorted(agents, key=lambda agent: agent.up == (script.event.action == "repair"))[: script.event.units]
 
     def _scale(self, node: Node, name: str, cause: object, factor: float | None) -> None:
         factors = self._scales[node, name]

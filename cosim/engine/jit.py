@@ -9,20 +9,16 @@ import hashlib
 import inspect
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numba
 import platformdirs
 from numba.core import cgutils, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import (
-    intrinsic,
-    lower_getattr_generic,
-    models,
-    overload,
-    register_jitable,
-    register_model,
-)
+from numba.extending import intrinsic, lower_getattr_generic, models, overload, register_jitable, register_model
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -31,9 +27,36 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """A kernel's code, kept only to be linked into its callers.
+
+    Left to itself, numba optimises and emits each function with all that it calls, again at every level.
+    Doing so once, at the way in, halves the first run's wait. This leans on numba's internals, which is why
+    pyproject.toml bounds its version.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 def kernel(function: F) -> F:
     """Let compiled code call `function`."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(pipeline_class=_KernelCompiler, **_OPTIONS)(function))
 
 
 class compiled(Generic[P, R]):
@@ -49,7 +72,7 @@ class compiled(Generic[P, R]):
 
     def _compile(self, *args: Any) -> R:
         if numba.config.DISABLE_JIT:
-            self._call = self.python
+            self._call = cast(Callable[..., R], self.python)
             return self._call(*args)
         chosen = numba.config.CACHE_DIR
         root = Path(chosen or platformdirs.user_cache_dir("cosim"))

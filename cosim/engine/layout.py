@@ -87,10 +87,7 @@ class Layout:
             self._add_store(part, role)
         elif isinstance(role, Exchange):
             part.role, part.max_kw, part.intake_kw = pl.EXCHANGE, _limit(role.import_kw), role.export_kw
-            part.demand_charge_per_kw, part.demand_window_s = (
-                role.demand_charge_per_kw,
-                seconds(role.demand_window),
-            )
+            part.demand_charge_per_kw, part.demand_window_s = (role.demand_charge_per_kw, seconds(role.demand_window))
             self._feed(index, pl.BUY, role.buy_per_kwh)
             self._feed(index, pl.SELL, role.sell_per_kwh)
             self._add_curve(part, role.tier_bill)
@@ -104,9 +101,7 @@ class Layout:
             forecast = np.zeros(timeline.steps) + timeline.means(role.demand_kw)
             actual = forecast.copy()
             for unit in range(member.count):  # the part holds the mean of its units' demands
-                add_errors(
-                    actual, self.key(member.node, unit, f"{role.carrier} error"), role.sigma_kw / member.count
-                )
+                add_errors(actual, self.key(member.node, unit, f"{role.carrier} error"), role.sigma_kw / member.count)
             self._series[index, pl.LEVEL] = forecast, np.maximum(actual, 0)
 
     def _add_converter(self, index: int, member: Member, role: Converter) -> None:
@@ -128,21 +123,14 @@ class Layout:
             part.term = self._rates.index(rate)
         step_h = self.design.timeline.step_s / 3600
         part.ramp_up_kw, part.ramp_down_kw = (
-            UNLIMITED if ramp is None else ramp * step_h
-            for ramp in (role.ramp_up_kw_per_h, role.ramp_down_kw_per_h)
+            UNLIMITED if ramp is None else ramp * step_h for ramp in (role.ramp_up_kw_per_h, role.ramp_down_kw_per_h)
         )
         part.lead_s, part.min_up_s, part.min_down_s = map(seconds, (role.lead, role.min_up, role.min_down))
-        part.reversible, part.start_cost, part.stop_cost = (
-            role.reverse is not None,
-            role.start_cost,
-            role.stop_cost,
-        )
+        part.reversible, part.start_cost, part.stop_cost = (role.reverse is not None, role.start_cost, role.stop_cost)
         self._fill(part, "on", role.initially_on)
         if member.failure and member.failure.start_failure and not self.design.scenario.nominal:
             part.start_failure = member.failure.start_failure
-            self._fill(
-                part, "start_key", [self.key(member.node, unit, "start") for unit in range(member.count)]
-            )
+            self._fill(part, "start_key", [self.key(member.node, unit, "start") for unit in range(member.count)])
 
     def _add_store(self, part: Part, role: Store) -> None:
         part.role, part.max_kw, part.intake_kw = pl.STORE, _limit(role.discharge_kw), _limit(role.charge_kw)
@@ -155,9 +143,7 @@ class Layout:
             self._add_curve(part, role.cycle_damage)
             self._fill(part, "stack", len(self._first_socs) + np.arange(part.stop - part.first))
             self._fill(part, "stack_size", 1)
-            self._first_socs += [role.initial_soc * role.capacity_kwh / role.capacity_kwh] * (
-                part.stop - part.first
-            )
+            self._first_socs += [role.initial_soc * role.capacity_kwh / role.capacity_kwh] * (part.stop - part.first)
 
     def _connect(self, part: Part, bus: Node) -> None:
         part.bus, part.carrier = self._bus[bus], self._ranks[self._bus[bus]]
@@ -225,8 +211,7 @@ class Layout:
         clock[0].step_s, clock[0].steps = timeline.step_s, timeline.steps
         clock[0].co2_price_per_kg = self.design.scenario.economics.co2_price_per_kg
         clock[0].fuel_limited = any(
-            part.carrier == pl.FUEL and part.role != pl.CONVERTER and part.max_kw < UNLIMITED
-            for part in self._parts
+            part.carrier == pl.FUEL and part.role != pl.CONVERTER and part.max_kw < UNLIMITED for part in self._parts
         )
         forecast = np.empty((timeline.steps, len(self._series)))
         actual = np.empty_like(forecast) if any(f is not a for f, a in self._series.values()) else forecast

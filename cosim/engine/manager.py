@@ -81,7 +81,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         if self._timer_s != control.START_FAILED:
             return True
         failed = field(plant.units, "start_failed")
-        for row in np.flatnonzero(failed):
+        for row in np.flatnonzero(failed).tolist():
             self.model.owners[row].fail_to_start()
         failed[:] = False
         return False
@@ -93,17 +93,13 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         for name, asked in set_points.items():
             index = self._parts.get(name)
             if index is None:
-                raise self._refusal(
-                    f"set {shown(name)}, which takes no set-point. {suggest(name, self._parts)}"
-                )
+                raise self._refusal(f"set {shown(name)}, which takes no set-point. {suggest(name, self._parts)}")
             if isinstance(asked, float | Real) and abs(float(asked)) < math.inf:
                 self._totals_kw[index] = asked
                 continue
             part = self.model.plant.parts[index]
             each = list(asked) if isinstance(asked, list | tuple | np.ndarray) else [None]
-            if len(each) != part.stop - part.first or not all(
-                isinstance(v, Real) and math.isfinite(v) for v in each
-            ):
+            if len(each) != part.stop - part.first or not all(isinstance(v, Real) and math.isfinite(v) for v in each):
                 raise self._refusal(f"set {name} to {shown(asked)}, not a finite number or one for each unit")
             self._by_unit[index], self._units_kw[part.first : part.stop] = True, each
 

@@ -46,9 +46,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.units: dict[Node, list[UnitAgent]] = {}
         for node, member in design.members.items():
             firsts = [int(self.plant.parts[index].first) for index in self.layout.parts_of[node]]
-            self.units[node] = [
-                UnitAgent(self, member, n, [f + n for f in firsts]) for n in range(member.count)
-            ]
+            self.units[node] = [UnitAgent(self, member, n, [f + n for f in firsts]) for n in range(member.count)]
         self.owners = {row: agent for agents in self.units.values() for agent in agents for row in agent.rows}
         self.manager = EnergyManager(self)
         self.director = Director(self)

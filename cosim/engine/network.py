@@ -31,9 +31,7 @@ class Network:
                 message = f"{carrier} is not a carrier or a fuel. {suggest(carrier, self._carriers)}"
                 site.at("buses").refuse(name, message, about=("fuels", carrier))
             elif name in self._carriers and name != carrier:
-                site.at("buses").refuse(
-                    name, f"is named after another carrier than its own, {carrier}; rename it"
-                )
+                site.at("buses").refuse(name, f"is named after another carrier than its own, {carrier}; rename it")
             self.graph.add_node(Node("buses", name), carrier=carrier)
 
     def rank(self, bus: Node) -> int:

@@ -50,9 +50,7 @@ class DeviceView:
     def min_kw(self) -> float:
         """The least that it can be asked for: negative if it can charge or export."""
         least_kw = self._of_units("least_kw")
-        return float(
-            (least_kw * self._of_units("must_run") if self._part.role == pl.CONVERTER else least_kw).sum()
-        )
+        return float((least_kw * self._of_units("must_run") if self._part.role == pl.CONVERTER else least_kw).sum())
 
     @property
     def stored_kwh(self) -> float:
@@ -88,9 +86,7 @@ class Observation:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.devices = {
-            node.name: DeviceView(layout, node) for node in layout.parts_of if node.kind == "devices"
-        }
+        self.devices = {node.name: DeviceView(layout, node) for node in layout.parts_of if node.kind == "devices"}
 
     @property
     def time(self) -> datetime:
@@ -113,9 +109,7 @@ class Observation:
 
     def _total_kw(self, role: int, carrier: str) -> float:
         plant = self.layout.plant
-        parts = (field(plant.parts, "role") == role) & (
-            field(plant.parts, "carrier") == pl.CARRIERS.index(carrier)
-        )
+        parts = (field(plant.parts, "role") == role) & (field(plant.parts, "carrier") == pl.CARRIERS.index(carrier))
         return float(field(plant.units, "most_kw")[parts[field(plant.units, "part")]].sum())
 
 

@@ -38,15 +38,10 @@ class Script:
         return (first_s + n * self.every_s for n in range(self.repeats))
 
 
-def check_script(
-    event: Event, scenario: Scenario, members: Mapping[Node, "Member"], site: Site
-) -> Script | None:
+def check_script(event: Event, scenario: Scenario, members: Mapping[Node, "Member"], site: Site) -> Script | None:
     """The event's script, or None if it has a fault or falls outside the run."""
     before = len(site.faults)
-    targets = [
-        *(Node("devices", name) for name in event.device),
-        *(Node("fuels", name) for name in event.fuel),
-    ]
+    targets = [*(Node("devices", name) for name in event.device), *(Node("fuels", name) for name in event.fuel)]
     for node in targets:
         key, known = ("device", scenario.devices) if node.kind == "devices" else ("fuel", scenario.fuels)
         if node.name not in known:
@@ -90,8 +85,4 @@ def _check_target(event: Event, member: "Member", site: Site) -> None:
 def _has_no_limit(role: Role) -> bool:
     if isinstance(role, Store):
         return role.charge_kw is None and role.discharge_kw is None
-    return (
-        role.import_kw is None
-        if isinstance(role, Exchange)
-        else isinstance(role, Link) and role.capacity_kw is None
-    )
+    return role.import_kw is None if isinstance(role, Exchange) else isinstance(role, Link) and role.capacity_kw is None

@@ -43,9 +43,7 @@ class UnitAgent(mesa.Agent):  # type: ignore[misc]
         if member.failure:
             self._repair = _law(member.failure.time_to_repair, member.failure.mttr.total_seconds())
             if member.failure.mean_up_s and not model.design.scenario.nominal:
-                model.clock.process(
-                    self._wear(_law(member.failure.time_to_failure, member.failure.mean_up_s))
-                )
+                model.clock.process(self._wear(_law(member.failure.time_to_failure, member.failure.mean_up_s)))
 
     @property
     def up(self) -> bool:
@@ -100,9 +98,7 @@ class UnitAgent(mesa.Agent):  # type: ignore[misc]
 
     def _wear(self, life: tuple[int, float, float]) -> Process:
         """Fail and be repaired in turn, from a state drawn by the long-run availability."""
-        first, ups, downs = (
-            self.model.layout.key(self.member.node, self.number, p) for p in ("first", "up", "down")
-        )
+        first, ups, downs = (self.model.layout.key(self.member.node, self.number, p) for p in ("first", "up", "down"))
         down = draws.chance(first, 0) < self._repair[1] / (life[1] + self._repair[1])
         at_s = draws.rest_of_spell(first, *(self._repair if down else life))
         if down:

@@ -28,9 +28,7 @@ def read_manifest(folder: Path) -> dict[str, str]:
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{folder} is not a results folder of cosim: it has no valid {MANIFEST}") from None
     if number != FORMAT:
-        raise InputError(
-            f"{folder} has format {number}, but this version reads format {FORMAT}; upgrade cosim"
-        )
+        raise InputError(f"{folder} has format {number}, but this version reads format {FORMAT}; upgrade cosim")
     return files
 
 
@@ -48,9 +46,7 @@ def check_target(folder: Path) -> None:
             name = path.relative_to(folder).as_posix()
             if name != MANIFEST and (name not in own or path.is_symlink() or _digest(path) != own[name]):
                 what = "has changed since cosim wrote it" if name in own else "is not cosim's own"
-                raise InputError(
-                    f"will not write results to {folder}: its {name} {what}. Choose another folder"
-                )
+                raise InputError(f"will not write results to {folder}: its {name} {what}. Choose another folder")
     except OSError as error:
         raise InputError(f"cannot write results to {folder}: {error.strerror}") from None
 
@@ -60,16 +56,12 @@ def whole_folder(folder: Path) -> Iterator[Path]:
     """A folder to write in, which takes the place of `folder` only if all goes well."""
     check_target(folder)
     target = folder.resolve()
-    draft, earlier = (
-        target.with_name(f".{target.name[:50]}.{uuid.uuid4().hex[:8]}.{end}") for end in ("new", "old")
-    )
+    draft, earlier = (target.with_name(f".{target.name[:50]}.{uuid.uuid4().hex[:8]}.{end}") for end in ("new", "old"))
     try:
         draft.mkdir(parents=True)
         yield draft
         files = {p.relative_to(draft).as_posix(): _digest(p) for p in sorted(draft.rglob("*")) if p.is_file()}
-        (draft / MANIFEST).write_text(
-            json.dumps({"cosim_results_format": FORMAT, "sha256": files}, indent=2) + "\n"
-        )
+        (draft / MANIFEST).write_text(json.dumps({"cosim_results_format": FORMAT, "sha256": files}, indent=2) + "\n")
         check_target(folder)
         if target.exists():
             target.rename(earlier)

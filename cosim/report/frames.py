@@ -47,11 +47,7 @@ def series_frame(model: Microgrid) -> pd.DataFrame:
             continue
         for carrier in (*range(FUEL + 1, len(CARRIERS)), FUEL):
             if books.records(rows, carrier):
-                wanted[f"{prefix}.{CARRIERS[carrier]}_kw"] = (
-                    rows,
-                    carrier,
-                    -per_kwh if carrier == FUEL else per_kwh,
-                )
+                wanted[f"{prefix}.{CARRIERS[carrier]}_kw"] = (rows, carrier, -per_kwh if carrier == FUEL else per_kwh)
         for index in rows:
             part = plant.parts[index]
             for key, account in _OWN_COLUMNS[part.role].items():

@@ -71,10 +71,7 @@ class Result:
         read_manifest(folder)
         try:
             summary = json.loads((folder / "summary.json").read_text("utf-8"))
-            series, events = (
-                _read_frame(folder / "series.csv", summary),
-                _read_frame(folder / "events.csv", summary),
-            )
+            series, events = (_read_frame(folder / "series.csv", summary), _read_frame(folder / "events.csv", summary))
             return cls(folder / "scenario.yaml", summary, series.astype(float), events.astype(EVENT_TYPES))
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"the results in {folder} are damaged: {error}") from None
@@ -97,7 +94,7 @@ class _Dumper(yaml.SafeDumper):
     """Quotes text that cosim's reader would take for a number, though YAML 1.1 would not."""
 
 
-_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", LIKE_A_NUMBER, None)  # type: ignore[no-untyped-call]
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", LIKE_A_NUMBER, None)
 
 
 def _write_scenario(scenario: Scenario, folder: Path) -> None:
@@ -111,12 +108,8 @@ def _write_scenario(scenario: Scenario, folder: Path) -> None:
             kept[path] = next(name for name in names if name.lower() not in taken)
         return kept[path]
 
-    data = scenario.model_dump(mode="json", exclude_none=True, context={"keep": keep}) | {
-        "versions": versions()
-    }
-    text = yaml.dump(
-        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
-    )
+    data = scenario.model_dump(mode="json", exclude_none=True, context={"keep": keep}) | {"versions": versions()}
+    text = yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
     (folder / "scenario.yaml").write_text(text, "utf-8")
     for path, name in kept.items():
         (folder / name).parent.mkdir(exist_ok=True)

@@ -35,9 +35,7 @@ def summarise(model: Microgrid) -> dict[str, Any]:
         "currency": scenario.economics.currency,
         "cost": _cost(books, devices, co2_kg * scenario.economics.co2_price_per_kg),
         "co2_kg": co2_kg,
-        "carriers": {
-            CARRIERS[carrier]: _carrier(books, carrier) for carrier in range(FUEL + 1, len(CARRIERS))
-        },
+        "carriers": {CARRIERS[carrier]: _carrier(books, carrier) for carrier in range(FUEL + 1, len(CARRIERS))},
         "fuels": {name: _fuel(model, books, Node("fuels", name)) for name in scenario.fuels},
         "devices": devices,
         "warnings": [*model.design.site.warnings, *costs.assumptions(scenario), *version_warnings(scenario)],
@@ -50,9 +48,7 @@ def _cost(books: Books, devices: dict[str, dict[str, float]], emissions: float) 
     grids = [index for index in books.parts(pl.EXCHANGE) if index not in supplies]
 
     def priced(*pairs: tuple[int, str]) -> float:
-        return float(
-            sum(books.plant.totals[every, account] @ field(parts, price) for account, price in pairs)
-        )
+        return float(sum(books.plant.totals[every, account] @ field(parts, price) for account, price in pairs))
 
     cost = {
         "fuel": books.total(supplies, pl.BILL),
@@ -94,9 +90,7 @@ def _carrier(books: Books, carrier: int) -> dict[str, float]:
 def _fuel(model: Microgrid, books: Books, node: Node) -> dict[str, float]:
     rows = model.layout.parts_of[node]
     accounts = {"used_kwh": pl.GIVEN, "cost": pl.BILL, "co2_kg": pl.CO2}
-    return {key: books.total(rows, account) for key, account in accounts.items()} | {
-        "failures": model.failures[node]
-    }
+    return {key: books.total(rows, account) for key, account in accounts.items()} | {"failures": model.failures[node]}
 
 
 def _device(model: Microgrid, books: Books, name: str) -> dict[str, float]:
@@ -108,9 +102,7 @@ def _device(model: Microgrid, books: Books, name: str) -> dict[str, float]:
         for agent in model.units[node]
     ]
     lives = [costs.life_years(device, scenario.economics, damage) for damage in damages]
-    figures = {
-        f"{CARRIERS[carrier]}_kwh": books.total(rows, carrier) for carrier in range(FUEL + 1, len(CARRIERS))
-    }
+    figures = {f"{CARRIERS[carrier]}_kwh": books.total(rows, carrier) for carrier in range(FUEL + 1, len(CARRIERS))}
     figures |= {
         "fuel_kwh": abs(books.total(rows, FUEL)),
         "co2_kg": books.total(rows, pl.CO2) + sum(_fuel_co2_kg(plant, index) for index in rows),
@@ -126,9 +118,7 @@ def _device(model: Microgrid, books: Books, name: str) -> dict[str, float]:
         figures |= _role_figures(books, role, indices)
     if pl.STORE in by_role:
         figures["life_years"] = min(lives, default=costs.life_years(device, scenario.economics))
-    worst_kw = {
-        CARRIERS[plant.parts[n].carrier]: books.by_step([n], pl.WORST) for n in by_role.get(pl.DEMAND, ())
-    }
+    worst_kw = {CARRIERS[plant.parts[n].carrier]: books.by_step([n], pl.WORST) for n in by_role.get(pl.DEMAND, ())}
     return figures | device.figures(model.design.site.at(*node), worst_kw)
 
 

@@ -36,7 +36,7 @@ def number(value: float) -> str:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str | float]], text_columns: int = 1) -> Table:
-    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for n, header in enumerate(headers):
         made.add_column(Text(header), justify="left" if n < text_columns else "right", overflow="fold")
     for row in rows:
@@ -57,7 +57,9 @@ def as_text(report: RenderableType) -> str:
 
 
 def _period(hours: float, step_s: float, start: str) -> str:
-    return f"{number(hours)} h from {start[:16].replace('T', ' ')} in {format_duration(timedelta(seconds=step_s))} steps"
+    return (
+        f"{number(hours)} h from {start[:16].replace('T', ' ')} in {format_duration(timedelta(seconds=step_s))} steps"
+    )
 
 
 def run_report(summary: dict[str, Any]) -> Group:
@@ -72,9 +74,7 @@ def run_report(summary: dict[str, Any]) -> Group:
         ["Energy, kWh", *(_ENERGY[key] for key in flows), "Starts", "Failures"],
         [(name, *(d[key] or "" for key in (*flows, "starts", "failures"))) for name, d in devices.items()],
     )
-    carriers = {
-        name: c for name, c in summary["carriers"].items() if c["demand_kwh"] or f"{name}_kwh" in flows
-    }
+    carriers = {name: c for name, c in summary["carriers"].items() if c["demand_kwh"] or f"{name}_kwh" in flows}
     lines = {
         "Demand, kWh": "demand_kwh",
         "Unserved, kWh": "unserved_kwh",
@@ -86,24 +86,17 @@ def run_report(summary: dict[str, Any]) -> Group:
     }
     reliability = table(
         ["Reliability", *(name.capitalize() for name in carriers)],
-        [
-            (label, *(c[key] * (100 if "%" in label else 1) for c in carriers.values()))
-            for label, key in lines.items()
-        ],
+        [(label, *(c[key] * (100 if "%" in label else 1) for c in carriers.values())) for label, key in lines.items()],
     )
     draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, sample {summary['sample']}"
-    subtitle = (
-        f"{_period(summary['hours'], summary['step_s'], summary['start'])}; {summary['strategy']}; {draws}"
-    )
+    subtitle = f"{_period(summary['hours'], summary['step_s'], summary['start'])}; {summary['strategy']}; {draws}"
     co2 = Text(f"CO2: {number(summary['co2_kg'])} kg")
     return page(summary["name"] or "Run", subtitle, [costs, energy, reliability, co2], summary["warnings"])
 
 
 def check_report(description: dict[str, Any]) -> Group:
     """What a scenario holds, as `describe` gives it."""
-    blocks: list[RenderableType] = (
-        [Text(description["description"].strip())] if description["description"] else []
-    )
+    blocks: list[RenderableType] = [Text(description["description"].strip())] if description["description"] else []
     if description["weather"]:
         blocks.append(Text(f"Weather: {description['weather']}"))
     rows = [

@@ -10,9 +10,7 @@ _LIBRARIES = ("numpy", "numba", "pandas", "pvlib", "mesa", "simpy", "networkx", 
 
 
 def versions() -> dict[str, str]:
-    return {"cosim": __version__, "python": platform.python_version()} | {
-        name: version(name) for name in _LIBRARIES
-    }
+    return {"cosim": __version__, "python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
 def version_warnings(scenario: Scenario) -> list[str]:
@@ -20,8 +18,6 @@ def version_warnings(scenario: Scenario) -> list[str]:
         return []
     now = versions()
     changed = [
-        f"{name} {then} (now {now[name]})"
-        for name, then in scenario.versions.items()
-        if now.get(name, then) != then
+        f"{name} {then} (now {now[name]})" for name, then in scenario.versions.items() if now.get(name, then) != then
     ]
     return [f"versions: first run with {', '.join(changed)}, so the figures may differ"] if changed else []

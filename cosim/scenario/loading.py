@@ -17,9 +17,7 @@ from .text import read_text
 from .yaml_reader import read_yaml
 
 
-def load(
-    source: str | Path, overrides: Mapping[str, object] | None = None, *, strategy: str | None = None
-) -> Scenario:
+def load(source: str | Path, overrides: Mapping[str, object] | None = None, *, strategy: str | None = None) -> Scenario:
     """Read a scenario file or a bundled scenario. `overrides` are by dotted key, as for `--set`.
 
     `strategy` replaces the file's strategy, and with it that strategy's keys, unless it names the same one.
@@ -35,9 +33,7 @@ def load(
         raise InputError(str(error)) from None
     data, origin, faults = read_yaml(text, str(source))
     if not isinstance(data, dict):
-        raise ScenarioError(
-            [Fault((), "is not a scenario; `cosim init island` writes one to start from")], origin
-        )
+        raise ScenarioError([Fault((), "is not a scenario; `cosim init island` writes one to start from")], origin)
     own = data.get("strategy")
     if strategy is not None and strategy != (own.get("type") if isinstance(own, dict) else own):
         overrides = {"strategy": strategy, **(overrides or {})}
@@ -55,9 +51,7 @@ def build(
     faults = list(faults or ())
     for dotted, value in overrides.items():
         if dotted.startswith("strategy.") and not isinstance(data.get("strategy"), dict):
-            data = data | {
-                "strategy": {"type": data.get("strategy", Scenario.model_fields["strategy"].default)}
-            }
+            data = data | {"strategy": {"type": data.get("strategy", Scenario.model_fields["strategy"].default)}}
         try:
             path = resolve(data, dotted, Scenario.model_fields)
             data = replaced(data, path, value)
@@ -91,9 +85,7 @@ def _further_faults(data: dict[str, Any], folder: Path, known: list[Fault]) -> l
         return []
     except ScenarioError as error:
         return [
-            replace(f, path=("events", kept_events[int(f.path[1])], *f.path[2:]))
-            if f.path[:1] == ("events",)
-            else f
+            replace(f, path=("events", kept_events[int(f.path[1])], *f.path[2:])) if f.path[:1] == ("events",) else f
             for f in error.faults
             if f.about not in broken and f.about[:1] not in broken
         ]

@@ -112,9 +112,7 @@ class Economics(Schema):
 
 def _check_format(number: int) -> int:
     if number != FORMAT:
-        raise ValueError(
-            f"is {number}, but this version of cosim reads format {FORMAT}; upgrade cosim or mend it"
-        )
+        raise ValueError(f"is {number}, but this version of cosim reads format {FORMAT}; upgrade cosim or mend it")
     return number
 
 
@@ -166,9 +164,7 @@ class Scenario(Schema):
     """Each bus's carrier or fuel, as in `{north: electricity}`. One that is not listed here has one bus."""
     devices: Annotated[dict[Name, AnyDevice], Field(min_length=1), Kind("devices by name")]
     """Each has a `type` and that type's keys."""
-    strategy: Annotated[AnyStrategy, Kind("strategy")] = Field(
-        default="follow_electric", validate_default=True
-    )  # type: ignore[assignment]
+    strategy: Annotated[AnyStrategy, Kind("strategy")] = Field(default="follow_electric", validate_default=True)
     """A `type` and its keys, or a bare name."""
     events: tuple[Event, ...] = ()
     """Scripted events."""

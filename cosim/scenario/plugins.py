@@ -39,14 +39,10 @@ class Plugin(Schema):
         if cls.__module__ in _files:
             return f"{name_file(_files[cls.__module__])}:{cls.__qualname__}"
         target = f"{cls.__module__}:{cls.__qualname__}"
-        return next(
-            (name for name, e in registered(cls.entry_point_group).items() if e.value == target), target
-        )
+        return next((name for name, e in registered(cls.entry_point_group).items() if e.value == target), target)
 
     @model_serializer(mode="wrap")
-    def _with_type(
-        self, handler: Callable[[Self], dict[str, Any]], info: SerializationInfo
-    ) -> dict[str, Any]:
+    def _with_type(self, handler: Callable[[Self], dict[str, Any]], info: SerializationInfo) -> dict[str, Any]:
         return {"type": self.type_name(lambda path: format_path(path, info)), **handler(self)}
 
     @classmethod

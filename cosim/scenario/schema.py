@@ -73,9 +73,7 @@ def faults_of(error: ValidationError) -> list[Fault]:
 def refusal(title: str, faults: Iterable[Fault]) -> ValidationError:
     """Faults in the form in which pydantic passes them up, adding the keys above as it goes."""
     details = [
-        InitErrorDetails(
-            type=PydanticCustomError("cosim", "{text}", {"text": f.message}), loc=f.path, input=...
-        )
+        InitErrorDetails(type=PydanticCustomError("cosim", "{text}", {"text": f.message}), loc=f.path, input=...)
         for f in faults
     ]
     return ValidationError.from_exception_data(title, details, hide_input=True)
@@ -135,9 +133,7 @@ def parse_duration(value: object) -> timedelta:
     if value in (0, "0"):
         return timedelta(0)
     if not isinstance(value, str) or len(value) > 40 or not re.fullmatch(f"(?:{_TERM})+", value.lower()):
-        raise ValueError(
-            f"must be a duration with its unit, such as 90s, 5min, 24h or 365d; got {shown(value)}"
-        )
+        raise ValueError(f"must be a duration with its unit, such as 90s, 5min, 24h or 365d; got {shown(value)}")
     total_s = sum(float(number) * _SECONDS[unit] for number, unit in re.findall(_TERM, value.lower()))
     if total_s > 1e6 * _SECONDS["y"]:
         raise ValueError(f"must be under a million years; got {shown(value)}")
@@ -167,9 +163,7 @@ def _parse_instant(value: object) -> datetime | timedelta:
             return parse(value)
         except ValueError:
             continue
-    raise ValueError(
-        f"must be an offset such as 80min, or a time such as 2025-01-31 18:00; got {shown(value)}"
-    )
+    raise ValueError(f"must be an offset such as 80min, or a time such as 2025-01-31 18:00; got {shown(value)}")
 
 
 def _format_instant(value: datetime | timedelta) -> str:
@@ -212,18 +206,11 @@ def listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Duration = Annotated[
-    timedelta, PlainValidator(parse_duration), PlainSerializer(format_duration), Kind("duration")
-]
+Duration = Annotated[timedelta, PlainValidator(parse_duration), PlainSerializer(format_duration), Kind("duration")]
 PositiveDuration = Annotated[Duration, AfterValidator(_not_zero)]
-Moment = Annotated[
-    datetime, PlainValidator(parse_moment), PlainSerializer(_format_instant), Kind("date and time")
-]
+Moment = Annotated[datetime, PlainValidator(parse_moment), PlainSerializer(_format_instant), Kind("date and time")]
 Instant = Annotated[
-    datetime | timedelta,
-    PlainValidator(_parse_instant),
-    PlainSerializer(_format_instant),
-    Kind("offset or time"),
+    datetime | timedelta, PlainValidator(_parse_instant), PlainSerializer(_format_instant), Kind("offset or time")
 ]
 File = Annotated[Path, PlainValidator(locate), PlainSerializer(format_path), Kind("path")]
 Text = Annotated[str, BeforeValidator(text_of)]

@@ -19,7 +19,7 @@ from pydantic import (
 
 from .schema import File, Kind, Moment, PositiveDuration, Schema, Text, listed, shown, suggest
 from .table import read_column
-from .timeline import Steps, Timeline, seconds
+from .timeline import Steps, Timeline, even_edges_s, seconds
 
 
 def _not_true_or_false(value: object) -> object:
@@ -28,9 +28,7 @@ def _not_true_or_false(value: object) -> object:
 
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_true_or_false)]
 Hour = Annotated[float, Field(ge=0, le=24, multiple_of=0.25)]
-Months = Annotated[
-    tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(listed), Kind("months, 1 to 12")
-]
+Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(listed), Kind("months, 1 to 12")]
 
 
 class Form(Schema):
@@ -54,9 +52,7 @@ class Values(Form):
 
     def steps(self, timeline: Timeline, unit: str) -> Steps:
         first_s = timeline.offset_s(self.start) if self.start else 0
-        return timeline.fit(
-            first_s + np.arange(len(self.values) + 1) * seconds(self.step), np.array(self.values)
-        )
+        return timeline.fit(first_s + even_edges_s(len(self.values), seconds(self.step)), np.array(self.values))
 
 
 class Daily(Form):
@@ -80,10 +76,7 @@ class When(Schema):
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         if self.hours[0] == self.hours[1]:
-            yield (
-                "hours",
-                "begins where it ends; write [7, 8] for the hour from 07:00, or [0, 24] for all day",
-            )
+            yield ("hours", "begins where it ends; write [7, 8] for the hour from 07:00, or [0, 24] for all day")
 
     def holds(self, local: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:
         hour, (first, stop) = np.asarray(local.hour + local.minute / 60), self.hours
@@ -146,11 +139,7 @@ def parse_series(value: object, info: ValidationInfo) -> Given:
         gaps = np.unique(np.diff(value.index.values))
         if len(gaps) != 1:
             raise ValueError("a pandas series needs two or more evenly spaced time stamps; resample it")
-        value = {
-            "values": value.tolist(),
-            "step": pd.Timedelta(gaps[0]).to_pytimedelta(),
-            "start": value.index[0],
-        }
+        value = {"values": value.tolist(), "step": pd.Timedelta(gaps[0]).to_pytimedelta(), "start": value.index[0]}
     if isinstance(value, Form):
         return value
     if isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < math.inf:

@@ -43,12 +43,7 @@ class Site:
         return self.known_weather
 
     def series(
-        self,
-        key: str,
-        given: Given,
-        unit: str,
-        low: float = -limits.MAGNITUDE,
-        high: float = limits.MAGNITUDE,
+        self, key: str, given: Given, unit: str, low: float = -limits.MAGNITUDE, high: float = limits.MAGNITUDE
     ) -> Steps:
         """Read a series in `unit`. A bad one is reported and stood in for, so that checking can go on."""
         try:

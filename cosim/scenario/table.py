@@ -13,7 +13,7 @@ import pandas as pd
 from . import limits
 from .schema import shown, suggest
 from .text import read_text
-from .timeline import Floats, Steps, Timeline, seconds
+from .timeline import Floats, Steps, Timeline, even_edges_s, seconds
 from .units import conversion, unit_in
 
 if TYPE_CHECKING:
@@ -21,9 +21,7 @@ if TYPE_CHECKING:
 
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d?:\d\d(:\d\d(\.\d+)?)?)? ?(?P<zone>Z|[-+]\d\d(:?\d\d)?)?")
-_LIKE_A_TIME = re.compile(
-    r"\d:\d\d|\d[-/.]\d+[-/.]\d|^\d+/\d+$|\d[- ][a-z]{3,}[- ]\d|^[a-z]{3,} \d+,? \d{4}", re.I
-)
+_LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d|^\d+/\d+$|\d[- ][a-z]{3,}[- ]\d|^[a-z]{3,} \d+,? \d{4}", re.I)
 _TIME_HEADER = re.compile(r"(date|time|datetime|timestamp|year|month|day|zeit|datum|epoch)(?![a-z])", re.I)
 _MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", ""}
 
@@ -48,7 +46,7 @@ def read_column(form: "FromFile", timeline: Timeline, unit: str) -> Steps:
         where += f", column {header}" if header else ""
         values = _numbers(table, column, form.decimal)
         if times is None:
-            edges_s = np.arange(len(values) + 1) * (seconds(form.step) if form.step else _step_s(len(values)))
+            edges_s = even_edges_s(len(values), seconds(form.step) if form.step else _step_s(len(values)))
         else:
             edges_s, order = _edges(table, times, timeline, form)
             values = values[order]
@@ -70,10 +68,7 @@ def _read_table(path: Path, encoding: str | None, _changed_ns: int) -> _Table:
         raise ValueError(f"{path.name} is empty")
     separator = next((mark for mark in "\t;|" if mark in numbered[-1][1]), ",")
     try:
-        rows = [
-            [cell.strip() for cell in row]
-            for row in csv.reader((t for _, t in numbered), delimiter=separator)
-        ]
+        rows = [[cell.strip() for cell in row] for row in csv.reader((t for _, t in numbered), delimiter=separator)]
     except csv.Error as error:
         raise ValueError(f"{path.name} is not a table: {error}") from None
     if len(rows) != len(numbered):
@@ -151,17 +146,13 @@ def _numbers(table: _Table, column: int, decimal: str | None) -> Floats:
     mark = marks[0] if marks else "."
     for cell, line in zip(cells, table.lines, strict=True):
         if not _reads(cell, mark):
-            raise ValueError(
-                f'line {line} has {shown(cell)}, which is not a number with the decimal mark "{mark}"'
-            )
+            raise ValueError(f'line {line} has {shown(cell)}, which is not a number with the decimal mark "{mark}"')
     other = "," if mark == "." else "."
     return np.array([float(cell.replace(other, "").replace(mark, ".")) for cell in cells])
 
 
 _SPELLINGS = {
-    mark: re.compile(
-        rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?(e[-+]?\d+)?", re.IGNORECASE
-    )
+    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?(e[-+]?\d+)?", re.IGNORECASE)
     for mark, other in (".,", ",.")
 }
 
@@ -186,15 +177,11 @@ def _edges(table: _Table, column: int, timeline: Timeline, form: "FromFile") -> 
     stamps = pd.DatetimeIndex(pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True))
     for cell, line, unread in zip(cells, lines, stamps.isna(), strict=True):
         if unread or not (found := _ISO.fullmatch(cell)) or bool(found["zone"]) != zoned:
-            raise ValueError(
-                f"line {line} has the time {shown(cell)}; write them all alike, as 2025-01-31 18:00"
-            )
+            raise ValueError(f"line {line} has the time {shown(cell)}; write them all alike, as 2025-01-31 18:00")
     order = slice(None, None, -1 if stamps[0] > stamps[-1] else 1)
     stamps, cells, lines = stamps[order], cells[order], lines[order]
     if not zoned:  # of an hour that the clocks repeat, the first pass is summer time
-        stamps = stamps.tz_localize(None).tz_localize(
-            timeline.zone, ambiguous=~stamps.duplicated(), nonexistent="NaT"
-        )
+        stamps = stamps.tz_localize(None).tz_localize(timeline.zone, ambiguous=~stamps.duplicated(), nonexistent="NaT")
         if stamps.hasnans:
             row = int(np.argmax(stamps.isna()))
             raise ValueError(

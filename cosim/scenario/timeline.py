@@ -22,6 +22,10 @@ def seconds(span: timedelta) -> float:
     return on_tick(span.total_seconds())
 
 
+def even_edges_s(count: int, step_s: float) -> Floats:
+    return np.arange(count + 1, dtype=np.float64) * step_s
+
+
 def in_zone(moment: datetime, zone: tzinfo) -> datetime:
     """`moment` in UTC. Without a zone of its own it is local time, which the clocks must show just once."""
     if moment.tzinfo is None:
@@ -72,12 +76,10 @@ class Timeline:
 
     @cached_property
     def edges_s(self) -> Floats:
-        return np.arange(self.steps + 1) * self.step_s
+        return even_edges_s(self.steps, self.step_s)
 
     def offset_s(self, instant: datetime | timedelta) -> float:
-        return seconds(
-            instant if isinstance(instant, timedelta) else in_zone(instant, self.zone) - self.start
-        )
+        return seconds(instant if isinstance(instant, timedelta) else in_zone(instant, self.zone) - self.start)
 
     def local(self, time_s: float) -> datetime:
         return (self.start + timedelta(seconds=time_s)).astimezone(self.zone)

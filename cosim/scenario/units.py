@@ -4,15 +4,13 @@ import re
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 # The unit wanted -> another unit, in lower case -> what to add to a value and then multiply it by.
-_OTHERS = {
+_OTHERS: dict[str, dict[str, tuple[float, float]]] = {
     "m/s": {"m/s": (0, 1), "km/h": (0, 1 / 3.6), "mph": (0, 0.44704), "kn": (0, 1852 / 3600)},
     "C": {"c": (0, 1), "°c": (0, 1), "f": (-32, 5 / 9), "°f": (-32, 5 / 9), "k": (-273.15, 1)},
     "share": {"share": (0, 1), "-": (0, 1), "pu": (0, 1), "p.u.": (0, 1), "kw/kwp": (0, 1), "%": (0, 0.01)},
 }
 _EXAMPLES = {"kW": "kW, MW or kWh", "/kWh": "EUR/MWh or ct/kWh", "kg/kWh": "g/kWh", "/m3": "USD/m3"}
-_BARE = (
-    r"(?:^|[\s_,])((?:[^\s_,/]+(?:/|_per_)|per_)?[kmg]?wh?|[kmg]va|m?m?btu(?:/h)?|[mg]j|km/h|mph|°[cf]|%)$"
-)
+_BARE = r"(?:^|[\s_,])((?:[^\s_,/]+(?:/|_per_)|per_)?[kmg]?wh?|[kmg]va|m?m?btu(?:/h)?|[mg]j|km/h|mph|°[cf]|%)$"
 
 
 def unit_in(header: str) -> str | None:
@@ -39,6 +37,4 @@ def conversion(given: str, wanted: str) -> tuple[float, float, bool]:
     if unit in _OTHERS.get(wanted, {}):
         return *_OTHERS[wanted][unit], False
     examples = _EXAMPLES.get(wanted) or ", ".join(_OTHERS[wanted])
-    raise ValueError(
-        f"cannot use values in {given} here; state their `unit` ({examples}), and `scale` if need be"
-    )
+    raise ValueError(f"cannot use values in {given} here; state their `unit` ({examples}), and `scale` if need be")

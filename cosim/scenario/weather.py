@@ -18,13 +18,7 @@ from .timeline import Floats, Steps, Timeline
 
 SAMPLE = "pvlib:"
 _SAMPLES = ("703165TY.csv", "723170TYA.CSV")
-_RANGES = {
-    "ghi": (0, 1500),
-    "dni": (0, 1500),
-    "dhi": (0, 1500),
-    "temp_air": (-95, 65),
-    "wind_speed": (0, 120),
-}
+_RANGES = {"ghi": (0, 1500), "dni": (0, 1500), "dhi": (0, 1500), "temp_air": (-95, 65), "wind_speed": (0, 120)}
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _YEAR = 1990  # any year that is not a leap year
 
@@ -46,9 +40,8 @@ class Weather:
         """The sun's position at the middle of each hour."""
         from pvlib.solarposition import get_solarposition
 
-        return pd.DataFrame(
-            get_solarposition(self.hourly.index, self.latitude, self.longitude, self.altitude_m)
-        )
+        place = self.latitude, self.longitude, self.altitude_m
+        return pd.DataFrame(get_solarposition(self.hourly.index, *place, temperature=self.hourly["temp_air"]))
 
     def on(self, timeline: Timeline, hourly: "Floats | pd.Series[float]") -> Steps:
         """A typical year's values on the run's calendar. 29 February repeats the 28th."""
@@ -83,20 +76,14 @@ def _read_tmy3(path: Path, _changed_ns: int) -> Weather:
         hourly = data[list(_RANGES)].apply(pd.to_numeric, errors="coerce").astype(float)
         zone = timezone(timedelta(hours=site["TZ"]))
     except (ValueError, LookupError, AttributeError, TypeError):
-        raise ValueError(
-            f"{path.name} is not a TMY3 file as NREL writes it, the one weather format read"
-        ) from None
+        raise ValueError(f"{path.name} is not a TMY3 file as NREL writes it, the one weather format read") from None
     ends = pd.date_range(f"{_YEAR}-01-01 01:00", periods=8760, freq="h", tz=zone)  # TMY3 stamps an hour's end
     if len(hourly) != len(ends) or (hourly.index != ends).any():
-        raise ValueError(
-            f"{path.name} must hold the 8,760 hours of a year in order; it has {len(hourly):,} rows"
-        )
+        raise ValueError(f"{path.name} must hold the 8,760 hours of a year in order; it has {len(hourly):,} rows")
     for column, (low, high) in _RANGES.items():
         if not (fits := hourly[column].between(low, high)).all():
             row = int(np.argmin(fits))
-            raise ValueError(
-                f"line {row + 3} of {path.name} has a missing or impossible {column}; mend the file"
-            )
+            raise ValueError(f"line {row + 3} of {path.name} has a missing or impossible {column}; mend the file")
     hourly.index = ends - pd.Timedelta(minutes=30)
     place = f"{site['Name'].strip(chr(34)).title()}, {site['State']}"
     return Weather(place, site["latitude"], site["longitude"], site["altitude"], zone, hourly)

@@ -76,9 +76,7 @@ class _Reader:
         if depth > limits.NESTING:
             raise ValueError(f"is nested deeper than the limit of {limits.NESTING} levels")
         if self.values > limits.VALUES:
-            raise ValueError(
-                f"holds more than the limit of {limits.VALUES:,} values; put long series in files"
-            )
+            raise ValueError(f"holds more than the limit of {limits.VALUES:,} values; put long series in files")
 
     def _node(self, event: Any, path: KeyPath) -> Any:
         if isinstance(event, yaml.AliasEvent):

@@ -31,13 +31,14 @@ from .signals import add, assign, constant, exceeds, is_nil, size
 ROUNDING = 1e-13  # of all the power in the plant
 
 # Ways for a unit to move. None passes through zero, so no store or tie flows both ways in one segment.
-TAKE_LESS, GIVE_MORE, GIVE_LESS, MAKE_UP_LOSS, TAKE_MORE = range(5)
+TAKE_LESS, LET_LOSE, GIVE_MORE, GIVE_LESS, MAKE_UP_LOSS, TAKE_MORE = range(6)
 
 _TURNS = (
     (SOURCES, GIVE_MORE),
     (BUYERS, TAKE_LESS),
     (SELLERS, GIVE_MORE),
     (STORES, TAKE_LESS),
+    (STORES, LET_LOSE),
     (STORES, GIVE_MORE),
     (CONSUMERS, TAKE_LESS),
     (STORES, GIVE_LESS),
@@ -168,14 +169,20 @@ def _any(p: Plant, carrier: int, signals: Floats) -> bool:
 
 @kernel
 def _room_kw(unit: Unit, way: int) -> float:
+    """How far a unit can move one way.
+
+    The charge that makes up for a store's loss is the first to be given and the last to be taken back. A full
+    store then stays exactly full beside one that is not, whatever the step.
+    """
     giving_kw, taking_kw = max(unit.base_kw, 0.0), max(-unit.base_kw, 0.0)
     if way == TAKE_LESS:
-        return taking_kw
+        return max(taking_kw - unit.hold_kw, 0.0)
+    if way == LET_LOSE:
+        return min(taking_kw, unit.hold_kw)
     if way == GIVE_MORE:
         return unit.high_kw - giving_kw
     if way == GIVE_LESS:
         return giving_kw
-    # Every store makes up its loss before any fills further. A full one then stays full, whatever the step.
     if way == MAKE_UP_LOSS:
         return max(unit.hold_kw - taking_kw, 0.0)
     return -unit.low_kw - max(unit.hold_kw, taking_kw)

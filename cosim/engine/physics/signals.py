@@ -71,9 +71,7 @@ def integral(signal: Floats, rates: Floats, t_h: float) -> float:
 
 
 @kernel
-def crossing(
-    signal: Floats, rates: Floats, sign: float, level: float, slack: float, t_h: float, end_h: float
-) -> float:
+def crossing(signal: Floats, rates: Floats, sign: float, level: float, slack: float, t_h: float, end_h: float) -> float:
     """The first instant from `t_h` on at which `sign * (signal - level)` is clearly negative, or `end_h`.
 
     "Clearly" is by between half of `slack` and all of it. Each stride goes to the root of a parabola that
@@ -116,9 +114,7 @@ def exceeds(p: Plant, signal: Floats, level: float) -> bool:
         slope -= p.rates[k] * signal[k]
     above: bool = start > 0.0 if abs(start) > 0.25 * clock.slack_kw else slope > 0.0
     if len(signal) > 1:
-        clock.span_h = crossing(
-            signal, p.rates, 1.0 if above else -1.0, level, clock.slack_kw, 0.0, clock.span_h
-        )
+        clock.span_h = crossing(signal, p.rates, 1.0 if above else -1.0, level, clock.slack_kw, 0.0, clock.span_h)
     return above
 
 

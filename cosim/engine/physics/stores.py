@@ -39,9 +39,7 @@ def spread_kw(part: Part, unit: Unit, goal_kwh: float, t_h: float) -> float:
     idle_kwh = unit.expected_kwh * math.exp(-part.decay_per_h * t_h)
     if abs(idle_kwh - goal_kwh) <= _NEAR * part.capacity_kwh:
         return 0.0
-    kw = (
-        (goal_kwh - idle_kwh) / decayed_hours(part.decay_per_h, t_h) / _cell_factor(part, idle_kwh > goal_kwh)
-    )
+    kw = (goal_kwh - idle_kwh) / decayed_hours(part.decay_per_h, t_h) / _cell_factor(part, idle_kwh > goal_kwh)
     return min(max(kw, -part.intake_kw * unit.available), part.max_kw * unit.available)
 
 

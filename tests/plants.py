@@ -1,0 +1,184 @@
+"""Small plants for tests: written out, or drawn at random from a seed."""
+
+import random
+
+import cosim
+
+RULES = ["follow_electric", "follow_thermal", "follow_cheaper", "follow_both", "heat_pump_first", "cycle_charging"]
+HOURS = 12
+
+
+def scenario(devices, hours=1, step="1h", **keys):
+    return cosim.Scenario(time={"duration": f"{hours}h", "step": step}, devices=devices, **keys)
+
+
+def simulate(devices, hours=1, step="1h", **keys):
+    return cosim.run(scenario(devices, hours, step, **keys))
+
+
+def load(demand_kw, carrier="electricity", **keys):
+    return {"type": "load", "carrier": carrier, "demand_kw": demand_kw, **keys}
+
+
+def turbine(rated_kw=100, **keys):
+    return {"type": "gas_turbine", "rated_kw": rated_kw, **keys}
+
+
+def hourly(*values):
+    return {"values": list(values), "step": "1h"}
+
+
+def schedule(**setpoints):
+    return {"type": "schedule", "setpoints": setpoints}
+
+
+def column(result, device, key):
+    return result.series[f"devices.{device}.{key}"].tolist()
+
+
+def numbers(summary, prefix=""):
+    """Every number in a summary, by dotted key."""
+    found = {}
+    for key, value in summary.items():
+        if isinstance(value, dict):
+            found |= numbers(value, f"{prefix}{key}.")
+        elif isinstance(value, int | float):
+            found[prefix + key] = value
+    return found
+
+
+class RandomPlant:
+    """Every kind of device, on one to three buses of each carrier, with failures and scripted events."""
+
+    def __init__(self, seed, ramps=True):
+        self.random, self.ramps = random.Random(seed), ramps
+        self.buses = {
+            carrier: [f"{carrier}{n}" for n in range(self.random.choice([1, 1, 2, 3]))]
+            for carrier in ("gas", "electricity", "heat", "cooling")
+        }
+        self.devices, self.ratings_kw = {}, {}
+        for carrier, buses in self.buses.items():
+            for _ in range(self.random.choice([len(buses) - 1, len(buses) + 1]) * (len(buses) > 1)):
+                ends = dict(zip(("from_bus", "to_bus"), self.random.sample(buses, 2), strict=True))
+                self.add("line", [], **ends, **self.maybe(capacity_kw=self.kw(), loss=self.random.uniform(0, 0.2)))
+            if carrier != "gas":
+                self.add_loads_and_stores(carrier)
+        self.add_makers()
+        self.seed = seed
+
+    def kw(self):
+        return self.random.choice([20, 50, 100, self.random.uniform(5, 150)])
+
+    def series(self, low, high):
+        return hourly(*(self.random.choice([0, high, *[self.random.uniform(low, high)] * 3]) for _ in range(HOURS)))
+
+    def maybe(self, **keys):
+        return {key: value for key, value in keys.items() if self.random.random() < 0.5}
+
+    def span(self, most_min):
+        return f"{self.random.choice([60, self.random.randint(1, most_min)])}min"
+
+    def add(self, kind, carriers, **keys):
+        name = f"{kind}{len(self.devices)}"
+        bus = [self.random.choice(self.buses[carrier]) for carrier in carriers]
+        self.devices[name] = {"type": kind, "count": self.random.choice([0, 1, 1, 1, 2, 3]), "bus": bus, **keys}
+        if self.random.random() < 0.3:
+            spread = self.random.choice(["exponential", "fixed", {"distribution": "weibull", "shape": 2}])
+            failure = {"mttf": "6h", "mttr": "1h", "time_to_repair": spread}
+            self.devices[name]["failure"] = failure | (self.maybe(start_failure=0.2) if "lead" in keys else {})
+        return name
+
+    def add_loads_and_stores(self, carrier):
+        uniform = self.random.uniform
+        for _ in range(self.random.randint(1, 3)):
+            keys = self.maybe(priority=self.random.randint(0, 2), voll_per_kwh=2)
+            self.add("load", [carrier], carrier=carrier, demand_kw=self.series(0, self.kw()), **keys)
+        for _ in range(self.random.randint(0, 2)):
+            kind = {"kind": "battery"} if carrier == "electricity" else {"kind": "thermal_tank", "carrier": carrier}
+            keys = self.maybe(
+                charge_kw=self.kw(),
+                discharge_kw=self.kw(),
+                charge_efficiency=uniform(0.7, 1),
+                discharge_efficiency=uniform(0.7, 1),
+                min_soc=0.2,
+                max_soc=0.9,
+                loss_per_h=uniform(0, 0.1),
+                wear_per_kwh=0.01,
+            )
+            soc = self.random.choice([0.2, 0.5, 0.9])
+            name = self.add(**kind, carriers=[carrier], capacity_kwh=self.kw(), initial_soc=soc, **keys)
+            self.ratings_kw[name] = (-60, 60)
+
+    def add_converter(self, kind, carriers, **keys):
+        rated_kw = self.kw()
+        keys |= self.maybe(time_constant=self.random.choice(["2s", "60s", "10min", "1h"]), start_cost=1)
+        keys |= {"lead": self.span(90) if self.random.random() < 0.2 else "0s"}
+        if kind == "heat_pump":
+            keys |= {"rated_input_kw": rated_kw / 3} | self.maybe(min_input_kw=rated_kw / 10)
+        else:
+            keys |= {"rated_kw": rated_kw} | self.maybe(min_kw=0.3 * rated_kw, om_per_kwh=self.random.uniform(0, 0.1))
+            if self.random.random() < 0.3:
+                keys |= self.maybe(min_up=self.span(200), min_down=self.span(200), initially_on=True)
+            if self.ramps and self.random.random() < 0.3:
+                keys |= self.maybe(ramp_up_kw_per_h=self.kw() / 2, ramp_down_kw_per_h=self.kw() / 2)
+        self.ratings_kw[self.add(kind, carriers, **keys)] = (-rated_kw * (kind == "heat_pump"), 2 * rated_kw)
+
+    def add_makers(self):
+        choice = self.random.choice
+        for _ in range(self.random.randint(0, 3)):
+            efficiency = choice([0.3, [[0.3, 0.2], [0.6, 0.28], [1, 0.3]], {"polynomial": [0.1, 0.4, -0.2]}])
+            heat = choice([{}, {"heat_to_power": 1.2}, {"heat_recovery": 0.7}])
+            carriers = ["gas", "electricity"] + ["heat"] * bool(heat)
+            self.add_converter("gas_turbine", carriers, fuel="gas", efficiency=efficiency, **heat)
+        for kind, carriers, keys in (
+            ("boiler", ["gas", "heat"], {"fuel": "gas", "efficiency": 0.9}),
+            ("heat_pump", ["electricity", "heat"], {"cop_heating": hourly(*[2, 3, 4] * (HOURS // 3))}),
+            ("heat_pump", ["electricity", "heat", "cooling"], {"cop_heating": 3, "cop_cooling": 2.5}),
+            ("electric_chiller", ["electricity", "cooling"], {"cop": choice([4, [[0.5, 5], [1, 4]]])}),
+            ("absorption_chiller", ["heat", "cooling"], {"cop": choice([0.7, {"polynomial": [0.17, 0.6, 0.58]}])}),
+        ):
+            if self.random.random() < 0.6:
+                self.add_converter(kind, carriers, **keys)
+        for kind, carrier in (("pv", "electricity"), ("pv", "electricity"), ("solar_thermal", "heat")):
+            if self.random.random() < 0.5:
+                keys = self.maybe(curtailment_per_kwh=0.1)
+                name = self.add(kind, [carrier], rated_kw=self.kw(), profile=self.series(0, 1), **keys)
+                self.ratings_kw[name] = (0, 100)
+        for _ in range(choice([0, 0, 1, 1, 2])):
+            tiers = [{"up_to_kwh": 100, "per_kwh": 0.1}, {"per_kwh": 0.2}]
+            keys = self.maybe(export_kw=self.kw(), sell_per_kwh=0.03, demand_charge_per_kw=3)
+            keys |= self.maybe(tiers=tiers) if self.ramps else {}
+            keys |= self.maybe(demand_window="15min") if "demand_charge_per_kw" in keys else {}
+            name = self.add("grid", ["electricity"], import_kw=self.kw(), buy_per_kwh=self.series(0, 0.3), **keys)
+            self.ratings_kw[name] = (-50, 50)
+
+    def events(self):
+        events = []
+        for _ in range(self.random.randint(0, 4)):
+            name = self.random.choice(list(self.devices))
+            event = {"at": self.span(60 * HOURS - 1), "duration": self.span(200), "device": name, "action": "fail"}
+            if self.devices[name]["type"] in ("load", "grid"):
+                event |= self.random.choice([{}, {"action": "scale", "factor": 1.5}])
+            elif "rated_kw" in self.devices[name]:
+                event |= self.random.choice([{}, {"action": "derate", "factor": 0.5}])
+            events.append(event)
+        cut = {"at": self.span(600), "duration": self.span(100), "fuel": "gas", "action": "fail"}
+        return events + [cut] * (self.random.random() < 0.3)
+
+    def scenario(self, strategy):
+        if strategy == "schedule":
+            named = [name for name in self.ratings_kw if self.random.random() < 0.7]
+            strategy = schedule(**{name: self.series(*self.ratings_kw[name]) for name in named})
+        else:
+            strategy = {"type": strategy} | self.maybe(reserve_soc=0.4, tank_reserve_soc=0.3)
+            strategy |= self.maybe(electric_cooling_share=0.5) if strategy["type"] != "heat_pump_first" else {}
+        gas = {"price_per_kwh": 0.04, "co2_kg_per_kwh": 0.2, "bus": "gas0"} | self.maybe(supply_kw=4 * self.kw())
+        return scenario(
+            self.devices,
+            HOURS,
+            seed=self.seed,
+            buses={bus: carrier for carrier, buses in self.buses.items() for bus in buses},
+            fuels={"gas": gas},
+            strategy=strategy,
+            events=self.events(),
+        )
