@@ -74,10 +74,13 @@ def _below(p: Plant, bus: int, target_soc: float) -> bool:
 def _charge_from_generators(p: Plant, target_soc: float) -> None:
     """Run the units that must run, or are still charging, as high as load and stores can take."""
     move_stores(p, ELECTRICITY, moves.DOWN_TO_LEAST, 0.0, True)
+    bus, charging = pl.NONE, False
     for place in members(p, ELECTRICITY, pl.MAKERS):
         index = p.order[place]
-        part, bus = p.parts[index], p.ports[index, ELECTRICITY].bus
-        charging = _below(p, bus, target_soc)
+        part = p.parts[index]
+        if p.ports[index, ELECTRICITY].bus != bus:
+            bus = p.ports[index, ELECTRICITY].bus
+            charging = _below(p, bus, target_soc)
         running_kw = 0.0
         for row in range(part.first, part.stop):
             unit = p.units[row]

@@ -7,7 +7,7 @@ from cosim.engine.plant import COOLING, ELECTRICITY, HEAT, Plant
 
 from . import _moves as moves
 from ._moves import ABSORPTION, ELECTRIC, FIRED, GENERATOR, raise_all
-from ._plan import begin, enter, lacking_kw, level_kw, noise_kw, reach_kw, run_at
+from ._plan import begin, enter, lacking_kw, noise_kw, reach_kw, run_at
 from ._power import Options, plan_power
 
 
@@ -26,9 +26,8 @@ def led_by_power(p: Plant, options: Options) -> None:
         moves.draw_to_reserve(p, carrier, options.tank_reserve_soc)
         set_aside = 1.0 - options.electric_cooling_share if carrier == COOLING and by_share else 0.0
         _set_aside(p, carrier, set_aside)
-        for place in members(p, carrier, pl.MAKERS):
-            if moves.kind_of(p, p.order[place]) == ELECTRIC:
-                _raise_with_power(p, p.order[place], carrier, options, absorbing)
+        for bus in buses_of(p, carrier):
+            _raise_with_power(p, carrier, bus, options, absorbing)
         _take_back(p, carrier)
         moves.trim(p, carrier, ABSORPTION)
         raise_all(p, carrier, ABSORPTION, True)
@@ -123,25 +122,41 @@ def _net_lack_kw(p: Plant, carrier: int, bus: int) -> float:
 
 
 @kernel
-def _raise_with_power(p: Plant, index: int, carrier: int, options: Options, absorbing: bool) -> None:
-    """Raise a heat pump or chiller just so far that it, and what its electricity recovers, meet the need.
+def _make_electrically(p: Plant, carrier: int, bus: int, aim_kw: float) -> float:
+    """Plan a bus's heat pumps and chillers afresh for an output, and return what they make."""
+    made_kw = shift_kw = 0.0
+    for raising in (False, True):
+        for place in members(p, carrier, pl.MAKERS):
+            index = p.order[place]
+            if moves.kind_of(p, index) == ELECTRIC and p.ports[index, carrier].bus == bus:
+                if raising:
+                    moves.raise_one(p, index, carrier, True, False)
+                    made_kw += p.ports[index, carrier].plan_kw
+                elif p.ports[index, carrier].plan_kw > 0.0:
+                    run_at(p, index, 0.0, moves.direction_for(p, index, carrier), True)
+        shift_kw = -shift_kw if raising else _net_lack_kw(p, carrier, bus) - aim_kw  # so that it lacks just the aim
+        enter(p, carrier, bus, shift_kw)
+    return made_kw
 
-    The need falls as it rises, in straight pieces, so regula falsi (Illinois) finds the level in a few tries.
+
+@kernel
+def _raise_with_power(p: Plant, carrier: int, bus: int, options: Options, absorbing: bool) -> None:
+    """Raise a bus's heat pumps or chillers until they, and what their electricity recovers, meet the need.
+
+    The need falls as they rise, in straight pieces, so regula falsi (Illinois) finds the level in a few tries.
     """
-    part, bus = p.parts[index], p.ports[index, carrier].bus
-    direction = moves.direction_for(p, index, carrier)
-    low_kw, low_lack_kw = level_kw(part, direction), reach_kw(p, carrier, bus, True)
-    moves.raise_one(p, index, carrier, True, False)
-    total_kw = high_kw = level_kw(part, direction)
+    low_kw, low_lack_kw = 0.0, reach_kw(p, carrier, bus, True)
+    made_kw = _make_electrically(p, carrier, bus, low_lack_kw) if low_lack_kw > 0.0 else 0.0
+    aim_kw = high_kw = min(made_kw, low_lack_kw)
     alone_kw, high_lack_kw, side = _net_lack_kw(p, carrier, bus), 0.0, 0
-    for attempt in range(41 if high_kw > low_kw else 0):
-        run_at(p, index, total_kw, direction, True)
+    for attempt in range(41 if made_kw > 0.0 else 0):
+        if attempt > 0:
+            made_kw = _make_electrically(p, carrier, bus, aim_kw)
         for place in members(p, COOLING, pl.MAKERS):
             if absorbing and moves.kind_of(p, p.order[place]) == ABSORPTION:
                 run_at(p, p.order[place], 0.0, 1, True)
         plan_power(p, options, False)
-        if absorbing:  # as if it made nothing, so that heat which could replace it shows as cooling that is over
-            made_kw = p.ports[index, carrier].plan_kw
+        if absorbing:  # as if they made nothing, so that heat which could replace them shows as cooling that is over
             enter(p, carrier, bus, -made_kw)
             moves.absorb_spare_heat(p)
             enter(p, carrier, bus, made_kw)
@@ -149,9 +164,9 @@ def _raise_with_power(p: Plant, index: int, carrier: int, options: Options, abso
         if lack_kw == 0.0 or (attempt == 0 and lack_kw >= min(alone_kw, 0.0) - noise_kw(p)):
             return
         if lack_kw > 0.0:
-            low_kw, low_lack_kw, high_lack_kw = total_kw, lack_kw, high_lack_kw * (0.5 if side > 0 else 1.0)
+            low_kw, low_lack_kw, high_lack_kw = aim_kw, lack_kw, high_lack_kw * (0.5 if side > 0 else 1.0)
         else:
-            high_kw, high_lack_kw, low_lack_kw = total_kw, lack_kw, low_lack_kw * (0.5 if side < 0 else 1.0)
+            high_kw, high_lack_kw, low_lack_kw = aim_kw, lack_kw, low_lack_kw * (0.5 if side < 0 else 1.0)
         side = 1 if lack_kw > 0.0 else -1
         weight = low_lack_kw / (low_lack_kw - high_lack_kw)
-        total_kw = high_kw if attempt >= 39 else low_kw + weight * (high_kw - low_kw)
+        aim_kw = high_kw if attempt >= 39 else low_kw + weight * (high_kw - low_kw)

@@ -40,6 +40,8 @@ def check_target(folder: Path) -> None:
             raise InputError(f"cannot write results to {folder}: {nearest} is a file")
         if not os.access(nearest, os.W_OK):
             raise InputError(f"cannot write results to {folder}: {nearest} is not writable")
+        if Path.cwd().is_relative_to(folder.resolve()):
+            raise InputError(f"will not write results to {folder}: it holds the working folder. Name one inside it")
         found = sorted(path for path in folder.rglob("*") if path.is_symlink() or not path.is_dir())
         own = read_manifest(folder) if (folder / MANIFEST).exists() else {}
         for path in found:

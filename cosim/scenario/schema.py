@@ -37,8 +37,9 @@ class Kind:
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that points to the nearest known word, or else lists them."""
     known = list(known)
-    if near := difflib.get_close_matches(str(word).lower(), known, n=1):
-        return f"Did you mean {near[0]}?"
+    spelled = {name.lower(): name for name in known}
+    if near := difflib.get_close_matches(str(word).lower()[:100], spelled, n=1):
+        return f"Did you mean {spelled[near[0]]}?"
     return f"Choose from: {', '.join(known[:40])}." if known else "There are none."
 
 
@@ -104,9 +105,10 @@ class Schema(BaseModel):
             fields, given, data = cls.model_fields, data, {}
             for key, value in given.items():
                 if key not in fields:
-                    unused = [name for name in fields if name not in given]
-                    faults.append(Fault((str(key),), f"unknown key. {suggest(key, unused)}"))
-                    meant |= {(name,) for name in difflib.get_close_matches(str(key).lower(), unused, n=1)}
+                    faults.append(Fault((str(key),), f"unknown key. {suggest(key, fields)}"))
+                    meant |= {(name,) for name in difflib.get_close_matches(str(key).lower(), fields, n=1)} - {
+                        (k,) for k in given
+                    }
                     continue
                 if isinstance(value, bool) and fields[key].annotation is not bool:
                     value = str(value).lower()  # pydantic would take it for 0 or 1

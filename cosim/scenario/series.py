@@ -82,7 +82,7 @@ class When(Schema):
         hour, (first, stop) = np.asarray(local.hour + local.minute / 60), self.hours
         chosen = (hour >= first) & (hour < stop) if first < stop else (hour >= first) | (hour < stop)
         if self.days != "all":
-            chosen &= (local.dayofweek >= 5) == (self.days == "weekends")
+            chosen &= (local.day_of_week >= 5) == (self.days == "weekends")
         return np.asarray(chosen & np.isin(local.month, self.months))
 
 

@@ -1,0 +1,34 @@
+# Each target sets up what it needs in $(VENV). Choose the interpreter with PYTHON=/path/to/python.
+VENV ?= .venv
+NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for p in python3 python python3.14 python3.13 python3.12 python3.11; do \
+	$$p $(NEW_ENOUGH) 2>/dev/null && echo $$p && break; done)
+BIN = $(VENV)/bin
+
+.PHONY: run test lint docs bench
+
+run: $(VENV)/.has-test
+	$(BIN)/cosim run island
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -q
+
+lint: $(VENV)/.has-test $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python .ci/check_layers.py
+
+docs: $(VENV)/.has-test
+	$(BIN)/python docs/make_reference.py
+
+bench: $(VENV)/.has-test
+	$(BIN)/python tests/benchmarks/scaling.py
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "cosim needs Python 3.11 or later; name one with PYTHON=..." >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	@touch $@

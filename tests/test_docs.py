@@ -1,0 +1,67 @@
+"""The docs' examples run, and the reference is the schema's."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+import cosim
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def words(text):
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if {"python", "console", "yaml"} & dict(blocks(p)).keys()], ids=lambda p: p.name
+)
+def test_examples_run_and_print_what_they_show(page, command, here, capsys):
+    """A block that begins `# name.ext` is saved. Other Python runs; what follows a `$ cosim` line must be printed."""
+    names, printed = {}, ""
+    for language, text in blocks(page):
+        if saved := re.match(r"# (\S+\.\w+)\n", text):
+            (here / saved[1]).write_text(text)
+            if language == "yaml":
+                assert cosim.load(saved[1]).devices
+        elif language == "python":
+            exec(text, names)
+            printed = capsys.readouterr().out
+        elif language == "output":
+            assert set(words(text)) <= set(words(printed))
+        elif language == "console":
+            for line, shown in re.findall(r"^\$ cosim (.*)\n((?:[^$\n].*\n|\n)*)", text, re.MULTILINE):
+                done = command(*shlex.split(line, comments=True))
+                assert done.code == (2 if "# exits 2" in line else 0), done.err
+                assert set(words(shown)) - {"..."} <= {"", *words(done.out + done.err)}
+        else:
+            assert language in ("sh", "text"), "an example that is neither saved nor run"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
+        text = (page.parent / target if target else page).read_bytes().decode("utf-8", "ignore")
+        headings = [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", text, re.M)]
+        assert not anchor or anchor in headings
+
+
+def test_the_reference_is_up_to_date():
+    made = runpy.run_path(str(ROOT / "docs/make_reference.py"))["reference"]()
+    assert (ROOT / "docs/reference.md").read_text("utf-8") == made, "run `make docs`"
+
+
+@pytest.mark.parametrize("line", ["import cosim.agents", "from .. import agents", "from ..agents.devices import grid"])
+def test_the_check_on_layers_finds_a_breach(tmp_path, line):
+    (tmp_path / "cosim/engine").mkdir(parents=True)
+    (tmp_path / "cosim/engine/bad.py").write_text(f"import math\n{line}\n")
+    found = runpy.run_path(str(ROOT / ".ci/check_layers.py"))["breaches"](tmp_path)
+    assert [breach.split(": ")[0] for breach in found] == ["cosim/engine/bad.py:2"]
