@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` is quick."""
 
+import io
 import json
 import re
 import sys
@@ -35,6 +36,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as 
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to stop
     try:
         app()
     except CosimError as error:
@@ -112,13 +115,17 @@ def check(
 
 
 @app.command()
-def examples() -> None:
+def examples(as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False) -> None:
     """List the bundled scenarios."""
     from ..scenario.bundled import bundled
     from ..scenario.yaml_reader import read_yaml
 
-    for name, path in bundled().items():
-        print(f"{name:10}{read_yaml(path.read_text('utf-8'), name)[0]['description']}")
+    about = {name: read_yaml(path.read_text("utf-8"), name)[0]["description"] for name, path in bundled().items()}
+    if as_json:
+        print(json.dumps(about, indent=2))
+        return
+    for name, description in about.items():
+        print(f"{name:{max(map(len, about))}}  {description}")
     print("\nRun one with `cosim run NAME`, or get a copy to edit with `cosim init NAME`.")
 
 
@@ -126,6 +133,7 @@ def examples() -> None:
 def init(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled scenario's name.")],
     file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="Default: NAME.yaml.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to put it in.")] = Path(),
 ) -> None:
     """Write a commented copy of a bundled scenario, to edit."""
     from ..scenario.bundled import bundled
@@ -133,8 +141,9 @@ def init(
 
     if name not in bundled():
         raise InputError(f"there is no bundled scenario {name}. {suggest(name, bundled())}")
-    file = file or Path(f"{name}.yaml")
+    file = out / (file or f"{name}.yaml")
     try:
+        file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("xb") as copy:
             copy.write(bundled()[name].read_bytes())
     except FileExistsError:

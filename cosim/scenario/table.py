@@ -2,8 +2,9 @@
 
 import csv
 import functools
+import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +24,7 @@ _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d?:\d\d(:\d\d(\.\d+)?)?)? ?(?P<zone>Z|[-+]\d\d(:?\d\d)?)?")
 _LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d|^\d+/\d+$|\d[- ][a-z]{3,}[- ]\d|^[a-z]{3,} \d+,? \d{4}", re.I)
 _TIME_HEADER = re.compile(r"(date|time|datetime|timestamp|year|month|day|zeit|datum|epoch)(?![a-z])", re.I)
+_PREAMBLE = re.compile(r"\s*$|#(?![A-Z/0]+[!?]|N/A|#*$)")  # blank or a comment, but no spreadsheet's #DIV/0!
 _MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", ""}
 
 
@@ -41,6 +43,9 @@ def read_column(form: "FromFile", timeline: Timeline, unit: str) -> Steps:
     where = form.file.name
     try:
         times = _time_column(table)
+        if times is not None:  # an empty row holds no place, since the stamps show any gap
+            kept = [n for n, row in enumerate(table.rows) if any(row)]
+            table = replace(table, rows=[table.rows[n] for n in kept], lines=[table.lines[n] for n in kept])
         column = _value_column(table, form.column, times)
         header = table.header[column] if table.header else ""
         where += f", column {header}" if header else ""
@@ -61,9 +66,7 @@ def read_column(form: "FromFile", timeline: Timeline, unit: str) -> Steps:
 @functools.lru_cache(maxsize=4)
 def _read_table(path: Path, encoding: str | None, _changed_ns: int) -> _Table:
     text = read_text(path, limits.DATA_FILE_BYTES, encoding, ", or state its `encoding`")
-    numbered = [(n, line) for n, line in enumerate(text.rstrip().split("\n"), 1) if not line.startswith("#")]
-    while numbered and not numbered[0][1].strip():
-        del numbered[0]
+    numbered = list(itertools.dropwhile(lambda item: _PREAMBLE.match(item[1]), enumerate(text.rstrip().split("\n"), 1)))
     if not numbered:
         raise ValueError(f"{path.name} is empty")
     separator = next((mark for mark in "\t;|" if mark in numbered[-1][1]), ",")
@@ -74,7 +77,7 @@ def _read_table(path: Path, encoding: str | None, _changed_ns: int) -> _Table:
     if len(rows) != len(numbered):
         raise ValueError(f"{path.name} has a quoted cell that runs over the end of its line")
     lines = [n for n, _ in numbered]
-    is_data = [bool(_NUMBER.fullmatch(c) or _ISO.fullmatch(c)) or c.lower() in _MISSING for c in rows[0]]
+    is_data = [bool(_NUMBER.fullmatch(c) or _ISO.fullmatch(c)) or c.lower() in _MISSING or c[0] == "#" for c in rows[0]]
     header = [] if all(is_data) else rows[0]
     if header:
         rows, lines = rows[1:], lines[1:]

@@ -22,6 +22,7 @@ def test_a_bundled_scenario_runs_for_a_year_without_warnings(command, here, name
     summary = json.loads((here / "results" / name / "summary.json").read_text())
     assert (summary["hours"], summary["warnings"]) == (8760, [])
     assert name in command("examples").out
+    assert name in json.loads(command("examples", "--json").out)
 
 
 def test_json_is_alone_on_standard_output_and_writes_only_with_out(command, here):
@@ -58,6 +59,8 @@ def test_init_keeps_the_comments_and_overwrites_nothing(command, here):
     (here / "campus.yaml").write_text("mine")
     assert command("init", "campus").code == 2
     assert (here / "campus.yaml").read_text() == "mine"
+    command("init", "campus", "--out", "new")
+    assert command("check", "new/campus.yaml").code == 0
 
 
 def test_names_are_shown_as_text(command, here):

@@ -50,6 +50,7 @@ def rows(header, values, separator=","):
         ("# a comment\r\nkw\r\n1.5\r\n2\r\n1200\r\n\r\n", {}),
         ("hour,a,KW\n0,9,1.5\n1,9,2\n2,9,1200", {"column": "kw"}),
         (rows("time,Load [MW]", [0.0015, 0.002, 1.2]), {}),
+        (rows("time,kw\n,\n", [1.5, 2, 1200]), {}),
         (rows("time,load_w", [1500, 2000, 1.2e6]), {}),
         (rows("time,load", [1500, 2000, 1.2e6]), {"unit": "W"}),
         (rows("Zeit;Last", ["1,5", "2", "1.200"], ";"), {}),
@@ -86,6 +87,9 @@ def test_a_prices_unit_is_converted(here, header, price):
     [
         (rows("time,kw", [1, "-", 3]), "f.csv, column kw: line 3 has no value"),
         ("1\n\n3\n4", "line 2 has no value"),
+        ("kw\n1\n#DIV/0!\n3\n4", "line 3 has '#DIV/0!'"),
+        ("#N/A\n2\n3\n4", "line 1 has no value"),
+        ("#REF!\n2\n3\n4", "line 1 has '#REF!'"),
         ("NaN\n2\n3\n4", "line 1 has no value"),
         (rows("time;kw", ["1.200", "1.300", "1.400"], ";"), "may be decimal or group thousands"),
         ("kw\n1,5\n2,5\n3,5", "decimal comma"),
