@@ -136,7 +136,7 @@ Given = float | tuple[float, ...] | Form
 
 def parse_series(value: object, info: ValidationInfo) -> Given:
     if isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex):
-        gaps = np.unique(np.diff(value.index.values))
+        gaps = (value.index[1:] - value.index[:-1]).unique()
         if len(gaps) != 1:
             raise ValueError("a pandas series needs two or more evenly spaced time stamps; resample it")
         value = {"values": value.tolist(), "step": pd.Timedelta(gaps[0]).to_pytimedelta(), "start": value.index[0]}
