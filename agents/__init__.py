@@ -11,12 +11,14 @@ from .devices.load import Load
 from .devices.solar import PV, SolarThermal
 from .devices.store import Battery, ThermalTank
 from .devices.wind_turbine import WindTurbine
+from .strategies.chance_constrained import ChanceConstrained
 from .strategies.cycle_charging import CycleCharging
 from .strategies.follow_both import FollowBoth
 from .strategies.follow_cheaper import FollowCheaper
 from .strategies.follow_electric import FollowElectric
 from .strategies.follow_thermal import FollowThermal
 from .strategies.heat_pump_first import HeatPumpFirst
+from .strategies.milp import Milp
 from .strategies.schedule import Schedule
 
 __all__ = [
@@ -25,6 +27,7 @@ __all__ = [
     "Battery",
     "Boiler",
     "Building",
+    "ChanceConstrained",
     "CycleCharging",
     "DieselGenerator",
     "ElectricChiller",
@@ -39,6 +42,7 @@ __all__ = [
     "HeatPumpFirst",
     "Line",
     "Load",
+    "Milp",
     "Pipe",
     "Schedule",
     "SolarThermal",

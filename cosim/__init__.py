@@ -6,31 +6,40 @@ from typing import TYPE_CHECKING, Any
 from .errors import BalanceError, CosimError, InputError, ScenarioError
 
 if TYPE_CHECKING:
+    from .dispatch.forecasts import Forecast
     from .engine.observation import Observation
+    from .report.comparison import Comparison
     from .report.result import Result
     from .scenario.device import Device
     from .scenario.loading import load
     from .scenario.model import Scenario
     from .scenario.strategy import Strategy
+    from .studies.compare import compare
     from .studies.run import run
 
 __version__ = "0.1.0"
 __all__ = [
     "BalanceError",
+    "Comparison",
     "CosimError",
     "Device",
+    "Forecast",
     "InputError",
     "Observation",
     "Result",
     "Scenario",
     "ScenarioError",
     "Strategy",
+    "compare",
     "load",
     "run",
 ]
 
 # Imported on first use, so that `cosim --help` waits for no numerical library.
 _HOMES = {
+    "Comparison": "report.comparison",
+    "Forecast": "dispatch.forecasts",
+    "compare": "studies.compare",
     "Device": "scenario.device",
     "Observation": "engine.observation",
     "Result": "report.result",

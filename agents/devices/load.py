@@ -1,11 +1,13 @@
 """The load."""
 
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
 from cosim.engine.roles import Demand
 from cosim.scenario.device import Device
+from cosim.scenario.error_shape import ErrorShape
 from cosim.scenario.schema import Amount, Carrier, Share
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
@@ -18,11 +20,9 @@ class Consumer(Device):
     voll_per_kwh: Series = 0.0
     """Value of lost load: the cost of each kWh that is not served."""
 
-    def demand(self, site: Site, carrier: str, demand_kw: Steps, sigma_kw: float = 0) -> Demand:
+    def demand(self, site: Site, carrier: str, demand_kw: Steps) -> Demand:
         voll = site.series("voll_per_kwh", self.voll_per_kwh, "/kWh", 0)
-        return Demand(
-            carrier=carrier, demand_kw=demand_kw, priority=self.priority, voll_per_kwh=voll, sigma_kw=sigma_kw
-        )
+        return Demand(carrier=carrier, demand_kw=demand_kw, priority=self.priority, voll_per_kwh=voll)
 
 
 class Load(Consumer):
@@ -33,10 +33,13 @@ class Load(Consumer):
     demand_kw: Series
     """The forecast of what it wants."""
     forecast_sigma_kw: Amount = 0
-    """Standard deviation of a normal error that each step adds to the forecast. Demand stays at or above 0."""
+    """Standard deviation of an error that each step adds to the forecast. Demand stays at or above 0."""
+    forecast_error: ErrorShape | None = None
+    """Default: normal, and independent from step to step."""
     tolerance: Share = 0
-    """A band about the demand. Rules and schedules do not use it, and aim at the demand itself."""
+    """A strategy may serve this share more or less than the demand, and none counts as unserved. Rules do not."""
 
     def roles(self, site: Site) -> list[Demand]:
         demand_kw = site.series("demand_kw", self.demand_kw, "kW", 0)
-        return [self.demand(site, self.carrier, demand_kw, self.forecast_sigma_kw)]
+        role = self.demand(site, self.carrier, demand_kw)
+        return [replace(role, sigma_kw=self.forecast_sigma_kw, error=self.forecast_error, tolerance=self.tolerance)]

@@ -7,12 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from cosim.engine.roles import Source
-from cosim.scenario.device import Device
 from cosim.scenario.schema import Amount, Share
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
 from cosim.scenario.timeline import Floats
 from cosim.scenario.weather import Weather
+
+from ._renewable import Renewable
 
 
 def plane_irradiance_w_m2(weather: Weather, tilt_deg: float, azimuth_deg: float, albedo: float) -> Floats:
@@ -35,7 +36,7 @@ def plane_irradiance_w_m2(weather: Weather, tilt_deg: float, azimuth_deg: float,
     return np.asarray(plane["poa_global"], float)
 
 
-class Solar(Device):
+class Solar(Renewable):
     carrier: ClassVar[str]
 
     rated_kw: Amount
@@ -48,12 +49,10 @@ class Solar(Device):
     """Clockwise from north, so 180 is south. Default: toward the equator."""
     albedo: Share = 0.2
     """Share of the sunlight that the ground reflects."""
-    curtailment_per_kwh: Series = 0.0
-    """Penalty for each kWh that is not taken."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         yield from super().conflicts()
-        kept = {*Device.model_fields, "rated_kw", "profile", "curtailment_per_kwh"}
+        kept = {*Renewable.model_fields, "profile"}
         for key, field in type(self).model_fields.items():
             if self.profile is not None and key not in kept and getattr(self, key) != field.default:
                 yield key, "applies only to output from the weather, and profile replaces that; remove one"
@@ -62,7 +61,6 @@ class Solar(Device):
         raise NotImplementedError
 
     def roles(self, site: Site) -> list[Source]:
-        penalty = site.series("curtailment_per_kwh", self.curtailment_per_kwh, "/kWh", 0)
         if self.profile is not None:
             share = site.series("profile", self.profile, "share", 0, 1.5)
         else:
@@ -71,7 +69,7 @@ class Solar(Device):
             azimuth_deg = 180 * (weather.latitude >= 0) if self.azimuth_deg is None else self.azimuth_deg
             sunlight = plane_irradiance_w_m2(weather, tilt_deg, azimuth_deg, self.albedo)
             share = weather.on(site.timeline, self.share(sunlight, weather))
-        return [Source(carrier=self.carrier, available_kw=share.times(self.rated_kw), curtailment_per_kwh=penalty)]
+        return [self.source(site, self.carrier, share.times(self.rated_kw))]
 
 
 class PV(Solar):

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from cosim.engine.roles import Source
-from cosim.scenario.device import Device
 from cosim.scenario.schema import Amount, Positive
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
 from cosim.scenario.timeline import Floats, Steps
 
 from ._converter import Table
+from ._renewable import Renewable
 
 _Height = Annotated[float, Field(ge=1, le=1000)]
 
@@ -23,11 +23,9 @@ def linear_share(wind_m_s: Floats, cut_in_m_s: float, rated_m_s: float) -> Float
     return np.clip((wind_m_s - cut_in_m_s) / (rated_m_s - cut_in_m_s), 0, 1)
 
 
-class WindTurbine(Device):
+class WindTurbine(Renewable):
     """Makes electricity from wind, by a linear or a tabulated curve."""
 
-    rated_kw: Amount
-    """Full output."""
     cut_in_m_s: Amount | None = None
     """Where the linear curve leaves 0."""
     rated_m_s: Positive | None = None
@@ -44,8 +42,6 @@ class WindTurbine(Device):
     """Where `wind_m_s` was measured. Default: at the hub."""
     shear_exponent: Annotated[float, Field(ge=0, le=1)] = 1 / 7
     """Of the power law by which speed grows with height."""
-    curtailment_per_kwh: Series = 0.0
-    """Penalty for each kWh that is not taken."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         yield from super().conflicts()
@@ -85,6 +81,5 @@ class WindTurbine(Device):
         return np.where(wind_m_s < (self.cut_out_m_s or np.inf), self.rated_kw * share, 0)
 
     def roles(self, site: Site) -> list[Source]:
-        penalty = site.series("curtailment_per_kwh", self.curtailment_per_kwh, "/kWh", 0)
         available_kw = self._hub_wind_m_s(site).map(self._power_kw)
-        return [Source(carrier="electricity", available_kw=available_kw, curtailment_per_kwh=penalty)]
+        return [self.source(site, "electricity", available_kw)]

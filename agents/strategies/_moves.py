@@ -83,7 +83,8 @@ def trim(p: Plant, carrier: int, kind: int) -> None:
         total_kw = level_kw(part, direction)
         if kind_of(p, index) == kind and total_kw > part.floor_kw and port.plan_kw > 0.0:
             over_kw = reach_kw(p, carrier, port.bus, False)
-            run_at(p, index, max(total_kw * (1.0 - over_kw / port.plan_kw), part.floor_kw), direction, True)
+            if over_kw > 0.0:
+                run_at(p, index, max(total_kw * (1.0 - over_kw / port.plan_kw), part.floor_kw), direction, True)
 
 
 @kernel

@@ -29,7 +29,7 @@ def begin(p: Plant) -> None:
     for index in range(len(p.parts)):
         part = p.parts[index]
         part.floor_kw = part.plan_reverse_kw = 0.0
-        part.plan_kw = UNLIMITED if part.role == pl.SOURCE else 0.0
+        part.plan_kw = UNLIMITED if part.role <= pl.DEMAND else 0.0
         part.plan_by_unit = part.role == pl.CONVERTER or part.role == pl.STORE
         for carrier in range(len(CARRIERS)):
             p.ports[index, carrier].plan_kw = 0.0
@@ -131,10 +131,19 @@ def run_at(p: Plant, index: int, total_kw: float, direction: int, cover: bool) -
     """Plan a converter's total, and enter what that changes on each of its buses."""
     part = p.parts[index]
     total_kw = share(p, part, total_kw, direction, cover)
-    if direction > 0:
+    enter_units(p, index)
+    if direction > 0:  # to the last digit, which the units' sum might miss
         part.plan_kw = total_kw
-    else:
-        part.plan_reverse_kw = total_kw
+
+
+@kernel
+def enter_units(p: Plant, index: int) -> None:
+    """Enter what a converter's units have been set to."""
+    part = p.parts[index]
+    part.plan_kw = part.plan_reverse_kw = 0.0
+    for row in range(part.first, part.stop):
+        part.plan_kw += max(p.units[row].plan_kw, 0.0)
+        part.plan_reverse_kw += max(-p.units[row].plan_kw, 0.0)
     for carrier in range(len(CARRIERS)):
         port = p.ports[index, carrier]
         bus = part.bus if carrier == part.carrier else port.bus

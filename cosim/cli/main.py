@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Protocol
 
 import typer
 
@@ -26,12 +26,15 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
+Report = Callable[[dict[str, Any]], "RenderableType"]
 Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in devices.mgt.count=4. Repeatable."),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes every random draw.")]
+Nominal = Annotated[bool, typer.Option("--nominal", help="No random draws; scripted events stay.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/ and the scenario's name.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON; write files only with --out.")]
 
 
@@ -62,32 +65,52 @@ def _options(
 def run(
     scenario: Source,
     strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Run under another strategy.")] = None,
-    nominal: Annotated[bool, typer.Option("--nominal", help="No random draws; scripted events stay.")] = False,
+    nominal: Nominal = False,
     sample: Annotated[int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")] = None,
     changes: Set = None,
     seed: Seed = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/ and the scenario's name.")] = None,
+    out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Simulate a scenario, and show its cost, energy and reliability."""
-    from ..report.folder import check_target
     from ..report.terminal import run_report
     from ..scenario.loading import load
 
     given = {"seed": seed, "sample": sample, "nominal": nominal or (None if sample is None else False)}
     loaded = load(scenario, _overrides(changes, given), strategy=strategy)
-    if out is None and not as_json:
-        out = Path("results") / (re.sub(r"[^\w-]+", "-", Path(scenario).stem).strip("-") or "run")
-    if out:
-        check_target(out)
+    out = _target(out, as_json, scenario)
     with _progress() as progress:
         from ..studies.run import run as simulate
 
         result = simulate(loaded, progress=progress)
-    _show(result.summary, run_report, as_json)
-    if out:
-        result.save(out)
-        print(f"\nResults are in {out}", file=sys.stderr if as_json else sys.stdout)
+    _finish(result, run_report, out, as_json)
+
+
+@app.command()
+def compare(
+    scenario: Source,
+    strategies: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="Default: the scenario's own, its `strategies`, and milp.")
+    ] = None,
+    samples: Annotated[int, typer.Option(metavar="N", min=1, help="Histories to meet, for paired differences.")] = 1,
+    nominal: Nominal = False,
+    bound: Annotated[bool, typer.Option(help="Work out the perfect-foresight bound.")] = True,
+    changes: Set = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run strategies on the same weather, errors and failures, and set them side by side."""
+    from ..report.comparison import comparison_report
+    from ..scenario.loading import load
+    from ..studies.compare import compare as study
+
+    loaded = load(scenario, _overrides(changes, {"seed": seed, "nominal": nominal or None}))
+    names = None if strategies is None else [name.strip() for name in strategies.split(",") if name.strip()]
+    out = _target(out, as_json, scenario, "compare")
+    with _progress() as progress:
+        result = study(loaded, names, samples=samples, bound=bound, progress=progress)
+    _finish(result, comparison_report, out, as_json)
 
 
 @app.command()
@@ -101,7 +124,7 @@ def check(
     """Validate a scenario and describe it, without running it."""
     from ..engine.design import Design
     from ..report.description import describe
-    from ..report.folder import whole_folder
+    from ..report.folder import whole_folder, write_json
     from ..report.terminal import check_report
     from ..scenario.loading import load
 
@@ -111,7 +134,7 @@ def check(
         if (out / "summary.json").exists():
             raise InputError(f"will not write to {out}: it holds the results of a run. Choose another folder")
         with whole_folder(out) as draft:
-            (draft / "check.json").write_text(json.dumps(description, indent=2) + "\n")
+            write_json(draft / "check.json", description)
 
 
 @app.command()
@@ -170,7 +193,31 @@ def _overrides(changes: list[str] | None, flags: Mapping[str, object]) -> dict[s
     return overrides | {key: value for key, value in flags.items() if value is not None}
 
 
-def _show(summary: dict[str, Any], report: Callable[[dict[str, Any]], "RenderableType"], as_json: bool) -> None:
+class _Outcome(Protocol):
+    @property
+    def summary(self) -> dict[str, Any]: ...
+    def save(self, folder: Path) -> None: ...
+
+
+def _target(out: Path | None, as_json: bool, scenario: str, study: str = "") -> Path | None:
+    """Where results go, checked before any work is done."""
+    from ..report.folder import check_target
+
+    if out is None and not as_json:
+        out = Path("results") / (re.sub(r"[^\w-]+", "-", f"{Path(scenario).stem} {study}").strip("-") or "run")
+    if out:
+        check_target(out)
+    return out
+
+
+def _finish(result: _Outcome, report: Report, out: Path | None, as_json: bool) -> None:
+    _show(result.summary, report, as_json)
+    if out:
+        result.save(out)
+        print(f"\nResults are in {out}", file=sys.stderr if as_json else sys.stdout)
+
+
+def _show(summary: dict[str, Any], report: Report, as_json: bool) -> None:
     from rich.console import Console
 
     if as_json:

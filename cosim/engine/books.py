@@ -49,6 +49,26 @@ class Books:
                 total += self.plant.log[:, column]
         return total
 
+    def operating_costs(self, reserve: float = 0.0) -> dict[str, float]:
+        parts = self.plant.parts
+        every, supplies = range(len(parts)), self.parts(pl.EXCHANGE, pl.FUEL)
+        grids = [index for index in self.parts(pl.EXCHANGE) if index not in supplies]
+
+        def priced(*pairs: tuple[int, str]) -> float:
+            return float(sum(self.plant.totals[every, account] @ field(parts, price) for account, price in pairs))
+
+        return {
+            "fuel": self.total(supplies, pl.BILL),
+            "variable_om": self.total(every, pl.OM_COST),
+            "start_stop": priced((pl.STARTS, "start_cost"), (pl.STOPS, "stop_cost")),
+            "grid": self.total(grids, pl.BILL) + self.total(grids, pl.DEMAND_CHARGE),
+            "wear": priced((pl.TAKEN, "in_wear_per_kwh"), (pl.GIVEN, "out_wear_per_kwh")),
+            "curtailment": self.total(self.parts(pl.SOURCE), pl.PENALTY_COST),
+            "reserve": reserve,
+            "unserved": self.total(self.parts(pl.DEMAND), pl.PENALTY_COST),
+            "emissions": self.total(every, pl.CO2) * float(self.plant.clock[0].co2_price_per_kg),
+        }
+
     def balance_error_kwh(self, carrier: int) -> float:
         """What the devices' own accounts fail to add up to. Errors in different steps do not cancel."""
         parts, own = range(len(self.plant.parts)), self.carrier_row(carrier)

@@ -1,7 +1,8 @@
 """A scenario made ready to run: its series read, its names checked, its devices turned into roles."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, timedelta
 
@@ -10,12 +11,12 @@ from ..scenario import limits
 from ..scenario.device import Device
 from ..scenario.failure import Failure
 from ..scenario.model import Fuel, Scenario, parse_zone
-from ..scenario.schema import format_duration
+from ..scenario.plugins import Plugin, raised
+from ..scenario.schema import format_duration, shown
 from ..scenario.site import Site, Unusable
 from ..scenario.timeline import Timeline, in_zone
 from ..scenario.weather import Weather, read_weather
 from .network import Network, Node
-from .plant import CARRIERS
 from .roles import Converter, Demand, Exchange, Link, Role, Varying
 from .script import Script, check_script
 
@@ -35,7 +36,8 @@ class Member:
     @property
     def dispatched(self) -> int | None:
         """Which of its roles takes a strategy's set-point."""
-        return next((n for n, role in enumerate(self.roles) if not isinstance(role, Demand | Link)), None)
+        skipped = Link if len(self.roles) == 1 else Demand | Link
+        return next((n for n, role in enumerate(self.roles) if not isinstance(role, skipped)), None)
 
 
 class Design:
@@ -64,7 +66,8 @@ class Design:
         ]
         self.strategy = copy.deepcopy(scenario.strategy)
         taking = [name for name in scenario.devices if self._takes_set_point(Node("devices", name))]
-        self.strategy.prepare(site.at("strategy"), taking)
+        with suppress(Unusable), _blamed(self.strategy, site.at("strategy")):
+            self.strategy.prepare(site.at("strategy"), taking)
         self._check_members()
         if faults:
             unread = {("weather",)} if scenario.weather and not weather else set()
@@ -81,14 +84,11 @@ class Design:
             return Member(node, 1, entry.failure, roles, buses, 0.0, entry.co2_kg_per_kwh)
         om = site.series("om_per_kwh", entry.om_per_kwh, "/kWh")
         co2 = site.series("co2_kg_per_kwh", entry.co2_kg_per_kwh, "kg/kWh")
-        roles = entry.roles(site)
-        for role in roles:
-            if (
-                isinstance(role, Converter)
-                and role.input
-                and min(map(CARRIERS.index, role.outputs)) <= CARRIERS.index(role.input)
-            ):
-                site.refuse(None, f"may feed only carriers after {role.input} in: {', '.join(CARRIERS)}")
+        with _blamed(entry, site):
+            roles = entry.roles(site)
+        if not (isinstance(roles, list | tuple) and roles and all(isinstance(role, Role) for role in roles)):
+            site.refuse(None, f"before the run, {entry.type_name()} gave {shown(roles)}, not a list of roles")
+            raise Unusable
         return Member(
             node, entry.count, entry.failure, roles, self.network.attach(node, roles, entry.bus, site), om, co2
         )
@@ -143,6 +143,18 @@ class Design:
                     site.warn(f"nothing in the plant can supply its {taken}")
                 if isinstance(role, Exchange) and role.demand_charge_per_kw and not whole_months:
                     site.warn("the run covers part of a month, for which the demand charge is due in full")
+
+
+@contextmanager
+def _blamed(plugin: Plugin, site: Site) -> Iterator[None]:
+    """Turn whatever a plug-in raises into a fault that names it."""
+    try:
+        yield
+    except Unusable:
+        raise
+    except Exception as error:
+        site.refuse(None, f"before the run, {plugin.type_name()} {raised(error)}")
+        raise Unusable from error
 
 
 def _supply(name: str, fuel: Fuel, site: Site) -> Exchange:

@@ -9,8 +9,9 @@ import numpy as np
 from ..scenario.timeline import seconds
 from . import plant as pl
 from .design import Design, Member
+from .forecast_errors import with_errors
 from .network import Node
-from .physics.draws import add_errors, stream_key
+from .physics.draws import stream_key
 from .physics.rainflow import STACK
 from .plant import CARRIERS, NONE, UNLIMITED, Floats, Part, Plant, field, table
 from .roles import Converter, Demand, Exchange, Link, Points, Role, Source, Store, Varying
@@ -34,7 +35,7 @@ class Layout:
 
     def __init__(self, design: Design) -> None:
         self.design = design
-        roles = [(member, role) for member in design.members.values() for role in member.roles]
+        self.roles = roles = [(member, role) for member in design.members.values() for role in member.roles]
         self.parts_of: dict[Node, list[int]] = defaultdict(list)
         for index, (member, _) in enumerate(roles):
             self.parts_of[member.node].append(index)
@@ -79,10 +80,12 @@ class Layout:
             self._connect(part, member.buses[role.carrier])
         if isinstance(role, Source):
             part.role = pl.SOURCE
-            self._feed(index, pl.LEVEL, role.available_kw)
+            self._add_level(index, member, role)
             self._feed(index, pl.PENALTY, role.curtailment_per_kwh)
         elif isinstance(role, Demand):
-            self._add_demand(index, member, role)
+            part.role, part.priority, part.tolerance = pl.DEMAND, role.priority, role.tolerance
+            self._add_level(index, member, role)
+            self._feed(index, pl.PENALTY, role.voll_per_kwh)
         elif isinstance(role, Store):
             self._add_store(part, role)
         elif isinstance(role, Exchange):
@@ -92,17 +95,13 @@ class Layout:
             self._feed(index, pl.SELL, role.sell_per_kwh)
             self._add_curve(part, role.tier_bill)
 
-    def _add_demand(self, index: int, member: Member, role: Demand) -> None:
-        part, timeline = self._parts[index], self.design.timeline
-        part.role, part.priority = pl.DEMAND, role.priority
-        self._feed(index, pl.LEVEL, role.demand_kw)
-        self._feed(index, pl.PENALTY, role.voll_per_kwh)
-        if role.sigma_kw and not self.design.scenario.nominal:
-            forecast = np.zeros(timeline.steps) + timeline.means(role.demand_kw)
-            actual = forecast.copy()
-            for unit in range(member.count):  # the part holds the mean of its units' demands
-                add_errors(actual, self.key(member.node, unit, f"{role.carrier} error"), role.sigma_kw / member.count)
-            self._series[index, pl.LEVEL] = forecast, np.maximum(actual, 0)
+    def _add_level(self, index: int, member: Member, role: Source | Demand) -> None:
+        """A demand or an available power, with its forecast error."""
+        self._feed(index, pl.LEVEL, role.level_kw)
+        if role.sigma_kw and member.count and not self.design.scenario.nominal:
+            forecast = np.zeros(self.design.timeline.steps) + self.design.timeline.means(role.level_kw)
+            keys = [self.key(member.node, unit, f"{role.carrier} error") for unit in range(member.count)]
+            self._series[index, pl.LEVEL] = forecast, with_errors(role, forecast, keys)
 
     def _add_converter(self, index: int, member: Member, role: Converter) -> None:
         part = self._parts[index]

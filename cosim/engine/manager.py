@@ -1,20 +1,21 @@
 """The energy manager: the agent that asks the strategy and hands its set-points to the units."""
 
 import copy
+import json
 import math
-import traceback
 from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
 
 from ..errors import InputError
+from ..scenario.plugins import raised
 from ..scenario.schema import shown, suggest
 from .observation import Observation, Planned, Reason
 from .physics import control
-from .plant import SOURCE, UNLIMITED, field
+from .plant import DEMAND, UNLIMITED, field
 
 if TYPE_CHECKING:
     from .model import Microgrid
@@ -38,7 +39,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         self._step_s, self._last_step = model.design.timeline.step_s, model.design.timeline.steps - 1
         self._totals_kw, self._by_unit = field(plant.parts, "plan_kw"), field(plant.parts, "plan_by_unit")
         self._units_kw = field(plant.units, "plan_kw")
-        self._unnamed_kw = np.where(field(plant.parts, "role") == SOURCE, UNLIMITED, 0.0)
+        self._unnamed_kw = np.where(field(plant.parts, "role") <= DEMAND, UNLIMITED, 0.0)
         self._parts = {
             node.name: layout.parts_of[node][member.dispatched]
             for node, member in model.design.members.items()
@@ -73,8 +74,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         try:
             set_points = self.strategy.decide(seen)
         except Exception as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            raise self._refusal(f"raised {error!r} ({frame.filename}, line {frame.lineno})") from error
+            raise self._refusal(raised(error)) from error
         if type(set_points) is not Planned:
             self._write(set_points)
         self._timer_s = control.issue(plant)
@@ -102,6 +102,13 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
             if len(each) != part.stop - part.first or not all(isinstance(v, Real) and math.isfinite(v) for v in each):
                 raise self._refusal(f"set {name} to {shown(asked)}, not a finite number or one for each unit")
             self._by_unit[index], self._units_kw[part.first : part.stop] = True, each
+
+    def report(self) -> dict[str, Any]:
+        """What the strategy has to say after the run."""
+        try:
+            return dict(json.loads(json.dumps(self.strategy.report(), allow_nan=False, default=float)))
+        except Exception as error:
+            raise self._refusal(f"gave no report of finite numbers and text: it {raised(error)}") from error
 
     def _refusal(self, what: str) -> InputError:
         when = self.model.design.timeline.local(self.model.now_s)

@@ -44,12 +44,13 @@ class DeviceView:
     @property
     def max_kw(self) -> float:
         """The most that it can be asked for. A store's energy is spread over the rest of the step."""
-        return float(self._of_units("most_kw").sum())
+        most_kw = float(self._of_units("most_kw").sum())
+        return -most_kw * float(1 + self._part.tolerance) if self._part.role == pl.DEMAND else most_kw
 
     @property
     def min_kw(self) -> float:
         """The least that it can be asked for: negative if it can charge or export."""
-        least_kw = self._of_units("least_kw")
+        least_kw = self._of_units("least_kw") * (self._part.role != pl.DEMAND)
         return float((least_kw * self._of_units("must_run") if self._part.role == pl.CONVERTER else least_kw).sum())
 
     @property
@@ -72,6 +73,22 @@ class DeviceView:
     def sell_per_kwh(self) -> float:
         """What a grid pays in this step."""
         return float(self._plant.inputs[self._index, pl.SELL] * self._part.sell_scale)
+
+    def forecast_kw(self, steps: int) -> Floats:
+        """What the scenario's series expect a load to want or a renewable to give, from this step on."""
+        return self._ahead(pl.LEVEL, steps) * float(self._of_units("available").sum())
+
+    def prices_ahead(self, steps: int) -> Floats:
+        """A grid's `buy_per_kwh` from this step on."""
+        return self._ahead(pl.BUY, steps)
+
+    def _ahead(self, slot: int, steps: int) -> Floats:
+        """Fewer values than `steps` near the end of the run."""
+        plant, clock = self._plant, self._plant.clock[0]
+        stop = min(clock.plan_step + steps, clock.steps)
+        for column in np.flatnonzero((plant.feeds == (self._index, slot)).all(axis=1)):
+            return np.array(plant.forecast[clock.plan_step : stop, column] * self._part.scale)
+        return np.full(stop - clock.plan_step, plant.inputs[self._index, slot] * self._part.scale)
 
 
 class Observation:
@@ -121,11 +138,11 @@ class Planned(Mapping[str, float | list[float]]):
 
     def __getitem__(self, name: str) -> float | list[float]:
         view = self._seen.devices[name]
-        if view._part.role in (pl.DEMAND, pl.LINK):
+        if view._part.role == pl.LINK or (view._part.role == pl.DEMAND and view._part.plan_kw >= pl.UNLIMITED):
             raise KeyError(name)
         if view._part.plan_by_unit:
             return [float(kw) for kw in view._of_units("plan_kw")]
-        return min(float(view._part.plan_kw), view.max_kw)
+        return view.max_kw if view._part.plan_kw >= pl.UNLIMITED else float(view._part.plan_kw)
 
     def __iter__(self) -> Iterator[str]:
         return (name for name in self._seen.devices if name in self)

@@ -22,6 +22,7 @@ FUEL, ELECTRICITY, HEAT, COOLING = range(4)
 CARRIERS = ("fuel", "electricity", "heat", "cooling")
 NONE = -1
 
+# Roles. The first two run free, with the set-point UNLIMITED, unless a strategy sets them.
 SOURCE, DEMAND, CONVERTER, STORE, EXCHANGE, LINK = range(6)
 
 # Lists of parts that each carrier keeps in merit order. An exchange is both a seller and a buyer.
@@ -35,8 +36,8 @@ INPUTS = GAIN + len(CARRIERS)
 # Accounts of the ledger. The first four are the net energy into each carrier's buses.
 ASKED, DELIVERED, POTENTIAL, MISSED, TAKEN, GIVEN, TRANSITIONAL, DUMPED = range(4, 12)
 BILL, DEMAND_CHARGE, OM_COST, PENALTY_COST, CO2 = range(12, 17)
-STARTS, STOPS, UNSERVED_H, INTERRUPTIONS, STORED, WORST = range(17, 23)
-ACCOUNTS = 23
+STARTS, STOPS, UNSERVED_H, INTERRUPTIONS, STORED, WORST, UNPRICED = range(17, 24)
+ACCOUNTS = 24
 
 
 class Part:
@@ -52,6 +53,8 @@ class Part:
     curve_first: int  # its rows in `curves`: part-load input, cycle damage or tariff tiers
     curve_stop: int
     priority: float
+    tolerance: float
+    accepted: float  # the share of a demand below which load is unserved, during a segment
 
     max_kw: float  # rating; discharge, import or line capacity
     min_kw: float

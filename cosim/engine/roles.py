@@ -1,40 +1,94 @@
 """The roles that a device is made of. The engine knows these, and no kind of device.
 
-Every figure is for one unit. A `Varying` one is a number or a `Steps` from `Site.series`.
+Every figure is for one unit. A varying one is a number, or what `Site.series` returns. A role refuses figures
+that make no sense when it is made, so that no plug-in can hand them to the physics.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import timedelta
+from dataclasses import field
+from typing import Annotated
 
-from ..scenario.schema import NO_TIME
+import numpy as np
+from pydantic import AfterValidator, ConfigDict, Field, PlainValidator
+from pydantic.dataclasses import dataclass
+
+from ..scenario.error_shape import ErrorShape
+from ..scenario.schema import NO_TIME, Amount, Duration, Money, Positive, Share, shown
 from ..scenario.timeline import Steps
+from .plant import CARRIERS, UNLIMITED
 
-Varying = Steps | float
+
+def _finite(value: object) -> Steps | float:
+    if not isinstance(value, Steps | int | float | np.number):
+        raise ValueError(f"must be a number, or a series from site.series; got {shown(value)}")
+    if not (np.abs(value.values if isinstance(value, Steps) else value) < UNLIMITED).all():
+        raise ValueError("must be finite")
+    return value if isinstance(value, Steps) else float(value)
+
+
+def _not_negative(value: Steps | float) -> Steps | float:
+    if np.min(value.values if isinstance(value, Steps) else value) < 0:
+        raise ValueError("must not be negative")
+    return value
+
+
+def _rising(points: Sequence[tuple[float, float]]) -> Sequence[tuple[float, float]]:
+    if any(a[0] >= b[0] for a, b in itertools.pairwise([(0.0, 0.0), *points])):
+        raise ValueError("must have first numbers that rise from above 0")
+    return points
+
+
+def _carrier(name: str) -> str:
+    if name not in CARRIERS[1:]:
+        raise ValueError(f"must be one of: {', '.join(CARRIERS[1:])}; got {shown(name)}")
+    return name
+
+
+Carrier = Annotated[str, AfterValidator(_carrier)]
+Varying = Annotated[Steps | float, PlainValidator(_finite)]
+VaryingAmount = Annotated[Varying, AfterValidator(_not_negative)]
 Points = Sequence[tuple[float, float]]
+_Curve = Annotated[Points, AfterValidator(_rising)]
+_Efficiency = Annotated[float, Field(gt=0, le=1)]
+_Loss = Annotated[float, Field(ge=0, lt=1)]
+_CHECKED = ConfigDict(allow_inf_nan=False, extra="forbid")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Source:
     """Power that is there for the taking, and may be curtailed."""
 
-    carrier: str
-    available_kw: Varying
-    curtailment_per_kwh: Varying = 0.0
+    carrier: Carrier
+    available_kw: VaryingAmount
+    curtailment_per_kwh: VaryingAmount = 0.0
+    rated_kw: Amount | None = None  # which no forecast error takes it past
+    sigma_kw: Amount = 0.0
+    error: ErrorShape | None = None
+
+    @property
+    def level_kw(self) -> Varying:
+        return self.available_kw
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Demand:
     """Power that is wanted, and is shed if it is not there."""
 
-    carrier: str
-    demand_kw: Varying
+    carrier: Carrier
+    demand_kw: VaryingAmount
     priority: int = 0
-    voll_per_kwh: Varying = 0.0
-    sigma_kw: float = 0.0
+    voll_per_kwh: VaryingAmount = 0.0
+    tolerance: Share = 0.0
+    sigma_kw: Amount = 0.0
+    error: ErrorShape | None = None
+
+    @property
+    def level_kw(self) -> Varying:
+        return self.demand_kw
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Converter:
     """One input and any outputs, all of which follow the flow that it is rated by.
 
@@ -42,65 +96,86 @@ class Converter:
     than the input in the order fuel, electricity, heat, cooling.
     """
 
-    rated_kw: float
-    outputs: Mapping[str, Varying]
-    outputs_per_input: Mapping[str, float] = field(default_factory=dict)
+    rated_kw: Amount
+    outputs: Annotated[Mapping[Carrier, Varying], Field(min_length=1)]
+    outputs_per_input: Mapping[Carrier, Amount] = field(default_factory=dict)
     fuel: str | None = None  # the input is this fuel,
-    input: str | None = None  # or this carrier, or is not counted
-    input_curve: Points = ((1.0, 1.0),)  # rated flow and input, both as shares of `rated_kw`, up to 1
-    reverse: str | None = None  # the output that a negative set-point gives, in place of the others
-    min_kw: float = 0.0
-    time_constant: timedelta = NO_TIME
-    lead: timedelta = NO_TIME
-    ramp_up_kw_per_h: float | None = None
-    ramp_down_kw_per_h: float | None = None
-    min_up: timedelta = NO_TIME
-    min_down: timedelta = NO_TIME
-    start_cost: float = 0.0
-    stop_cost: float = 0.0
+    input: Carrier | None = None  # or this carrier, or is not counted
+    input_curve: _Curve = ((1.0, 1.0),)  # rated flow and input, both as shares of `rated_kw`, up to 1
+    reverse: Carrier | None = None  # the output that a negative set-point gives, in place of the others
+    min_kw: Amount = 0.0
+    time_constant: Duration = NO_TIME
+    lead: Duration = NO_TIME
+    ramp_up_kw_per_h: Positive | None = None
+    ramp_down_kw_per_h: Positive | None = None
+    min_up: Duration = NO_TIME
+    min_down: Duration = NO_TIME
+    start_cost: Money = 0.0
+    stop_cost: Money = 0.0
     initially_on: bool = False
     priority: int | None = None  # for its input in a shortage; None takes that of the loads it feeds
 
+    def __post_init__(self) -> None:
+        if self.input and (self.fuel or min(map(CARRIERS.index, self.outputs)) <= CARRIERS.index(self.input)):
+            raise ValueError(f"a converter has one input, and feeds only later carriers of: {', '.join(CARRIERS)}")
+        if self.min_kw > self.rated_kw:
+            raise ValueError("min_kw is above rated_kw")
+        if not self.input_curve or self.input_curve[-1][0] != 1 or min(y for _, y in self.input_curve) <= 0:
+            raise ValueError("input_curve must end at full load, with every input above 0")
+        if self.reverse and (self.reverse not in self.outputs or self.ramp_up_kw_per_h or self.ramp_down_kw_per_h):
+            raise ValueError("reverse must be one of the outputs, of a converter with no ramps")
+        least_input = min(y / x for x, y in self.input_curve) if self.input or self.fuel else 0.0
+        for carrier, gain in self.outputs.items():
+            least = float(np.min(gain.values if isinstance(gain, Steps) else gain))
+            if least + self.outputs_per_input.get(carrier, 0.0) * least_input < -1e-12:
+                raise ValueError(f"its output of {carrier} would be negative")
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Store:
-    carrier: str
-    capacity_kwh: float
-    initial_soc: float
-    charge_kw: float | None = None
-    discharge_kw: float | None = None
-    charge_efficiency: float = 1.0
-    discharge_efficiency: float = 1.0
-    min_soc: float = 0.0
-    max_soc: float = 1.0
-    loss_per_h: float = 0.0
-    charge_wear_per_kwh: float = 0.0
-    discharge_wear_per_kwh: float = 0.0
-    cycle_damage: Points = ()  # a cycle's depth, and the share of the life that it uses
+    """Energy that is kept from one time to another. Limits are at the bus."""
+
+    carrier: Carrier
+    capacity_kwh: Amount
+    initial_soc: Share
+    charge_kw: Amount | None = None
+    discharge_kw: Amount | None = None
+    charge_efficiency: _Efficiency = 1.0
+    discharge_efficiency: _Efficiency = 1.0
+    min_soc: Share = 0.0
+    max_soc: Share = 1.0
+    loss_per_h: _Loss = 0.0
+    charge_wear_per_kwh: Money = 0.0
+    discharge_wear_per_kwh: Money = 0.0
+    cycle_damage: _Curve = ()  # a cycle's depth, and the share of the life that it uses
+
+    def __post_init__(self) -> None:
+        if not self.min_soc <= self.initial_soc <= self.max_soc:
+            raise ValueError("initial_soc must lie between min_soc and max_soc")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Exchange:
     """Buying from and selling to the world outside."""
 
     carrier: str  # or a fuel's name
-    import_kw: float | None = None
-    export_kw: float = 0.0
+    import_kw: Amount | None = None
+    export_kw: Amount = 0.0
     buy_per_kwh: Varying = 0.0
     sell_per_kwh: Varying = 0.0
-    tier_bill: Points = ()  # the month's imports and their cost; the last piece goes on for ever
-    demand_charge_per_kw: float = 0.0
-    demand_window: timedelta = NO_TIME
+    tier_bill: _Curve = ()  # the month's imports and their cost; the last piece goes on for ever
+    demand_charge_per_kw: Money = 0.0
+    demand_window: Duration = NO_TIME
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Link:
     """A line or pipe that carries power either way between two buses."""
 
     from_bus: str
     to_bus: str
-    capacity_kw: float | None = None
-    loss: float = 0.0
+    capacity_kw: Amount | None = None
+    loss: _Loss = 0.0
 
 
 Role = Source | Demand | Converter | Store | Exchange | Link

@@ -28,7 +28,7 @@ def describe(design: Design) -> dict[str, Any]:
         }
         for role in design.members[node].roles:
             if isinstance(role, Demand | Source):
-                kw = device.count * timeline.means(role.demand_kw if isinstance(role, Demand) else role.available_kw)
+                kw = device.count * timeline.means(role.level_kw)
                 what = f"{role.carrier} {'wanted' if isinstance(role, Demand) else 'available'}"
                 totals = {"total_kwh": float(np.mean(kw)) * timeline.hours, "peak_kw": float(np.max(kw))}
                 series.append({"device": name, "what": what} | totals)

@@ -32,6 +32,20 @@ def read_manifest(folder: Path) -> dict[str, str]:
     return files
 
 
+@contextmanager
+def reading(folder: Path) -> Iterator[Path]:
+    """A results folder to read. What is missing or garbled in it is an `InputError`."""
+    read_manifest(folder)
+    try:
+        yield folder.absolute()
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"the results in {folder} are damaged, or of another command: {error}") from None
+
+
+def write_json(path: Path, data: object) -> None:
+    path.write_text(json.dumps(data, indent=2, allow_nan=False) + "\n", "utf-8")
+
+
 def check_target(folder: Path) -> None:
     """Refuse unless the folder is new, is empty, or holds earlier results just as they were written."""
     try:
@@ -63,7 +77,7 @@ def whole_folder(folder: Path) -> Iterator[Path]:
         draft.mkdir(parents=True)
         yield draft
         files = {p.relative_to(draft).as_posix(): _digest(p) for p in sorted(draft.rglob("*")) if p.is_file()}
-        (draft / MANIFEST).write_text(json.dumps({"cosim_results_format": FORMAT, "sha256": files}, indent=2) + "\n")
+        write_json(draft / MANIFEST, {"cosim_results_format": FORMAT, "sha256": files})
         check_target(folder)
         if target.exists():
             target.rename(earlier)

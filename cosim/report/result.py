@@ -10,11 +10,10 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from ..errors import InputError
 from ..scenario.loading import load
 from ..scenario.model import Scenario, parse_zone
 from ..scenario.yaml_reader import LIKE_A_NUMBER
-from .folder import read_manifest, whole_folder
+from .folder import reading, whole_folder, write_json
 from .frames import EVENT_TYPES
 from .versions import versions
 
@@ -59,7 +58,7 @@ class Result:
     def save(self, folder: str | Path) -> None:
         """Write a results folder, in place of earlier results there but of nothing else."""
         with whole_folder(Path(folder)) as draft:
-            (draft / "summary.json").write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
+            write_json(draft / "summary.json", self.summary)
             self.series.to_csv(draft / "series.csv")
             self.events.to_csv(draft / "events.csv")
             _write_scenario(self.scenario, draft)
@@ -67,25 +66,15 @@ class Result:
     @classmethod
     def open(cls, folder: str | Path) -> "Result":
         """Read a results folder. This runs no code that the folder holds."""
-        folder = Path(folder).absolute()
-        read_manifest(folder)
-        try:
-            summary = json.loads((folder / "summary.json").read_text("utf-8"))
-            series, events = (_read_frame(folder / "series.csv", summary), _read_frame(folder / "events.csv", summary))
-            return cls(folder / "scenario.yaml", summary, series.astype(float), events.astype(EVENT_TYPES))
-        except (OSError, ValueError, KeyError) as error:
-            raise InputError(f"the results in {folder} are damaged: {error}") from None
+        with reading(Path(folder)) as path:
+            summary = json.loads((path / "summary.json").read_text("utf-8"))
+            series, events = _read_frame(path / "series.csv", summary), _read_frame(path / "events.csv", summary)
+            return cls(path / "scenario.yaml", summary, series.astype(float), events.astype(EVENT_TYPES))
 
 
 def _read_frame(path: Path, summary: dict[str, Any]) -> pd.DataFrame:
-    frame = pd.read_csv(
-        path,
-        index_col="time",
-        dtype={"device": str},
-        float_precision="round_trip",
-        keep_default_na=False,
-        na_values=[""],
-    )
+    # As text, since not every version of pandas reads a float back to the last digit.
+    frame = pd.read_csv(path, index_col="time", dtype=object, keep_default_na=False, na_values=[""])
     stamps = pd.to_datetime(frame.index, utc=True, format="ISO8601").as_unit("us")
     return frame.set_axis(stamps.tz_convert(parse_zone(summary["timezone"])))
 

@@ -1,5 +1,6 @@
 """A run's totals, as the nested dictionary that `--json` prints."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..engine.books import Books, cycle_damage
 from ..engine.model import Microgrid
 from ..engine.network import Node
 from ..engine.plant import CARRIERS, FUEL, NONE, field
+from ..errors import InputError
+from ..scenario.plugins import raised
 from .versions import version_warnings
 
 FORMAT = 1
@@ -20,7 +23,8 @@ def summarise(model: Microgrid) -> dict[str, Any]:
     scenario, timeline, books = model.design.scenario, model.design.timeline, Books(model.plant)
     books.balance_error_kwh(FUEL)
     devices = {name: _device(model, books, name) for name in scenario.devices}
-    co2_kg = books.total(range(len(model.plant.parts)), pl.CO2)
+    control = model.manager.report()
+    reserve_cost, warnings = control.pop("reserve_cost", 0.0), control.pop("warnings", [])
     return {
         "format": FORMAT,
         "name": scenario.name,
@@ -33,34 +37,19 @@ def summarise(model: Microgrid) -> dict[str, Any]:
         "hours": timeline.hours,
         "step_s": timeline.step_s,
         "currency": scenario.economics.currency,
-        "cost": _cost(books, devices, co2_kg * scenario.economics.co2_price_per_kg),
-        "co2_kg": co2_kg,
+        "cost": _cost(books, devices, reserve_cost),
+        "co2_kg": books.total(range(len(model.plant.parts)), pl.CO2),
+        "unpriced_unserved_kwh": books.total(books.parts(pl.DEMAND), pl.UNPRICED),
         "carriers": {CARRIERS[carrier]: _carrier(books, carrier) for carrier in range(FUEL + 1, len(CARRIERS))},
         "fuels": {name: _fuel(model, books, Node("fuels", name)) for name in scenario.fuels},
         "devices": devices,
-        "warnings": [*model.design.site.warnings, *costs.assumptions(scenario), *version_warnings(scenario)],
+        "control": control,
+        "warnings": [*model.design.site.warnings, *warnings, *costs.assumptions(scenario), *version_warnings(scenario)],
     }
 
 
-def _cost(books: Books, devices: dict[str, dict[str, float]], emissions: float) -> dict[str, float]:
-    parts = books.plant.parts
-    every, supplies = range(len(parts)), books.parts(pl.EXCHANGE, FUEL)
-    grids = [index for index in books.parts(pl.EXCHANGE) if index not in supplies]
-
-    def priced(*pairs: tuple[int, str]) -> float:
-        return float(sum(books.plant.totals[every, account] @ field(parts, price) for account, price in pairs))
-
-    cost = {
-        "fuel": books.total(supplies, pl.BILL),
-        "variable_om": books.total(every, pl.OM_COST),
-        "start_stop": priced((pl.STARTS, "start_cost"), (pl.STOPS, "stop_cost")),
-        "grid": books.total(grids, pl.BILL) + books.total(grids, pl.DEMAND_CHARGE),
-        "wear": priced((pl.TAKEN, "in_wear_per_kwh"), (pl.GIVEN, "out_wear_per_kwh")),
-        "curtailment": books.total(books.parts(pl.SOURCE), pl.PENALTY_COST),
-        "reserve": 0.0,  # no rule or schedule buys any
-        "unserved": books.total(books.parts(pl.DEMAND), pl.PENALTY_COST),
-        "emissions": emissions,
-    }
+def _cost(books: Books, devices: dict[str, dict[str, float]], reserve: float) -> dict[str, float]:
+    cost = books.operating_costs(reserve)
     cost["operating"] = sum(cost.values())
     cost |= {key: sum(device[key] for device in devices.values()) for key in ("investment", "fixed_om")}
     return cost | {"total": cost["operating"] + cost["investment"] + cost["fixed_om"]}
@@ -119,7 +108,12 @@ def _device(model: Microgrid, books: Books, name: str) -> dict[str, float]:
     if pl.STORE in by_role:
         figures["life_years"] = min(lives, default=costs.life_years(device, scenario.economics))
     worst_kw = {CARRIERS[plant.parts[n].carrier]: books.by_step([n], pl.WORST) for n in by_role.get(pl.DEMAND, ())}
-    return figures | device.figures(model.design.site.at(*node), worst_kw)
+    try:
+        own = {str(key): float(value) for key, value in device.figures(model.design.site.at(*node), worst_kw).items()}
+        json.dumps(own, allow_nan=False)
+    except Exception as error:
+        raise InputError(f"after the run, the device {name} ({device.type_name()}) {raised(error)}") from error
+    return figures | own
 
 
 def _fuel_co2_kg(plant: pl.Plant, index: int) -> float:

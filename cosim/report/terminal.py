@@ -1,7 +1,7 @@
 """Summaries for the terminal. Names that users chose are shown as text, never read as markup."""
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -56,10 +56,20 @@ def as_text(report: RenderableType) -> str:
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 
-def _period(hours: float, step_s: float, start: str) -> str:
-    return (
-        f"{number(hours)} h from {start[:16].replace('T', ' ')} in {format_duration(timedelta(seconds=step_s))} steps"
-    )
+def period(summary: dict[str, Any]) -> str:
+    step = format_duration(timedelta(seconds=summary["step_s"]))
+    return f"{number(summary['hours'])} h from {summary['start'][:16].replace('T', ' ')} in {step} steps"
+
+
+def _control(control: dict[str, Any]) -> Iterator[Text]:
+    """What a planning strategy reports."""
+    if "planned_cost" in control:
+        yield Text(f"Planned cost: {number(control['planned_cost'])}; windows: {control['windows']:,}")
+    if "pso_cost" in control:
+        yield Text(f"Windows by particle swarm: {number(control['pso_cost'])}; by MILP: {number(control['milp_cost'])}")
+    for carrier, cover in control.get("cover", {}).items():
+        achieved = f", achieved {cover['achieved']:.1%} in {cover['steps']:,} steps" if "achieved" in cover else ""
+        yield Text(f"Reserve for {carrier}: promised {cover['promised']:.1%}{achieved}")
 
 
 def run_report(summary: dict[str, Any]) -> Group:
@@ -89,8 +99,9 @@ def run_report(summary: dict[str, Any]) -> Group:
         [(label, *(c[key] * (100 if "%" in label else 1) for c in carriers.values())) for label, key in lines.items()],
     )
     draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, sample {summary['sample']}"
-    subtitle = f"{_period(summary['hours'], summary['step_s'], summary['start'])}; {summary['strategy']}; {draws}"
-    co2 = Text(f"CO2: {number(summary['co2_kg'])} kg")
+    subtitle = f"{period(summary)}; {summary['strategy']}; {draws}"
+    planning = summary["control"] if "windows" in summary["control"] else {}
+    co2 = Group(Text(f"CO2: {number(summary['co2_kg'])} kg"), *_control(planning))
     return page(summary["name"] or "Run", subtitle, [costs, energy, reliability, co2], summary["warnings"])
 
 
@@ -114,6 +125,5 @@ def check_report(description: dict[str, Any]) -> Group:
     series = [(s["device"], s["what"], s["total_kwh"], s["peak_kw"]) for s in description["series"]]
     blocks.append(table(["Series", "", "Total, kWh", "Peak, kW"], series, text_columns=2))
     blocks.append(Text(f"Scripted events: {description['events']}. No faults found."))
-    period = _period(description["hours"], description["step_s"], description["start"])
-    subtitle = f"{period} ({description['timezone']}); {description['strategy']}"
+    subtitle = f"{period(description)} ({description['timezone']}); {description['strategy']}"
     return page(description["name"] or "Scenario", subtitle, blocks, description["warnings"])

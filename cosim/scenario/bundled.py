@@ -4,6 +4,9 @@ from importlib.resources import files
 from pathlib import Path
 
 
+def bundled_folder() -> Path:
+    return Path(str(files("cosim.scenarios")))
+
+
 def bundled() -> dict[str, Path]:
-    folder = Path(str(files("cosim.scenarios")))
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(bundled_folder().glob("*.yaml"))}

@@ -20,7 +20,7 @@ from .yaml_reader import read_yaml
 def load(source: str | Path, overrides: Mapping[str, object] | None = None, *, strategy: str | None = None) -> Scenario:
     """Read a scenario file or a bundled scenario. `overrides` are by dotted key, as for `--set`.
 
-    `strategy` replaces the file's strategy, and with it that strategy's keys, unless it names the same one.
+    `strategy` is as for `--strategy`.
     """
     path = Path(source)
     try:
@@ -34,10 +34,25 @@ def load(source: str | Path, overrides: Mapping[str, object] | None = None, *, s
     data, origin, faults = read_yaml(text, str(source))
     if not isinstance(data, dict):
         raise ScenarioError([Fault((), "is not a scenario; `cosim init island` writes one to start from")], origin)
+    folder = path.absolute().parent
+    if strategy is not None:
+        overrides = {**strategy_override(data, strategy, folder), **(overrides or {})}
+    return build({"name": path.stem} | data, origin, folder, overrides or {}, faults)
+
+
+def strategy_override(data: dict[str, Any], strategy: object, folder: Path) -> dict[str, object]:
+    """The override that puts a scenario under a strategy: one of its `strategies`, its own, a type or a file."""
+    if not isinstance(strategy, str):
+        return {"strategy": strategy}
+    if isinstance(named := data.get("strategies"), dict) and strategy in named:
+        return {"strategy": named[strategy]}
     own = data.get("strategy")
-    if strategy is not None and strategy != (own.get("type") if isinstance(own, dict) else own):
-        overrides = {"strategy": strategy, **(overrides or {})}
-    return build({"name": path.stem} | data, origin, path.absolute().parent, overrides or {}, faults)
+    own = str(own.get("type") if isinstance(own, dict) else own)
+    if strategy == own or f"{folder / strategy}" == own:
+        return {}
+    file = strategy.rpartition(":")[0]
+    typed_here = file.endswith(".py") and not (folder / file).exists() and Path(file).exists()
+    return {"strategy": str(Path.cwd() / strategy) if typed_here else strategy}
 
 
 def build(
@@ -73,7 +88,9 @@ def _further_faults(data: dict[str, Any], folder: Path, known: list[Fault]) -> l
     """Faults in the series, names and buses of the entries whose own keys are in order."""
     from ..engine.design import Design
 
-    broken: set[KeyPath] = {f.path[: 2 if f.path[0] in ("devices", "fuels", "events") else 1] for f in known}
+    broken: set[KeyPath] = {
+        f.path[: 2 if f.path[0] in ("devices", "fuels", "events", "strategies") else 1] for f in known
+    }
     if broken & {("time",), ("format",), ("buses",)}:
         return []
     for path in sorted(broken, key=lambda path: [(isinstance(key, int), key) for key in path], reverse=True):

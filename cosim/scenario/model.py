@@ -129,7 +129,7 @@ def _choose_device(value: object, info: ValidationInfo) -> Device:
 
 
 def _choose_strategy(value: object, info: ValidationInfo) -> Strategy:
-    return Strategy.choose({"type": value} if isinstance(value, str) else value, info)
+    return Strategy.choose_by_name(value, info)
 
 
 AnyDevice = Annotated[Device, PlainValidator(_choose_device), PlainSerializer(format_value)]
@@ -166,6 +166,8 @@ class Scenario(Schema):
     """Each has a `type` and that type's keys."""
     strategy: Annotated[AnyStrategy, Kind("strategy")] = Field(default="follow_electric", validate_default=True)
     """A `type` and its keys, or a bare name."""
+    strategies: Annotated[dict[Name, AnyStrategy], Kind("strategies by name")] = Field(default_factory=dict)
+    """Other strategies with their keys, under names for `--strategy` and `--strategies`."""
     events: tuple[Event, ...] = ()
     """Scripted events."""
     sizing: Annotated[dict[str, Any], Kind("keys and values")] | None = None
@@ -182,3 +184,11 @@ class Scenario(Schema):
 
         data = self.model_dump(mode="json", exclude_none=True)
         return build(data, self._origin, self._folder or Path.cwd(), values)
+
+    def _under(self, strategy: Strategy | str) -> "Scenario":
+        """A copy that is run by another strategy."""
+        from .loading import strategy_override
+
+        data = self.model_dump(mode="json", exclude_none=True, include={"strategy", "strategies"})
+        changes = strategy_override(data, strategy, self._folder or Path.cwd())
+        return self.override(changes) if changes else self

@@ -5,15 +5,16 @@ import hashlib
 import importlib
 import importlib.util
 import sys
+import traceback
 from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from pydantic import SerializationInfo, ValidationInfo, model_serializer
+from pydantic import SerializationInfo, ValidationError, ValidationInfo, model_serializer
 
 from ..errors import Fault
-from .schema import Schema, format_path, locate, refusal, shown, suggest
+from .schema import Schema, faults_of, format_path, locate, refusal, shown, suggest
 
 _defined: dict[str, type["Plugin"]] = {}  # every class made so far, also those that no import could find
 _files: dict[str, Path] = {}  # the modules that were loaded from a file
@@ -22,6 +23,14 @@ _files: dict[str, Path] = {}  # the modules that were loaded from a file
 @functools.cache
 def registered(group: str) -> dict[str, EntryPoint]:
     return {entry.name: entry for entry in sorted(entry_points(group=group), key=lambda entry: entry.name)}
+
+
+def raised(error: Exception) -> str:
+    """What a plug-in raised, and where in its own code."""
+    frames = traceback.extract_tb(error.__traceback__)
+    frame = next((f for f in reversed(frames) if Path(f.filename) in _files.values()), frames[-1])
+    what = "; ".join(f"{f.key} {f.message}" for f in faults_of(error)) if isinstance(error, ValidationError) else error
+    return f"raised {type(error).__name__}: {what} ({frame.filename}, line {frame.lineno})"
 
 
 class Plugin(Schema):
@@ -59,7 +68,17 @@ class Plugin(Schema):
                 raise ValueError(f"{value['type']} is not a subclass of cosim.{cls.__name__}")
         except ValueError as error:
             raise refusal(cls.__name__, [Fault(("type",), str(error))]) from None
-        return chosen.model_validate(keys, context=info.context)
+        try:
+            return chosen.model_validate(keys, context=info.context)
+        except ValidationError:
+            raise
+        except Exception as error:
+            raise ValueError(f"{value['type']} {raised(error)}") from None
+
+    @classmethod
+    def choose_by_name(cls, value: object, info: ValidationInfo) -> Self:
+        """As `choose`, where a bare name also serves."""
+        return cls.choose({"type": value} if isinstance(value, str) else value, info)
 
 
 def _find(name: object, group: str, info: ValidationInfo) -> object:

@@ -25,6 +25,7 @@ from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from ..errors import Fault
 from . import limits
+from .bundled import bundled_folder
 
 
 @dataclass(frozen=True)
@@ -183,7 +184,10 @@ def locate(value: object, info: ValidationInfo) -> Path:
     if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
         raise ValueError(f"must be a file's path; got {shown(value)}")
     folder: Path = (info.context or {}).get("folder", Path.cwd())
-    return folder / Path(str(value).replace("\\", "/")).expanduser()
+    path = Path(str(value).replace("\\", "/")).expanduser()
+    if folder == bundled_folder() and not (folder / path).exists():  # no user's file lies beside a bundled scenario
+        folder = Path.cwd()
+    return folder / path
 
 
 def format_path(path: Path, info: SerializationInfo) -> str:

@@ -23,9 +23,13 @@ class Strategy(Plugin):
     def decide(self, seen: "Observation") -> SetPoints:
         """Set-points in kW by device: a total over its units, or a list with one for each unit.
 
-        Renewables that are left out run free, stores and grids only balance, and the rest is off.
+        Loads and renewables that are left out run free, stores and grids only balance, and the rest is off.
         """
         raise NotImplementedError
+
+    def report(self) -> dict[str, Any]:
+        """Figures for the summary's `control`, after the run. `warnings` and `reserve_cost` join the run's own."""
+        return {}
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Keys are fixed, but a strategy may keep notes on itself. Each run gets a copy of its own."""

@@ -29,15 +29,15 @@ def run(
     """
     if not isinstance(scenario, Scenario):
         scenario = load(scenario)
-    if strategy == scenario.strategy.type_name():
-        strategy = None  # naming the scenario's own strategy keeps its keys
-    given = {"strategy": strategy, "seed": seed, "sample": sample, "nominal": nominal}
+    if strategy is not None:
+        scenario = scenario._under(strategy)
+    given = {"seed": seed, "sample": sample, "nominal": nominal}
     if changes := {key: value for key, value in given.items() if value is not None}:
         scenario = scenario.override(changes)
     model = Microgrid(Design(scenario))
     steps = model.design.timeline.steps
     for step in range(steps):
-        if progress and step % 64 == 0:
+        if progress and step % 8 == 0:
             progress(step, steps)
         model.step()
     if progress:

@@ -70,7 +70,7 @@ def test_a_strategys_notes_do_not_leak_into_the_next_run():
         (lambda: {"mtg": 1}, "Did you mean mgt"),
         (lambda: {"mgt": float("nan")}, "not a finite number"),
         (lambda: {"mgt": [1, 2]}, "one for each unit"),
-        (lambda: {"site": 1}, "takes no set-point"),
+        (lambda: {"house": 1}, "takes no set-point"),
     ],
 )
 def test_nonsense_is_refused_with_the_name_and_the_time(answer, words):

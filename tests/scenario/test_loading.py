@@ -107,7 +107,7 @@ FAIL = {"at": "1h", "device": "mgt", "action": "fail"}
         ({"strategy": "folow_thermal"}, "Did you mean follow_thermal?"),
         ({"strategy": "missing.py:Mine"}, "cannot load missing.py:Mine"),
         ({"strategy": "pathlib:Path"}, "not a subclass of cosim.Strategy"),
-        ({"strategy": {"type": "schedule", "setpoints": {"site": 1}}}, "takes a set-point"),
+        ({"strategy": {"type": "schedule", "setpoints": {"mtg": 1}}}, "takes a set-point"),
         ({"events": [FAIL | {"units": 2}]}, "has only 1"),
         ({"events": [FAIL | {"factor": 2}]}, "no meaning for the action fail"),
         ({"events": [FAIL | {"action": "scale", "factor": 2}]}, "use derate"),

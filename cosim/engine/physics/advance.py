@@ -34,6 +34,7 @@ from ..plant import (
     TAKEN,
     TRANSITIONAL,
     UNLIMITED,
+    UNPRICED,
     WEIGHTS,
     WORST,
     Plant,
@@ -196,7 +197,7 @@ def _pass_other(p: Plant, index: int, span_h: float) -> float:
             book(p, index, TAKEN, -kwh)
             book(p, index, BILL, kwh * p.inputs[index, SELL] * part.sell_scale)
         return max(kwh, 0.0)
-    net[0] -= potential_kw  # now the load that is shed, or the negative of what is curtailed
+    net[0] -= potential_kw * (part.accepted if part.role == DEMAND else 1.0)  # now what is shed, or less the curtailed
     missed_kwh = 0.0 if is_nil(p, net) else abs(dot(net, p.scratch[WEIGHTS]))
     book(p, index, POTENTIAL, abs(potential_kw) * span_h)
     book(p, index, MISSED, missed_kwh)
@@ -204,6 +205,7 @@ def _pass_other(p: Plant, index: int, span_h: float) -> float:
     if part.role == SOURCE and part.asked_kw >= UNLIMITED:
         book(p, index, ASKED, potential_kw * span_h)
     if part.role == DEMAND:
+        book(p, index, UNPRICED, missed_kwh if p.inputs[index, PENALTY] == 0.0 else 0.0)
         book_shortfall(p, index, net, span_h)
         add(p.scratch[SHED + part.carrier], net, 1.0)
         if missed_kwh > 0.0 and p.columns[index, WORST] != NONE:

@@ -20,6 +20,7 @@ from ..plant import (
     SOURCES,
     STORE,
     STORES,
+    UNLIMITED,
     Floats,
     Plant,
     Unit,
@@ -109,6 +110,14 @@ def _clip_set_points(p: Plant, index: int) -> None:
         high_kw += unit.high_kw
         hold_kw += unit.hold_kw
         rest_kw -= unit.low_kw + unit.hold_kw
+    if part.role == DEMAND:
+        served = 1.0
+        if part.asked_kw < UNLIMITED and rest_kw > 0.0:
+            served = min(max(part.asked_kw / rest_kw, 0.0), 1.0 + part.tolerance)
+        part.accepted = max(served, 1.0 - part.tolerance)
+        for row in range(part.first, part.stop):
+            p.units[row].base_kw = served * p.units[row].low_kw
+        return
     for row in range(part.first, part.stop):
         unit = p.units[row]
         if part.by_unit:

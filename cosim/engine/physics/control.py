@@ -9,6 +9,7 @@ from ..plant import (
     CARRIERS,
     CO2_FACTOR,
     CONVERTER,
+    DEMAND,
     EXCHANGE,
     FUEL,
     MAKERS,
@@ -17,7 +18,6 @@ from ..plant import (
     PENALTY,
     SELL,
     SELLERS,
-    SOURCE,
     SOURCES,
     STORE,
     UNLIMITED,
@@ -56,7 +56,7 @@ def observe(plant: Plant, step: int) -> None:
     _read_inputs(p, step)
     for index in range(len(p.parts)):
         part = p.parts[index]
-        part.plan_kw, part.plan_by_unit = UNLIMITED if part.role == SOURCE else 0.0, False
+        part.plan_kw, part.plan_by_unit = UNLIMITED if part.role <= DEMAND else 0.0, False
         ahead = _own_step(p, part) > step and not part.reversible
         for row in range(part.first, part.stop):
             unit = p.units[row]

@@ -9,6 +9,13 @@ from .ledger import book
 from .signals import assign, cap, constant
 
 SETTLING = 5.0  # time constants after a change of set-point in which fuel counts as transitional
+IDLING = 1e-10  # of its rating: the set-point that keeps a unit with no minimum running
+
+
+@kernel
+def is_committed(part: Part) -> bool:
+    """Whether it matters to a plan if the part's units run."""
+    return part.min_kw + part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s > 0.0 or part.reversible
 
 
 @kernel

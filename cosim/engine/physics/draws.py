@@ -78,9 +78,12 @@ def rest_of_spell(key: np.uint64, kind: int, mean: float, shape: float) -> float
 
 
 @compiled
-def add_errors(values: Floats, key: np.uint64, sigma: float) -> None:
+def add_errors(values: Floats, key: np.uint64, sigma: float, autocorrelation: float, five_step: bool) -> None:
+    """Add a stationary normal error to each value, or that error rounded to 0, 1 or 2 sigma either way."""
+    z = normal(key, 0)
     for step in range(len(values)):
-        values[step] += sigma * normal(key, step)
+        values[step] += sigma * (min(max(math.floor(z + 0.5), -2), 2) if five_step else z)
+        z = autocorrelation * z + math.sqrt(1.0 - autocorrelation**2) * normal(key, step + 1)
 
 
 chance = compiled(uniform)

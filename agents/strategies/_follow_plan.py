@@ -1,0 +1,104 @@
+"""Carrying out one step of a plan, with the running units taking up what the forecast missed."""
+
+from cosim.engine import plant as pl
+from cosim.engine.jit import borrow, compiled, kernel
+from cosim.engine.physics.converters import IDLING, clipped_kw, is_committed
+from cosim.engine.physics.routing import buses_of, members
+from cosim.engine.plant import COOLING, ELECTRICITY, HEAT, UNLIMITED, Floats, Part, Plant
+
+from . import _moves as moves
+from ._plan import begin, enter, enter_units, lacking_kw, most_kw, reach_kw
+
+_ROUNDS = 40  # generators move heat, and heat pumps move electricity, by ever less
+_ROUNDING_KW = 5e-8  # a tenth of what is left to the balance: a solver's rounding is no forecast error
+
+
+@compiled
+def follow_plan(plant: Plant, units_kw: Floats, parts_kw: Floats, levels_kw: Floats, dumped_kw: Floats) -> bool:
+    """Write a step's set-points, corrected to the plant as it is. Says whether unplanned load would be shed."""
+    p = borrow(plant)
+    begin(p)
+    p.clock[0].slack_kw = max(p.clock[0].slack_kw, _ROUNDING_KW)
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        if part.role == pl.CONVERTER:
+            _commit(p, index, units_kw)
+        elif part.role == pl.STORE:
+            for row in range(part.first, part.stop):
+                unit = p.units[row]
+                unit.plan_kw = min(max(units_kw[row], unit.least_kw), unit.most_kw)
+                enter(p, part.carrier, part.bus, unit.plan_kw)
+        elif part.role == pl.EXCHANGE and part.carrier != pl.FUEL:
+            moves.trade(p, part, parts_kw[index])
+        elif part.role <= pl.DEMAND and parts_kw[index] < UNLIMITED:
+            _hold_back(p, part, parts_kw[index], levels_kw[index])
+    for _ in range(_ROUNDS):
+        for carrier in (COOLING, HEAT, ELECTRICITY):
+            _take_up(p, carrier, dumped_kw)
+        if lacking_kw(p, HEAT) + lacking_kw(p, COOLING) == 0.0:
+            break
+    return _would_shed(p)
+
+
+@kernel
+def _commit(p: Plant, index: int, units_kw: Floats) -> None:
+    """Set a converter's units, and keep those that are committed from starting or stopping to take up an error."""
+    part = p.parts[index]
+    committed = is_committed(part)
+    for row in range(part.first, part.stop):
+        unit = p.units[row]
+        unit.plan_kw = units_kw[row]
+        unit.plan_kw = clipped_kw(part, unit)
+        if committed and unit.plan_kw != 0.0:
+            unit.must_run, unit.least_kw = True, max(unit.least_kw, min(abs(unit.plan_kw), IDLING * part.max_kw))
+        elif committed and not unit.must_run:
+            unit.least_kw = unit.most_kw = 0.0
+    enter_units(p, index)
+
+
+@kernel
+def _hold_back(p: Plant, part: Part, planned_kw: float, level_kw: float) -> None:
+    """Curtail a renewable, or serve a load less or more. Within its band a load keeps its share."""
+    actual_kw = abs(most_kw(p, part))
+    part.plan_kw = min(planned_kw, actual_kw)
+    if part.role == pl.DEMAND:
+        banded = planned_kw >= level_kw * (1.0 - part.tolerance) - 10.0 * _ROUNDING_KW and level_kw > 0.0
+        part.plan_kw = actual_kw * max(planned_kw / level_kw, 1.0 - part.tolerance) if banded else part.plan_kw
+    enter(p, part.carrier, part.bus, (actual_kw - part.plan_kw) * (1.0 if part.role == pl.DEMAND else -1.0))
+
+
+@kernel
+def _take_up(p: Plant, carrier: int, dumped_kw: Floats) -> None:
+    for place in members(p, carrier, pl.SOURCES):
+        part = p.parts[p.order[place]]
+        if part.plan_kw < UNLIMITED:
+            back_kw = min(reach_kw(p, carrier, part.bus, True), most_kw(p, part) - part.plan_kw)
+            moves.trade(p, part, part.plan_kw + back_kw)
+    kinds = (moves.GENERATOR, moves.GENERATOR, moves.GENERATOR)
+    if carrier != ELECTRICITY:
+        kinds = (moves.FIRED, moves.ABSORPTION, moves.ELECTRIC)
+    for kind in kinds:
+        moves.raise_all(p, carrier, kind, True)
+    for bus in buses_of(p, carrier):  # what the plan itself dumps is no error
+        p.buses[bus].room_kw = min(dumped_kw[bus], p.spare[bus, 0])
+        p.spare[bus, 0] -= p.buses[bus].room_kw
+    for kind in kinds:
+        moves.trim(p, carrier, kind)
+    for bus in buses_of(p, carrier):
+        enter(p, carrier, bus, p.buses[bus].room_kw)
+
+
+@kernel
+def _would_shed(p: Plant) -> bool:
+    """Whether load would be missing after grids and stores have given all. The sheet is then of no more use."""
+    lacking = False
+    for carrier in (ELECTRICITY, HEAT, COOLING):
+        for group in (pl.SELLERS, pl.STORES):
+            for place in members(p, carrier, group):
+                part = p.parts[p.order[place]]
+                room_kw = most_kw(p, part) - part.plan_kw
+                for row in range(part.first, part.stop):
+                    room_kw -= p.units[row].plan_kw
+                enter(p, carrier, part.bus, min(room_kw, lacking_kw(p, carrier) * 1e3))
+        lacking = lacking or lacking_kw(p, carrier) > pl.UNSERVED_KW
+    return lacking

@@ -1,0 +1,123 @@
+"""Least-cost dispatch with spinning reserve, after Wei et al."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from cosim.dispatch.forecasts import AsGiven
+from cosim.dispatch.optimiser import Terms
+from cosim.dispatch.reserves import Requirement, needed_kw
+from cosim.dispatch.sheet import Plan
+from cosim.dispatch.window import Window
+from cosim.engine import plant as pl
+from cosim.engine.observation import Observation
+from cosim.engine.plant import CARRIERS, field
+from cosim.scenario.schema import Carrier, Kind, Schema, Share
+from cosim.scenario.series import Series
+from cosim.scenario.site import Site
+
+from .milp import Milp, Planning
+
+
+class Swarm(Schema):
+    """The size of a particle swarm."""
+
+    particles: Annotated[int, Field(ge=2, le=10_000)] = 40
+    """Plans that are tried in each iteration."""
+    iterations: Annotated[int, Field(ge=1, le=100_000)] = 300
+    """How often they move."""
+
+
+class ChanceConstrained(Milp):
+    """`milp`, with running units holding enough reserve to cover the forecast error at a confidence."""
+
+    plans_on_measurements = False
+
+    confidence: Annotated[
+        dict[Carrier, Annotated[float, Field(gt=0, lt=1)]], Field(min_length=1), Kind("share by carrier")
+    ]
+    """How often the reserve must cover the combined error of a carrier's loads and renewables."""
+    reserve_per_kwh: Annotated[dict[Carrier, Series], Kind("series by carrier")] = Field(default_factory=dict)
+    """The price of a kW of reserve for an hour, also of what a later carrier passes on."""
+    quantiles: Literal["normal", "empirical"] = "normal"
+    """`empirical` takes the quantile of draws of the errors as they are: five-step, or cut off at 0 and a rating."""
+    electric_cooling_share: Share | None = None
+    """Share of the cooling reserve that is held electrically. Default: the cheapest."""
+    solver: Literal["milp", "pso"] = "milp"
+    """`pso` is the paper's particle swarm, on the simulation's own curves."""
+    swarm: Swarm | None = None
+    """For `pso`. Default: 40 particles and 300 iterations."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        yield from super().conflicts()
+        if self.swarm and self.solver != "pso":
+            yield "swarm", "applies only with solver: pso; remove it"
+
+    def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
+        super().prepare(site, dispatchable)
+        self._prices = np.zeros((site.timeline.steps, len(CARRIERS)))
+        for carrier, price in self.reserve_per_kwh.items():
+            prices = site.at("reserve_per_kwh").series(carrier, price, "/kWh", 0)
+            self._prices[:, CARRIERS.index(carrier)] = site.timeline.means(prices)
+        if not isinstance(self.forecast, AsGiven):
+            site.warn("sizes its reserve by the devices' forecast_sigma_kw, which is not the error of this forecast")
+        self._steps_seen: Counter[str] = Counter()
+        self._steps_covered: Counter[str] = Counter()
+        self._erring: set[str] = set()
+        self._nominal = False
+        self._swarm_costs = np.zeros(2)
+
+    def terms(self, window: Window) -> Terms:
+        confidences = {CARRIERS.index(carrier): share for carrier, share in self.confidence.items()}
+        needs_kw = needed_kw(window, confidences, self.quantiles == "empirical")
+        self._erring |= {getattr(r, "carrier", "") for _, r in window.layout.roles if getattr(r, "sigma_kw", 0)}
+        prices = self._prices[(window.edges_s[:-1] // window.layout.design.timeline.step_s).astype(int)]
+        return replace(super().terms(window), reserve=Requirement(needs_kw, prices, self.electric_cooling_share))
+
+    def optimise(self, window: Window, terms: Terms) -> Plan | None:
+        exact = super().optimise(window, terms)
+        if self.solver == "milp":
+            return exact
+        from ._swarm import Trials  # pymoo takes a while to import
+
+        swarm = self.swarm or Swarm()
+        plan = Trials(window, terms).search(swarm.particles, swarm.iterations)
+        if exact:
+            self._swarm_costs += plan.costs.sum(), exact.costs.sum()
+        return plan
+
+    def note(self, seen: Observation, expected: Planning, followed: Planning) -> None:
+        """Also count whether each island's reserve covers the error that has come."""
+        first_in_step = self._rates[0] != seen.step
+        super().note(seen, expected, followed)
+        self._nominal = seen.layout.design.scenario.nominal
+        if not first_in_step:
+            return
+        plant, plan, t = seen.layout.plant, expected.plan, seen.step - expected.steps.start
+        over_kw = np.full(len(plant.buses), np.inf)
+        if plan:
+            roles, units = field(plant.parts, "role"), plant.units
+            net_kw = np.bincount(field(units, "part"), field(units, "most_kw"), len(roles))
+            error_kw = np.where(roles == pl.DEMAND, -1, 1) * plan.levels_kw[t] - net_kw
+            islands = field(plant.buses, "island")[field(plant.parts, "bus")[roles <= pl.DEMAND]]
+            over_kw = np.bincount(islands, error_kw[roles <= pl.DEMAND], len(over_kw)) - plan.reserves_kw[t]
+        for carrier in self.confidence:
+            first, stop = plant.bus_ranges[CARRIERS.index(carrier) :][:2]
+            for island in np.unique(field(plant.buses, "island")[first:stop]):
+                self._steps_seen[carrier] += 1
+                self._steps_covered[carrier] += int(over_kw[island] <= pl.UNSERVED_KW)
+
+    def report(self) -> dict[str, Any]:
+        report = super().report()
+        report["cover"] = {carrier: {"promised": share} for carrier, share in self.confidence.items()}
+        for carrier, steps in self._steps_seen.items() if not self._nominal else ():
+            report["cover"][carrier] |= {"achieved": self._steps_covered[carrier] / steps, "steps": steps}
+        if certain := [carrier for carrier in self.confidence if carrier not in self._erring]:
+            report["warnings"].append(f"strategy: nothing on {', '.join(certain)} has a forecast_sigma_kw to cover")
+        if self.solver == "pso":
+            report["pso_cost"], report["milp_cost"] = self._swarm_costs.tolist()
+        return report

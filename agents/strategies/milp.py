@@ -1,0 +1,158 @@
+"""Least-cost dispatch over a rolling horizon."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+
+from pydantic import Field
+
+from cosim.dispatch.forecasts import AnyForecast
+from cosim.dispatch.optimiser import Optimiser, Terms
+from cosim.dispatch.sheet import CO2_CAP, RESERVE, Plan
+from cosim.dispatch.window import Outlook, Window
+from cosim.engine import plant as pl
+from cosim.engine.observation import Observation, Planned
+from cosim.engine.physics.control import observe
+from cosim.scenario.schema import Amount, PositiveDuration, Share
+from cosim.scenario.site import Site
+from cosim.scenario.strategy import SetPoints, Strategy
+
+from ._follow_plan import follow_plan
+from ._power import Options
+from .follow_electric import follow_electric
+
+_TROUBLES = {
+    "timed_out": "reached the time limit and used the best plan so far",
+    "unplanned": "found no plan in time, so follow_electric ran the plant",
+    "over_co2_cap": "could not keep to the CO2 cap",
+    "short_of_reserve": "could not hold all the reserve",
+}
+
+
+class Planning(NamedTuple):
+    """A plan, and the steps for which it is in force."""
+
+    steps: range
+    window: Window
+    plan: Plan | None
+
+
+class Milp(Strategy):
+    """Least cost over a rolling horizon, by unit commitment and dispatch of all carriers on HiGHS."""
+
+    plans_on_measurements: ClassVar[bool] = True  # the present step's actual values replace their forecast
+
+    horizon: PositiveDuration = timedelta(hours=24)
+    """How far each plan reaches, rounded up to whole steps."""
+    replan: PositiveDuration | None = None
+    """How often it plans, beside at each event. Default: the horizon."""
+    gap: Annotated[float, Field(ge=0, le=1)] = 1e-4
+    """A plan is taken once it is proved to be within this share of the best."""
+    time_limit: PositiveDuration = timedelta(seconds=60)
+    """For one window. It then uses the best plan so far, or `follow_electric` if there is none, and warns."""
+    end_soc: Literal["initial", "free"] = "initial"
+    """`initial`: each window leaves every store at least at its `initial_soc`, unless that would shed load."""
+    forecast: AnyForecast = Field(default="series", validate_default=True)
+    """What it expects of loads and renewables."""
+    reserve_soc: Share = 0
+    """The state of charge above which plans keep batteries, for lags and shortages, unless that would shed load."""
+    tank_reserve_soc: Share = 0
+    """The same for thermal tanks."""
+    co2_cap_kg: Amount | None = None
+    """The most CO2 in the whole run. Each plan may use it pro rata up to its own end. It gives way to firm load."""
+    curve_pieces: Annotated[int, Field(ge=1, le=1000)] = 6
+    """A part-load curve with more straight pieces than this is simplified for planning."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        if self.replan is not None and self.replan > self.horizon:
+            yield "replan", "is longer than the horizon, which would leave steps with no plan; shorten it"
+
+    def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
+        spans = self.horizon, self.replan or self.horizon
+        self._horizon, self._every = (math.ceil(span.total_seconds() / site.timeline.step_s) for span in spans)
+        self._outlook: Outlook | None = None
+        self._in_force: list[Planning] = []  # the last is ahead of the present if a device has a lead
+        self._windows = 0
+        self._troubles: dict[str, list[str]] = {key: [] for key in _TROUBLES}
+        self._sums: dict[str, float] = defaultdict(float)
+        self._rates: tuple[int, dict[str, float]] = (-1, {})
+
+    def decide(self, seen: Observation) -> SetPoints:
+        present = seen.reason != "lead"
+        if present:
+            self._in_force = [] if seen.reason == "event" else [p for p in self._in_force if p.steps.stop > seen.step]
+        standing = next((planning for planning in self._in_force if seen.step in planning.steps), None)
+        expected = followed = standing or self._plan(seen, self.plans_on_measurements)
+        if self._follow(seen, expected) and present and (standing or not self.plans_on_measurements):
+            observe(seen.layout.plant, seen.step)  # the error is more than running units, grids and stores can take
+            self._in_force = []
+            followed = self._plan(seen, True)
+            self._follow(seen, followed)
+        if present:
+            self.note(seen, expected, followed)
+        return Planned(seen)
+
+    def _follow(self, seen: Observation, planning: Planning) -> bool:
+        """Write the step's set-points, and say whether they would shed more than was planned."""
+        plant, plan, t = seen.layout.plant, planning.plan, seen.step - planning.steps.start
+        if plan is None:
+            follow_electric(plant, Options(float(self.reserve_soc), float(self.tank_reserve_soc), raise_for_heat=True))
+            return False
+        return follow_plan(plant, plan.units_kw[t], plan.parts_kw[t], plan.levels_kw[t], plan.dumped_kw[t])
+
+    def _plan(self, seen: Observation, measured: bool) -> Planning:
+        self._outlook = self._outlook or Outlook(seen.layout, self.forecast)
+        window = self._outlook.window(self._horizon, measured)
+        plan = self.optimise(window, self.terms(window))
+        self._windows += 1
+        troubles = {"unplanned": plan is None}
+        if plan:
+            troubles["timed_out"] = plan.timed_out
+            troubles |= {"over_co2_cap": CO2_CAP in plan.missed, "short_of_reserve": RESERVE in plan.missed}
+        for key in (key for key, happened in troubles.items() if happened):
+            self._troubles[key].append(seen.time.isoformat(" ", "seconds"))
+        stop = min((seen.step // self._every + 1) * self._every, seen.step + len(window.hours))
+        self._in_force.append(Planning(range(seen.step, stop), window, plan))
+        return self._in_force[-1]
+
+    def terms(self, window: Window) -> Terms:
+        co2_kg = None
+        if self.co2_cap_kg is not None:
+            allowed_kg = self.co2_cap_kg * window.edges_s[-1] / window.layout.design.timeline.end_s
+            co2_kg = float(allowed_kg - window.plant.totals[:, pl.CO2].sum())
+        return Terms(
+            gap=self.gap,
+            time_limit_s=self.time_limit.total_seconds(),
+            most_pieces=self.curve_pieces,
+            end_at_initial_soc=self.end_soc == "initial",
+            battery_reserve_soc=self.reserve_soc,
+            tank_reserve_soc=self.tank_reserve_soc,
+            co2_kg=co2_kg,
+        )
+
+    def optimise(self, window: Window, terms: Terms) -> Plan | None:
+        return Optimiser(window, terms).plan()
+
+    def note(self, seen: Observation, expected: Planning, followed: Planning) -> None:
+        """Count what the plan that is followed expects the rest of the step to cost."""
+        rates: dict[str, float] = {}
+        if plan := followed.plan:
+            t = seen.step - followed.steps.start
+            hours = float(followed.window.hours[t])
+            rates = {"planned_cost": plan.costs[t] / hours, "reserve_cost": plan.reserve_costs[t] / hours}
+        step, earlier = self._rates
+        for key in rates | earlier:
+            self._sums[key] += (rates.get(key, 0) - earlier.get(key, 0) * (step == seen.step)) * seen.hours_left
+        self._rates = seen.step, rates
+
+    def report(self) -> dict[str, Any]:
+        listed = {key: times for key, times in self._troubles.items() if times}
+        warnings = [
+            f"strategy: {len(times)} of {self._windows} windows {_TROUBLES[key]}, the first at {times[0]}; "
+            f"control.{key}_at lists them"
+            for key, times in listed.items()
+        ]
+        counts = {"windows": self._windows} | {key: len(times) for key, times in self._troubles.items()}
+        return counts | {f"{key}_at": times for key, times in listed.items()} | self._sums | {"warnings": warnings}

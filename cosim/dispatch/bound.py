@@ -1,0 +1,76 @@
+"""The perfect-foresight bound: what a run would cost at the least, knowing every error and failure beforehand."""
+
+from typing import Any
+
+import numpy as np
+
+from ..engine import plant as pl
+from ..engine.design import Design
+from ..engine.layout import Layout
+from ..engine.model import Microgrid
+from ..engine.observation import Observation
+from ..engine.physics import control
+from ..engine.plant import Floats, field
+from ..scenario.model import Scenario
+from ..scenario.strategy import SetPoints, Strategy
+from .optimiser import Optimiser, Terms
+from .programme import TOLERANCE
+from .window import Window, inputs_at
+
+MOST_INTEGER_INTERVALS = 72  # a longer run is bounded by the linear relaxation
+_TIME_LIMIT_S = 600.0
+
+
+class _Witness(Strategy):
+    """Does nothing, and notes each change to the plant."""
+
+    def prepare(self, *_: object) -> None:
+        self._states: dict[float, tuple[Floats, ...]] = {}
+
+    def decide(self, seen: Observation) -> SetPoints:
+        plant = seen.layout.plant
+        if seen.reason == "event" or not self._states:
+            state = field(plant.units, "available"), field(plant.parts, "scale"), field(plant.parts, "sell_scale")
+            self._states[float(plant.clock[0].now_s)] = tuple(values.copy() for values in state)
+        return {}
+
+
+def foreseen(scenario: Scenario) -> Window:
+    """The whole run as it will be, cut at every step and event."""
+    design = Design(scenario.model_copy(update={"strategy": _Witness()}))
+    model = Microgrid(design)
+    while model.running:
+        model.step()
+    assert isinstance(model.manager.strategy, _Witness)
+    states, timeline = model.manager.strategy._states, design.timeline
+    edges_s = np.union1d(timeline.edges_s, list(states))
+    latest = np.searchsorted(list(states), edges_s[:-1], "right") - 1
+    available, scales, sell_scales = (np.array(values)[latest] for values in zip(*states.values(), strict=True))
+    layout = Layout(design)
+    field(layout.plant.units, "health")[:] = available[0]
+    control.refresh(layout.plant)
+    control.observe(layout.plant, 0)
+    inputs = inputs_at(layout.plant, layout.plant.actual, (edges_s[:-1] // timeline.step_s).astype(np.int64))
+    whole = np.diff(edges_s) == timeline.step_s  # within a step a set-point may move both ways
+    return Window(layout, edges_s, inputs, scales, sell_scales, available, whole & np.append(False, whole[:-1]))
+
+
+def perfect_foresight(scenario: Scenario) -> dict[str, Any] | None:
+    """The least operating cost with firm load served as far as it can be; None if it is not found in time."""
+    window = foreseen(scenario)
+    relaxed = len(window.hours) > MOST_INTEGER_INTERVALS
+    optimiser = Optimiser(window, Terms(time_limit_s=_TIME_LIMIT_S, for_bound=True))
+    outcome, _ = optimiser.solve(relaxed)
+    if outcome.x is None or not np.isfinite(outcome.bound):
+        return None
+    plan = optimiser.read(outcome.x)
+    firm_kwh = 0.0
+    for index in window.parts(pl.DEMAND):
+        least_kw = plan.levels_kw[:, index] * (1 - window.plant.parts[index].tolerance)
+        free = window.inputs[:, index, pl.PENALTY] == 0
+        firm_kwh += float(((least_kw - plan.parts_kw[:, index]).clip(0) * free) @ window.hours)
+    return {
+        "operating_cost": float(outcome.bound),
+        "unpriced_unserved_kwh": firm_kwh if firm_kwh > TOLERANCE else 0.0,
+        "method": "linear relaxation" if relaxed else "mixed-integer",
+    }

@@ -1,0 +1,183 @@
+"""Converters in the programme: unit commitment on piecewise-linear curves.
+
+Like units are planned together, as a whole number that run on each piece of the curve and their total output
+there. That is exact, and has none of the symmetry that slows a solver. Units with ramps are planned one by one.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine import plant as pl
+from ..engine.physics.converters import IDLING, input_kw, is_committed, unlocks_s
+from ..engine.plant import CARRIERS, NONE, UNLIMITED, Floats, Ints, field
+from .programme import INFINITY, Term, earlier, scaled
+from .sheet import Plan, Sheet
+
+
+class Piece(NamedTuple):
+    direction: int
+    output: Ints
+    running: Ints | None  # None where units may start and stop freely
+
+
+def fleets(sheet: Sheet, index: int, most_pieces: int, strict_times: bool) -> Iterator["Fleet"]:
+    part = sheet.plant.parts[index]
+    ramps = min(part.ramp_up_kw, part.ramp_down_kw) < part.max_kw
+    alike: dict[object, list[int]] = defaultdict(list)
+    for row in range(part.first, part.stop):
+        if (available := sheet.window.available[:, row]).any() and part.max_kw > 0:
+            alike[row if ramps else available.tobytes()].append(row)
+    for rows in alike.values():
+        yield Fleet(sheet, index, rows, most_pieces, strict_times)
+
+
+class Fleet:
+    """Units of one converter that the programme need not tell apart."""
+
+    def __init__(self, sheet: Sheet, index: int, rows: list[int], most_pieces: int, strict_times: bool) -> None:
+        self.sheet, self.index, self.rows = sheet, index, rows
+        self.part = part = sheet.plant.parts[index]
+        self.units = [sheet.plant.units[row] for row in rows]
+        self.ramps = min(part.ramp_up_kw, part.ramp_down_kw) < part.max_kw
+        self.most_kw = part.max_kw * sheet.window.available[:, rows[0]]
+        self.most_kw[self.most_kw < part.min_kw] = 0
+        self.least_kw = np.full(len(sheet.hours), part.min_kw)
+        if self.ramps:  # the plant has worked out what its ramp allows at first
+            self.least_kw[0], self.most_kw[0] = self.units[0].least_kw, self.units[0].most_kw
+        self.pieces: list[Piece] = []
+        self.spare: list[Term] = []  # what is held in reserve
+        corners_kw = self._corners_kw(most_pieces)
+        for direction in (1, -1) if part.reversible else (1,):
+            for low_kw, high_kw in itertools.pairwise(corners_kw):
+                self._add_piece(direction, low_kw, high_kw, is_committed(part) or len(corners_kw) > 2)
+        self.output: list[Term] = [(piece.output, 1.0) for piece in self.pieces]
+        self.running: list[Term] = [(piece.running, 1.0) for piece in self.pieces if piece.running is not None]
+        sheet.run(index, self.output)
+        sheet.nudges += scaled(self.running, sheet.hours * 0.01 * part.max_kw)
+        switching = self._add_switching(strict_times) if self.running else None
+        if self.ramps:
+            self._add_ramps(switching)
+
+    def _corners_kw(self, most_pieces: int) -> list[float]:
+        part = self.part
+        curve_kw = self.sheet.plant.curves[part.curve_first : part.curve_stop, 0]
+        inner = curve_kw[(curve_kw > part.min_kw * (1 + 1e-9)) & (curve_kw < part.max_kw)]
+        corners_kw = [float(part.min_kw), *inner.tolist(), float(part.max_kw)]
+        while len(corners_kw) - 1 > most_pieces:  # drop the corner that the curve would miss least
+            x = np.array(corners_kw)
+            y = np.array([input_kw(self.sheet.plant, part, kw) for kw in corners_kw])
+            areas = (x[1:-1] - x[:-2]) * (y[2:] - y[:-2]) - (x[2:] - x[:-2]) * (y[1:-1] - y[:-2])
+            del corners_kw[1 + int(np.argmin(np.abs(areas)))]
+        return corners_kw
+
+    def _add_piece(self, direction: int, low_kw: float, high_kw: float, committed: bool) -> None:
+        sheet, part, count = self.sheet, self.part, len(self.rows)
+        least_kw, most_kw = np.maximum(self.least_kw, low_kw), np.minimum(self.most_kw, high_kw)
+        low_input_kw, high_input_kw = (input_kw(sheet.plant, part, kw) for kw in (low_kw, high_kw))
+        slope = (high_input_kw - low_input_kw) / (high_kw - low_kw) if high_kw > low_kw else high_input_kw / high_kw
+        running = None
+        if committed:
+            output = sheet.columns(count * most_kw)
+            running = sheet.programme.columns(count * ((most_kw >= least_kw) & (most_kw > 0)), whole=True)
+            sheet.programme.rows([(output, 1), (running, -most_kw)], high=0)
+            if least_kw.any():
+                sheet.programme.rows([(output, 1), (running, -least_kw)], low=0)
+        else:
+            output = sheet.columns(count * most_kw, least_kw)
+        self.pieces.append(Piece(direction, output, running))
+        drawn: list[Term] = [(output, slope)]
+        if running is not None:
+            drawn.append((running, low_input_kw - slope * low_kw))
+        if part.bus != NONE:
+            sheet.flows[part.bus] += scaled(drawn, -1)
+        for carrier in range(len(CARRIERS)):
+            port = sheet.plant.ports[self.index, carrier]
+            if port.bus != NONE and port.direction != -direction:
+                made = [(output, sheet.window.inputs[:, self.index, pl.GAIN + carrier]), *scaled(drawn, port.per_input)]
+                sheet.flows[port.bus] += made
+                sheet.made[port.bus] += made
+
+    def _add_switching(self, strict_times: bool) -> tuple[Ints, Ints] | None:
+        """Starts, stops and minimum times. An outage stops a unit at no cost, whatever its minimum up time."""
+        sheet, part, programme, count = self.sheet, self.part, self.sheet.programme, len(self.rows)
+        if not (part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s > 0 or self.ramps):
+            if len(self.pieces) > 1:
+                programme.rows(self.running, high=count)
+            return None
+        edges_s, first = sheet.window.edges_s, np.arange(len(sheet.hours)) == 0
+        out = part.max_kw * sheet.window.available[:, self.rows[0]] < max(part.min_kw, 1e-300)
+        outages = np.cumsum(out)
+        starts, stops = sheet.columns(count), sheet.columns(count)
+        sheet.costs += [(starts, part.start_cost), (stops, part.stop_cost * ~out)]
+        were_on = first * sum(unit.on for unit in self.units)
+        programme.rows([*self.running, *scaled(earlier(self.running), -1), (starts, -1), (stops, 1)], were_on, were_on)
+        held = {True: np.zeros(len(first)), False: np.zeros(len(first))}
+        for unit in self.units if sheet.plant.clock[0].started else ():
+            locked = np.maximum(edges_s[:-1] - part.lead_s, sheet.plant.clock[0].now_s) < unlocks_s(part, unit)
+            locked = edges_s[1:] <= unlocks_s(part, unit) if strict_times else locked
+            held[bool(unit.on)] += (locked | (first & unit.must_run)) & (outages == 0) if unit.on else locked
+        up = programme.rows([*self.running, (starts, -1)], low=held[True])
+        down = programme.rows([*self.running, (stops, 1)], high=count - held[False])
+        for rows, switches, span_s, sign in ((up, starts, part.min_up_s, -1), (down, stops, part.min_down_s, 1)):
+            for back in range(1, len(first)):
+                since_s = edges_s[: -back - 1]
+                binds = edges_s[back + 1 :] - since_s <= span_s if strict_times else edges_s[back:-1] - since_s < span_s
+                if not binds.any():
+                    break
+                binds &= (outages[back:] == outages[:-back]) | (sign > 0)
+                programme.add(rows[back:][binds], [(switches[:-back][binds], sign)])
+        return starts, stops
+
+    def _add_ramps(self, switching: tuple[Ints, Ints] | None) -> None:
+        part, available = self.part, self.sheet.window.available[:, self.rows[0]]
+        binds = self.sheet.window.ramped & np.append(False, available[1:] >= available[:-1])
+        rise = [*self.output, *scaled(earlier(self.output), -1)]
+        self.ramp_up_rows: Ints | None = None
+        for sign, ramp_kw in ((1, part.ramp_up_kw), (-1, part.ramp_down_kw)):
+            if ramp_kw < part.max_kw:
+                jump = [] if switching is None else [(switching[sign < 0], -max(part.min_kw - ramp_kw, 0))]
+                rows = self.sheet.programme.rows([*scaled(rise, sign), *jump], high=np.where(binds, ramp_kw, INFINITY))
+                self.ramp_up_rows = rows if sign > 0 else self.ramp_up_rows
+
+    def reserve(self, direction: int) -> Ints:
+        """Columns for how much higher its running units could go, within their ramp."""
+        programme, pieces = self.sheet.programme, [piece for piece in self.pieces if piece.direction == direction]
+        held = self.sheet.columns(len(self.rows) * self.most_kw)
+        terms: list[Term] = [(held, 1), *((piece.output, 1) for piece in pieces)]
+        terms += [(piece.running, -self.most_kw) for piece in pieces if piece.running is not None]
+        programme.rows(terms, high=0 if self.running else len(self.rows) * self.most_kw)
+        if self.ramps and self.ramp_up_rows is not None:
+            programme.add(self.ramp_up_rows, [(held, 1)])
+        self.spare.append((held, 1.0))
+        return held
+
+    def tighten(self, x: Floats) -> bool:
+        return False
+
+    def write(self, plan: Plan, x: Floats) -> None:
+        """Choose which units run: those that may switch, and have waited longest."""
+        part, edges_s, rows = self.part, self.sheet.window.edges_s, np.array(self.rows)
+        on = field(self.sheet.plant.units, "on")[rows].tolist()
+        switched_s = field(self.sheet.plant.units, "switched_s")[rows].tolist()
+        outputs_kw = [x[piece.output].tolist() for piece in self.pieces]
+        if self.running:
+            counts = [np.round(x[columns]).astype(int).tolist() for columns, _ in self.running]
+        else:
+            needed_kw = x[self.pieces[0].output] + sum(x[columns] for columns, _ in self.spare)
+            fewest = np.ceil((needed_kw - 1e-9) / np.where(self.most_kw > 0, self.most_kw, UNLIMITED) - 1e-9)
+            counts = [fewest.clip(0, len(rows)).astype(int).tolist()]
+        idling_kw, timed = IDLING * float(part.max_kw), bool(part.min_up_s + part.min_down_s > 0)
+        for t in range(len(edges_s) - 1):
+            change = sum(count[t] for count in counts) - sum(on)
+            able = [n for n in range(len(on)) if on[n] == (change < 0)][:: -1 if change < 0 else 1]
+            for n in sorted(able, key=lambda n: switched_s[n] if timed else -math.inf)[: abs(change)]:
+                on[n], switched_s[n] = change > 0, float(edges_s[t])
+            waiting = [row for row, running in zip(self.rows, on, strict=True) if running]
+            for piece, count, kw in zip(self.pieces, counts, outputs_kw, strict=True):
+                for _ in range(count[t]):
+                    plan.units_kw[t, waiting.pop(0)] = piece.direction * max(kw[t] / count[t], idling_kw)

@@ -1,0 +1,86 @@
+"""What a planner expects loads and renewables to do."""
+
+import math
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
+
+from ..engine.forecast_errors import errors
+from ..engine.plant import Floats
+from ..scenario.error_shape import ErrorShape
+from ..scenario.plugins import Plugin
+from ..scenario.schema import Kind, PositiveDuration
+from ..scenario.series import format_value
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One load or renewable over the whole run, in kW for one unit."""
+
+    device: str
+    carrier: str
+    step_s: float
+    series_kw: Floats  # as the scenario gives it
+    actual_kw: Floats  # with its errors; a fair forecast reads no further than the present step
+    key: np.uint64 | None  # for a forecast's own draws; None in a nominal run
+
+
+class Forecast(Plugin):
+    """Predicts a load or renewable. Annotated class attributes are its scenario keys."""
+
+    entry_point_group = "cosim.forecasts"
+
+    def predict(self, track: Track, now: int, stop: int) -> Floats:
+        """kW for each step from the present one, `now`, up to `stop`."""
+        raise NotImplementedError
+
+
+class AsGiven(Forecast):
+    """The scenario's series, which miss by the devices' own `forecast_sigma_kw`."""
+
+    def predict(self, track: Track, now: int, stop: int) -> Floats:
+        return track.series_kw[now:stop]
+
+
+class Perfect(Forecast):
+    """The actual values. Failures stay unknown."""
+
+    def predict(self, track: Track, now: int, stop: int) -> Floats:
+        return track.actual_kw[now:stop]
+
+
+class Persistence(Forecast):
+    """The latest actual value at the same point of the period; until there is one, the present value."""
+
+    period: PositiveDuration = timedelta(hours=24)
+    """Rounded up to whole steps. One step repeats the present value."""
+
+    def predict(self, track: Track, now: int, stop: int) -> Floats:
+        period = math.ceil(self.period.total_seconds() / track.step_s)
+        seen = now - (-np.arange(stop - now) % period)
+        return track.actual_kw[np.where(seen >= 0, seen, now)]
+
+
+class Noisy(Forecast, ErrorShape):
+    """The actual values, each off by a random share. The plant's own series are not changed."""
+
+    sigma: Annotated[float, Field(ge=0, le=10)]
+    """The error's standard deviation, as a share of the actual value."""
+
+    def predict(self, track: Track, now: int, stop: int) -> Floats:
+        if track.key is None:
+            return track.actual_kw[now:stop]
+        drawn = self.__dict__.setdefault("_drawn", {})
+        if track.key not in drawn:
+            drawn[track.key] = errors(len(track.actual_kw), [track.key], self)
+        return np.array(track.actual_kw[now:stop] * np.maximum(1 + self.sigma * drawn[track.key][now:stop], 0))
+
+
+def _choose(value: object, info: ValidationInfo) -> Forecast:
+    return Forecast.choose_by_name(value, info)
+
+
+AnyForecast = Annotated[Forecast, PlainValidator(_choose), PlainSerializer(format_value), Kind("forecast")]

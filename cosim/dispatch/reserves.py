@@ -1,0 +1,110 @@
+"""Spinning reserve against forecast errors, after Wei et al."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from ..engine import plant as pl
+from ..engine.forecast_errors import add_error, erring_units, errors
+from ..engine.physics.converters import input_kw
+from ..engine.physics.draws import stream_key
+from ..engine.plant import CARRIERS, COOLING, ELECTRICITY, FUEL, HEAT, NONE, Floats, Ints, Plant, field
+from ..engine.roles import Demand, Source
+from .commitment import Fleet
+from .programme import Term, scaled, total
+from .sheet import RESERVE, Plan, Sheet
+from .window import Window
+
+DRAWS = 4000  # of each error, for an empirical quantile
+
+
+def needed_kw(window: Window, confidences: Mapping[int, float], empirical: bool) -> Floats:
+    """The reserve that covers each island's combined error at its carrier's confidence, by interval and bus."""
+    plant = window.plant
+    needs_kw = np.zeros((len(window.hours), len(plant.buses)))
+    spreads: dict[int, Floats] = {}  # by island: the variance, or draws of the error
+    for index, (member, role) in enumerate(window.layout.roles):
+        part = plant.parts[index]
+        if not (isinstance(role, Source | Demand) and role.sigma_kw and member.count and part.carrier in confidences):
+            continue
+        forecast_kw, weight = window.inputs[:, index, pl.LEVEL], window.scales[:, index] * window.units(index)
+        independent = erring_units(role, member.count)
+        if empirical:  # from streams of their own, so that no draw of the run is foreseen
+            keys = [stream_key(0, 0, member.node.name, unit, "quantile") for unit in range(independent)]
+            shape = role.error and role.error.model_copy(update={"autocorrelation": 0})
+            error_kw = add_error(role, forecast_kw, errors(DRAWS, keys, shape)[:, np.newaxis]) - forecast_kw
+            spread = error_kw * weight * (1 if isinstance(role, Demand) else -1)
+        else:
+            spread = (role.sigma_kw * weight * (isinstance(role, Demand) | (forecast_kw > 0))) ** 2 / independent
+        island = int(plant.buses[part.bus].island)
+        spreads[island] = spreads.get(island, 0) + spread
+    for island, spread in spreads.items():
+        confidence = confidences[int(np.searchsorted(plant.bus_ranges, island, "right")) - 1]
+        if empirical:
+            needs_kw[:, island] = np.quantile(spread, confidence, axis=0, method="inverted_cdf")
+        else:
+            needs_kw[:, island] = NormalDist().inv_cdf(confidence) * np.sqrt(spread)
+    return needs_kw.clip(0)
+
+
+def offers(plant: Plant, index: int) -> list[tuple[int, int]]:
+    """The carriers on which a converter can hold reserve, and its direction for each. A generator's is power."""
+    ports = [(c, plant.ports[index, c]) for c in (ELECTRICITY, HEAT, COOLING) if plant.ports[index, c].bus != NONE]
+    return [(c, -1 if port.direction < 0 else 1) for c, port in ports if port.direction or c == ports[0][0]]
+
+
+@dataclass(frozen=True)
+class Requirement:
+    needs_kw: Floats  # interval, bus
+    prices: Floats  # interval, carrier
+    electric_cooling_share: float | None
+
+
+class Reserves:
+    """Each island's running converters hold its own need, and what later carriers' reserve would draw."""
+
+    def __init__(self, sheet: Sheet, fleets: Sequence[Fleet], required: Requirement) -> None:
+        self.sheet, self.required = sheet, required
+        plant, islands = sheet.plant, field(sheet.plant.buses, "island")
+        self.costs: list[Term] = []
+        self.lacking: dict[int, Ints] = {}
+        passed: dict[int, list[Term]] = {}
+        for carrier in reversed(range(FUEL + 1, len(CARRIERS))):
+            for island in np.unique(islands[plant.bus_ranges[carrier] : plant.bus_ranges[carrier + 1]]).tolist():
+                need_kw = required.needs_kw[:, island]
+                if not need_kw.any() and island not in passed:
+                    continue
+                held: dict[bool, list[Term]] = {True: [], False: []}  # by whether it draws electricity
+                for fleet in fleets:
+                    for direction in (way for offered, way in offers(plant, fleet.index) if offered == carrier):
+                        if islands[plant.ports[fleet.index, carrier].bus] == island:
+                            held[fleet.part.carrier == ELECTRICITY].append(
+                                self._hold(fleet, carrier, direction, passed)
+                            )
+                self.lacking[island] = lacking = sheet.columns(need_kw)
+                sheet.goals[RESERVE, carrier].append((lacking, sheet.hours))
+                every = [*held[True], *held[False]]
+                sheet.programme.rows([*every, (lacking, 1), *scaled(passed.get(island, []), -1)], need_kw, need_kw)
+                share = required.electric_cooling_share
+                if carrier == COOLING and share is not None and all(held.values()):
+                    sheet.programme.rows([*scaled(held[True], 1 - share), *scaled(held[False], -share)], 0, 0)
+                self.costs += scaled(every, required.prices[:, carrier] * sheet.hours)
+        sheet.costs += self.costs
+
+    def _hold(self, fleet: Fleet, carrier: int, direction: int, passed: dict[int, list[Term]]) -> Term:
+        plant, part, columns = self.sheet.plant, fleet.part, fleet.reserve(direction)
+        drawn = input_kw(plant, part, part.max_kw) / part.max_kw
+        if part.carrier > FUEL:
+            passed.setdefault(int(plant.buses[part.bus].island), []).append((columns, drawn))
+        gain = self.sheet.window.inputs[:, fleet.index, pl.GAIN + carrier]
+        return columns, gain + plant.ports[fleet.index, carrier].per_input * drawn
+
+    def tighten(self, x: Floats) -> bool:
+        return False
+
+    def write(self, plan: Plan, x: Floats) -> None:
+        for island, lacking in self.lacking.items():
+            plan.reserves_kw[:, island] = self.required.needs_kw[:, island] - x[lacking]
+        plan.reserve_costs = total(self.costs, x, len(plan.costs))

@@ -1,0 +1,100 @@
+"""Stores in the programme."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine.physics.signals import decayed_hours
+from ..engine.plant import Floats, Ints
+from .programme import TOLERANCE, earlier, scaled
+from .sheet import STORED_ENERGY, Plan, Sheet
+
+
+class Bank(NamedTuple):
+    """Units of one store that are in the same state, and stay so."""
+
+    rows: list[int]
+    charge: Ints
+    discharge: Ints
+    energy: Ints  # at each interval's end
+    charge_kw: Floats  # the most that the columns may be
+    discharge_kw: Floats
+    rated_charge_kw: Floats
+    full_kwh: float
+
+
+class Storage:
+    """A store's units. They may charge and discharge at once until a solution is seen to do so."""
+
+    def __init__(self, sheet: Sheet, index: int, end_soc: float, reserve_soc: float) -> None:
+        self.sheet, self.index = sheet, index
+        self.part = part = sheet.plant.parts[index]
+        self.discharging: Ints | None = None
+        self._floored = False
+        alike: dict[object, list[int]] = defaultdict(list)
+        for row in range(part.first, part.stop):
+            kwh = round(sheet.plant.units[row].expected_kwh / part.capacity_kwh, 13)
+            alike[kwh, sheet.window.available[:, row].tobytes()].append(row)
+        self.banks = [self._add_bank(rows) for rows in alike.values()]
+        least_soc = np.full(len(sheet.hours), reserve_soc, float)
+        least_soc[-1] = max(reserve_soc, end_soc)
+        least_kwh = np.minimum(least_soc * part.capacity_kwh, part.max_kwh)
+        # What is down cannot be helped, and must not make every window a shortage.
+        working = [bank for bank in self.banks if sheet.window.available[:, bank.rows[0]].all()]
+        least_kwh = least_kwh * (least_kwh > part.min_kwh) * sum(len(bank.rows) for bank in working)
+        if len(at := np.flatnonzero(least_kwh)):
+            lacking = sheet.programme.columns(least_kwh[at], count=len(at))
+            terms = [(lacking, 1.0), *((bank.energy[at], 1.0) for bank in working)]
+            sheet.programme.rows(terms, low=least_kwh[at], count=len(at))
+            sheet.goals[STORED_ENERGY, 0].append((lacking, 1.0))
+
+    def _add_bank(self, rows: list[int]) -> Bank:
+        sheet, part, count = self.sheet, self.part, len(rows)
+        kept = np.exp(-part.decay_per_h * sheet.hours)
+        filling_h = np.array([decayed_hours(part.decay_per_h, hours) for hours in sheet.hours.tolist()])
+        gain_h, drain_h = filling_h * part.in_efficiency, filling_h / part.out_efficiency
+        units = count * sheet.window.available[:, rows[0]]
+        first_kwh = min(sum(sheet.plant.units[row].expected_kwh for row in rows), count * part.max_kwh)
+        floor_kwh = min(first_kwh, count * part.min_kwh) * np.cumprod(kept)  # loss alone takes it below min_soc
+        room_kwh = count * part.max_kwh - floor_kwh
+        charge_kw = np.minimum(units * part.intake_kw, room_kwh / gain_h)
+        discharge_kw = np.minimum(units * part.max_kw, room_kwh / drain_h)
+        charge, discharge = sheet.columns(charge_kw), sheet.columns(discharge_kw)
+        energy = sheet.columns(count * part.max_kwh, floor_kwh)
+        brought_kwh = first_kwh * kept * (np.arange(len(kept)) == 0)
+        terms = [(energy, 1.0), *scaled(earlier([(energy, 1.0)]), -kept), (charge, -gain_h), (discharge, drain_h)]
+        sheet.programme.rows(terms, brought_kwh, brought_kwh)
+        sheet.flows[part.bus] += [(discharge, 1.0), (charge, -1.0)]
+        sheet.run(self.index, [(charge, 1.0), (discharge, 1.0)])
+        sheet.pay([(charge, part.in_wear_per_kwh), (discharge, part.out_wear_per_kwh)], 1.0)
+        round_trip = part.in_efficiency * part.out_efficiency
+        sheet.nudge(discharge, 1 + 2 / round_trip)  # more than wasting a surplus in the store would save in nudges
+        return Bank(
+            rows, charge, discharge, energy, charge_kw, discharge_kw, units * part.intake_kw, count * part.max_kwh
+        )
+
+    def tighten(self, x: Floats) -> bool:
+        charging, discharging = (
+            sum(x[getattr(bank, way)] for bank in self.banks) > TOLERANCE for way in ("charge", "discharge")
+        )
+        programme, part, changed = self.sheet.programme, self.part, False
+        if self.discharging is None and np.any(charging & discharging):
+            self.discharging, changed = self.sheet.switch(), True
+            for bank in self.banks:
+                programme.rows([(bank.discharge, 1), (self.discharging, -bank.discharge_kw)], high=0)
+                programme.rows([(bank.charge, 1), (self.discharging, bank.charge_kw)], high=bank.charge_kw)
+        if not self._floored and any(
+            np.any((x[bank.discharge] > TOLERANCE) & (x[bank.energy] < len(bank.rows) * part.min_kwh - TOLERANCE))
+            for bank in self.banks
+        ):
+            self._floored = changed = True
+            for bank in self.banks:
+                above = self.sheet.switch()
+                programme.rows([(bank.discharge, 1), (above, -bank.discharge_kw)], high=0)
+                programme.rows([(bank.energy, 1), (above, -len(bank.rows) * part.min_kwh)], low=0)
+        return changed
+
+    def write(self, plan: Plan, x: Floats) -> None:
+        for bank in self.banks:
+            plan.units_kw[:, bank.rows] = ((x[bank.discharge] - x[bank.charge]) / len(bank.rows))[:, np.newaxis]

@@ -1,0 +1,133 @@
+"""The stretch of time that is planned, and what is expected in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..engine import plant as pl
+from ..engine.layout import Layout
+from ..engine.plant import Floats, Plant, field
+from ..scenario.plugins import raised
+from .forecasts import Forecast, Track
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Intervals in which nothing changes. The plant's tables give the state at the start of the first."""
+
+    layout: Layout
+    edges_s: Floats
+    inputs: Floats  # interval, part, input
+    scales: Floats  # interval, part: scripted factor on demand or the buying price
+    sell_scales: Floats
+    available: Floats  # interval, unit
+    ramped: NDArray[np.bool_]  # whether a ramp binds the interval to the one before
+
+    @property
+    def plant(self) -> Plant:
+        return self.layout.plant
+
+    @cached_property
+    def hours(self) -> Floats:
+        return np.diff(self.edges_s) / 3600
+
+    def units(self, index: int) -> Floats:
+        """How many of a part's units there are to use, with deratings as fractions."""
+        part = self.plant.parts[index]
+        return np.asarray(self.available[:, part.first : part.stop].sum(axis=1))
+
+    def level_kw(self, index: int) -> Floats:
+        """What a load wants or a renewable can give."""
+        return self.inputs[:, index, pl.LEVEL] * self.scales[:, index] * self.units(index)
+
+    def parts(self, role: int) -> list[int]:
+        """The parts in a role that have any units."""
+        parts = self.plant.parts
+        chosen = (field(parts, "role") == role) & (field(parts, "stop") > field(parts, "first"))
+        return [int(index) for index in np.flatnonzero(chosen)]
+
+
+def inputs_at(plant: Plant, series: Floats, steps: pl.Ints) -> Floats:
+    """Every part's inputs in each of the steps."""
+    inputs = np.repeat(plant.inputs[np.newaxis], len(steps), axis=0)
+    inputs[:, plant.feeds[:, 0], plant.feeds[:, 1]] = series[steps]
+    return inputs
+
+
+class Outlook:
+    """What a planner may know: prices, its forecast, the plant as it is, and maintenance to come."""
+
+    def __init__(self, layout: Layout, forecast: Forecast) -> None:
+        self.layout, self.forecast = layout, forecast
+        plant, design = layout.plant, layout.design
+        self._tracks: dict[int, Track] = {}
+        for column, (index, slot) in enumerate(plant.feeds.tolist()):
+            if slot == pl.LEVEL:
+                self._track(index, plant.forecast[:, column], plant.actual[:, column])
+        for index in np.flatnonzero(field(plant.parts, "role") <= pl.DEMAND).tolist():
+            if index not in self._tracks:
+                level_kw = np.broadcast_to(plant.inputs[index, pl.LEVEL], design.timeline.steps)
+                self._track(index, level_kw, level_kw)
+        services: list[tuple[float, float, int]] = []  # start, end and unit row
+        for script in (script for script in design.scripts if script.event.action == "maintain"):
+            for part in (plant.parts[index] for node in script.targets for index in layout.parts_of[node]):
+                for turn in range(script.turns):
+                    rows = range(part.first, part.stop)
+                    rows = rows[turn : turn + 1] if script.event.stagger else rows[: script.event.units]
+                    services += [
+                        (at_s, at_s + script.duration_s, row) for at_s in script.starts_s(turn) for row in rows
+                    ]
+        self._services = np.array(services).reshape(-1, 3)
+
+    def _track(self, index: int, series_kw: Floats, actual_kw: Floats) -> None:
+        design, node = self.layout.design, self.layout.roles[index][0].node
+        carrier = pl.CARRIERS[self.layout.plant.parts[index].carrier]
+        key = None if design.scenario.nominal else self.layout.key(node, 0, f"{carrier} forecast")
+        views = [array.view() for array in (series_kw, actual_kw)]
+        for view in views:
+            view.flags.writeable = False
+        self._tracks[index] = Track(node.name, carrier, design.timeline.step_s, views[0], views[1], key)
+
+    def window(self, steps: int, measured: bool) -> Window:
+        """The next steps from the one being decided. What is down now is expected to stay down.
+
+        With `measured`, the present step's actual values replace their forecast.
+        """
+        plant = self.layout.plant
+        clock = plant.clock[0]
+        now, first = int(clock.step), int(clock.plan_step)
+        stop = min(first + steps, int(clock.steps))
+        edges_s = np.arange(first, stop + 1, dtype=np.float64) * clock.step_s
+        edges_s[0] = max(edges_s[0], clock.now_s)
+        inputs = inputs_at(plant, plant.forecast, np.arange(first, stop))
+        for index, track in self._tracks.items():
+            inputs[:, index, pl.LEVEL] = self._predict(track, now, stop)[first - now :]
+            if measured and first == now:
+                inputs[0, index, pl.LEVEL] = track.actual_kw[now]
+        scales, sell_scales = (np.tile(field(plant.parts, name), (stop - first, 1)) for name in ("scale", "sell_scale"))
+        available = self._available(edges_s, float(clock.now_s))
+        return Window(self.layout, edges_s, inputs, scales, sell_scales, available, np.ones(stop - first, bool))
+
+    def _predict(self, track: Track, now: int, stop: int) -> Floats:
+        try:
+            kw = np.asarray(self.forecast.predict(track, now, stop), float)
+        except Exception as error:
+            raise ValueError(f"its forecast {self.forecast.type_name()} {raised(error)}") from error
+        if kw.shape != (stop - now,) or not ((kw >= 0) & (kw < pl.UNLIMITED)).all():
+            name = self.forecast.type_name()
+            raise ValueError(f"its forecast {name} did not give {stop - now} finite values from 0 for {track.device}")
+        return kw
+
+    def _available(self, edges_s: Floats, now_s: float) -> Floats:
+        """The first interval is as the plant is. A later one loses a unit that is serviced in any of it."""
+        available = np.tile(field(self.layout.plant.units, "available"), (len(edges_s) - 1, 1))
+        starts_s, ends_s, _ = self._services.T
+        near = self._services[(ends_s > now_s) & (starts_s < edges_s[-1])]
+        for start_s, end_s, row in near:
+            if start_s <= now_s and not available[0, int(row)]:
+                available[1:, int(row)][edges_s[1:-1] >= end_s] = 1.0
+        for start_s, end_s, row in near:
+            available[1:, int(row)][(edges_s[1:-1] < end_s) & (edges_s[2:] > start_s)] = 0.0
+        return available
