@@ -16,7 +16,7 @@ from ..engine import plant as pl
 from ..engine.physics.converters import IDLING, input_kw, is_committed, unlocks_s
 from ..engine.plant import CARRIERS, NONE, UNLIMITED, Floats, Ints, field
 from .programme import INFINITY, Term, earlier, scaled
-from .sheet import Plan, Sheet
+from .sheet import MUST_RUN, Plan, Sheet
 
 
 class Piece(NamedTuple):
@@ -88,7 +88,9 @@ class Fleet:
             if least_kw.any():
                 sheet.programme.rows([(output, 1), (running, -least_kw)], low=0)
         else:
-            output = sheet.columns(count * most_kw, least_kw)
+            output = sheet.columns(count * most_kw)
+            if least_kw.any():
+                sheet.programme.rows([(output, 1), *self._excuse(least_kw)], low=least_kw)
         self.pieces.append(Piece(direction, output, running))
         drawn: list[Term] = [(output, slope)]
         if running is not None:
@@ -121,7 +123,7 @@ class Fleet:
             locked = np.maximum(edges_s[:-1] - part.lead_s, sheet.plant.clock[0].now_s) < unlocks_s(part, unit)
             locked = edges_s[1:] <= unlocks_s(part, unit) if strict_times else locked
             held[bool(unit.on)] += (locked | (first & unit.must_run)) & (outages == 0) if unit.on else locked
-        up = programme.rows([*self.running, (starts, -1)], low=held[True])
+        up = programme.rows([*self.running, (starts, -1), *self._excuse(held[True])], low=held[True])
         down = programme.rows([*self.running, (stops, 1)], high=count - held[False])
         for rows, switches, span_s, sign in ((up, starts, part.min_up_s, -1), (down, stops, part.min_down_s, 1)):
             for back in range(1, len(first)):
@@ -132,6 +134,14 @@ class Fleet:
                 binds &= (outages[back:] == outages[:-back]) | (sign > 0)
                 programme.add(rows[back:][binds], [(switches[:-back][binds], sign)])
         return starts, stops
+
+    def _excuse(self, most: Floats) -> list[Term]:
+        """A way out of having to run, for a unit that may be starved of its input."""
+        if self.part.bus == NONE or not most.any():
+            return []
+        excused = self.sheet.columns(most)
+        self.sheet.goals[MUST_RUN, 0].append((excused, 1 / most.max()))
+        return [(excused, 1.0)]
 
     def _add_ramps(self, switching: tuple[Ints, Ints] | None) -> None:
         part, available = self.part, self.sheet.window.available[:, self.rows[0]]

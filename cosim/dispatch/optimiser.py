@@ -13,7 +13,7 @@ from .dumping import Dumping
 from .levels import Loads, Renewable
 from .programme import TOLERANCE, Outcome, Solver
 from .reserves import Requirement, Reserves
-from .sheet import CO2_CAP, FIRM_LOAD, Block, Plan, Rank, Sheet
+from .sheet import CO2_CAP, Block, Plan, Rank, Sheet
 from .storage import Storage
 from .trade import Line, Tie
 from .window import Window
@@ -129,7 +129,7 @@ def _in_turn(
     for weights in goals.values():
         solver.forbid(np.flatnonzero(weights), False)
     stages: list[tuple[int | None, Floats]] = [(rank[0], weights) for rank, weights in goals.items()]
-    later = next((n for n, rank in enumerate(goals) if rank[0] not in (FIRM_LOAD, CO2_CAP)), None)
+    later = next((n for n, rank in enumerate(goals) if rank[0] > CO2_CAP), None)
     if later is not None and shedding.any():
         stages.insert(later, (None, shedding))
     best, missed = Outcome(None, -np.inf, False), set[int]()

@@ -13,7 +13,8 @@ from .programme import Programme, Term, scaled
 from .window import Window
 
 # Goals that are met before cost is counted, the first before the second. Loads rank by falling priority.
-FIRM_LOAD, CO2_CAP, RESERVE, STORED_ENERGY = range(4)
+# The first gives way only where a unit that may not stop has no input to run on.
+MUST_RUN, FIRM_LOAD, CO2_CAP, RESERVE, STORED_ENERGY = range(5)
 Rank = tuple[int, float]
 
 

@@ -67,9 +67,10 @@ def _named(
         }
     if not isinstance(strategies, Mapping):
         listed = [strategies] if isinstance(strategies, str) else list(strategies)
-        strategies = {each if isinstance(each, str) else each.type_name(): each for each in listed}
-        if len(strategies) < len(listed):
+        by_name = {each if isinstance(each, str) else each.type_name(): each for each in listed}
+        if len(by_name) < len(listed):
             raise InputError("a strategy is listed twice; give variants their own names under `strategies`")
+        return _named(scenario, by_name)
     if not strategies:
         raise InputError("name at least one strategy")
     return strategies

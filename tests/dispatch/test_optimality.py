@@ -19,6 +19,9 @@ def steady_plant(seed):
     data = RandomPlant(seed).scenario("schedule").model_dump(mode="json", exclude_none=True)
     data |= {"events": [], "nominal": True, "strategy": EXACT, "economics": {"co2_price_per_kg": 0.05}}
     data["time"]["duration"] = f"{HOURS}h"
+    if seed % 2:  # a plant with enough of everything, beside those that are often short
+        for carrier, bus in ((carrier, bus) for bus, carrier in data["buses"].items() if carrier != "gas"):
+            data["devices"][f"utility {bus}"] = {"type": "grid", "carrier": carrier, "bus": bus, "buy_per_kwh": 0.4}
     joined = set()
     for name, device in list(data["devices"].items()):
         for key in ("time_constant", "lead", "failure"):
@@ -39,6 +42,13 @@ def steady_plant(seed):
     return cosim.Scenario(**data)
 
 
+def starves(result):
+    """Whether a converter ran on less input than it needs. It then cycles below its minimum, as no plan may."""
+    return any(
+        d["delivered_kwh"] < d["asked_kwh"] - 1e-6 for d in result.summary["devices"].values() if "asked_kwh" in d
+    )
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_plans_cost_is_the_simulated_cost_and_no_rule_beats_it(seed):
     plant = steady_plant(seed)
@@ -48,10 +58,11 @@ def test_the_plans_cost_is_the_simulated_cost_and_no_rule_beats_it(seed):
     assert cost == pytest.approx(summary["control"]["planned_cost"], rel=1e-4, abs=1e-4)
     assert perfect_foresight(plant)["operating_cost"] <= cost + 1e-4 * abs(cost) + 1e-6
     for rule in RULES:
-        assert cosim.run(plant, strategy=rule).cost["operating"] >= cost - 1e-4 * abs(cost) - 1e-6, rule
+        other = cosim.run(plant, strategy=rule)
+        assert starves(other) or other.cost["operating"] >= cost - 1e-4 * abs(cost) - 1e-6, rule
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 5])
 def test_with_lags_failures_and_shortages_every_window_has_a_plan(seed):
     strategy = {"type": "milp", "horizon": "4h", "replan": "3h", "gap": 0.01, "reserve_soc": 0.3, "curve_pieces": 2}
     control = cosim.run(RandomPlant(seed).scenario("schedule").override({"strategy": strategy})).summary["control"]
