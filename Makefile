@@ -5,7 +5,7 @@ PYTHON ?= $(shell for p in python3 python python3.14 python3.13 python3.12 pytho
 	$$p $(NEW_ENOUGH) 2>/dev/null && echo $$p && break; done)
 BIN = $(VENV)/bin
 
-.PHONY: run test lint docs bench
+.PHONY: run test lint docs bench bench-dispatch
 
 run: $(VENV)/.has-test
 	$(BIN)/cosim run island
@@ -24,6 +24,9 @@ docs: $(VENV)/.has-test
 
 bench: $(VENV)/.has-test
 	$(BIN)/python tests/benchmarks/scaling.py
+
+bench-dispatch: $(VENV)/.has-bench
+	$(BIN)/python tests/benchmarks/dispatch.py
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "cosim needs Python 3.11 or later; name one with PYTHON=..." >&2; exit 1; }

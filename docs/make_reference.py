@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from cosim import Device, Scenario, Strategy
+from cosim import Device, Forecast, Scenario, Strategy
 from cosim.agents.devices._converter import Polynomial
 from cosim.agents.devices.heat_pump import ByOutdoor, Carnot
 from cosim.agents.devices.store import CycleFormula
@@ -95,13 +95,13 @@ def plugins(base: type[Plugin], nested: list[type[Schema]]) -> Iterator[str]:
     """A section for each built-in type. One with the same keys as an earlier one points to that."""
     seen: dict[str, str] = {}
     for name, entry in registered(base.entry_point_group).items():
-        if entry.value.startswith("cosim.agents."):
+        if entry.value.startswith("cosim."):
             made = entry.load()
             own = {key: field for key, field in made.model_fields.items() if key not in base.model_fields}
             own = dict(sorted(own.items(), key=lambda item: not item[1].is_required()))
             twin = seen.setdefault(repr({key: field.description for key, field in own.items()}), name)
-            about = f"{inspect.getdoc(made)} In Python: `{made.__name__}`."
-            about += f" It takes the keys of [{twin}](#{twin})." * (twin != name)
+            about = f"{inspect.getdoc(made)}" + f" In Python: `{made.__name__}`." * (base is not Forecast)
+            about += f" It takes the keys of [{twin}](#{twin})." * (twin != name and bool(own))
             yield from section(f"### {name}", about, own if twin == name else {}, nested)
 
 
@@ -114,7 +114,8 @@ def reference() -> str:
     lines += section(
         "## Devices", "Every device takes these. Ratings and costs are for one unit.", Device.model_fields, nested
     )
-    lines += [*plugins(Device, nested), "\n## Strategies", *plugins(Strategy, nested), "\n## Parts"]
+    lines += [*plugins(Device, nested), "\n## Strategies", *plugins(Strategy, nested)]
+    lines += ["\n## Forecasts", *plugins(Forecast, nested), "\n## Parts"]
     nested += [
         series.Values,
         series.Daily,

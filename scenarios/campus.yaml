@@ -119,6 +119,9 @@ strategy:
   type: follow_cheaper                                # or follow_electric, follow_thermal, follow_both
   reserve_soc: 0.8                                    # assumed: charge kept for a blackout
 
+strategies:                                           # keys for `--strategy NAME` and `cosim compare`
+  milp: {type: milp, reserve_soc: 0.8, gap: 0.005}
+
 events:                                               # assumed
   - {at: 2025-07-15 14:20, device: grid, action: fail, duration: 8h}
   - {at: 2025-04-07 08:00, device: turbine, action: maintain, duration: 2d, every: 26w}

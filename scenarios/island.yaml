@@ -108,6 +108,9 @@ strategy:
   reserve_soc: 0.4                                    # assumed: charge kept to bridge the turbines' lag
   tank_reserve_soc: 0.25                              # assumed: the same for their heat
 
+strategies:                                           # keys for `--strategy NAME` and `cosim compare`
+  milp: {type: milp, reserve_soc: 0.4, tank_reserve_soc: 0.25}
+
 # Scripted events go beside the random ones:
 # events:
 #   - {at: 2025-02-03 18:00, device: mgt, action: fail, units: 3, duration: 6h}

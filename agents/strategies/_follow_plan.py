@@ -80,8 +80,8 @@ def _take_up(p: Plant, carrier: int, dumped_kw: Floats) -> None:
     for kind in kinds:
         moves.raise_all(p, carrier, kind, True)
     for bus in buses_of(p, carrier):  # what the plan itself dumps is no error
-        p.buses[bus].room_kw = min(dumped_kw[bus], p.spare[bus, 0])
-        p.spare[bus, 0] -= p.buses[bus].room_kw
+        p.buses[bus].room_kw = min(dumped_kw[bus], reach_kw(p, carrier, bus, False))
+        enter(p, carrier, bus, -p.buses[bus].room_kw)
     for kind in kinds:
         moves.trim(p, carrier, kind)
     for bus in buses_of(p, carrier):

@@ -16,11 +16,15 @@ Term = tuple[Ints, ArrayLike]  # columns and their coefficients
 INFINITY = highspy.kHighsInf
 TOLERANCE = 1e-7
 
-# On programmes as small as a day's dispatch, these cost more than they find.
+# On programmes as small as a day's dispatch, these heuristics, a large pool of cuts and strong branching cost
+# more than they find. So does presolve, except in a linear programme.
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,  # forking after a threaded solve hangs
     "mip_allow_restart": False,
+    "mip_find_analytic_centre": False,
+    "mip_pool_soft_limit": 1,
+    "mip_pscost_minreliable": 0,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -88,9 +92,9 @@ class Programme:
         matrix = csc_array((values, (rows, columns)), shape=(self._height, self.size))
         matrix.eliminate_zeros()
         highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, value in (_OPTIONS | {"mip_rel_gap": gap}).items():
-            _check(highs.setOptionValue(name, value), f"the option {name}")
         whole = whole * (not relaxed)
+        for name, value in (_OPTIONS | {"mip_rel_gap": gap, "presolve": "off" if whole.any() else "on"}).items():
+            _check(highs.setOptionValue(name, value), f"the option {name}")
         by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
         shape = self.size, self._height, matrix.nnz, by_column, minimise, 0.0
         bounds = np.zeros(self.size), low, high, row_low, row_high

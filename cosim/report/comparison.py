@@ -16,9 +16,9 @@ from .terminal import as_text, number, page, period, table
 
 _COLUMNS = {
     "operating_cost": "Cost",
-    "fuel_kwh": "Fuel, kWh",
-    "co2_kg": "CO2, kg",
-    "unserved_kwh": "Unserved, kWh",
+    "fuel_kwh": "Fuel\nkWh",
+    "co2_kg": "CO2\nkg",
+    "unserved_kwh": "Unserved\nkWh",
     "starts": "Starts",
 }
 
@@ -81,7 +81,7 @@ def comparison_report(summary: dict[str, Any]) -> Group:
         means = [figures[key]["mean"] for key in _COLUMNS]
         rows.append([name, *means, f"{figures['run_time_s']['mean']:.2f}", *[distance] * bool(bound)])
     blocks: list[RenderableType] = [
-        table(["Strategy", *_COLUMNS.values(), "Time, s", *["Over bound"] * bool(bound)], rows)
+        table(["Strategy", *_COLUMNS.values(), "Time\ns", *["Over\nbound"] * bool(bound)], rows)
     ]
     notes = [f"Cost is the operating cost in {summary['currency']}."]
     if bound:
@@ -91,7 +91,7 @@ def comparison_report(summary: dict[str, Any]) -> Group:
     blocks.append(Text(" ".join(notes)))
     if many and summary["differences"]:
         paired = [
-            [name, *(f"{number(each[key]['mean'])} ± {number(each[key]['ci95'])}" for key in _COLUMNS)]
+            [name, *(f"{number(each[key]['mean'])}\n± {number(each[key]['ci95'])}" for key in _COLUMNS)]
             for name, each in summary["differences"].items()
         ]
         title = Text(f"Less {summary['baseline']}, sample by sample, with 95 % intervals:")

@@ -34,7 +34,9 @@ def conversion(given: str, wanted: str) -> tuple[float, float, bool]:
         return 0, (0.01 if found[1] else 1) / _PREFIXES[found[2]], False
     if wanted == "/m3" and (found := re.fullmatch(money + "m3", unit)):
         return 0, 0.01 if found[1] else 1, False
+    if unit == wanted.lower():
+        return 0, 1, False
     if unit in _OTHERS.get(wanted, {}):
         return *_OTHERS[wanted][unit], False
-    examples = _EXAMPLES.get(wanted) or ", ".join(_OTHERS[wanted])
+    examples = _EXAMPLES.get(wanted) or ", ".join(_OTHERS.get(wanted, [wanted]))
     raise ValueError(f"cannot use values in {given} here; state their `unit` ({examples}), and `scale` if need be")

@@ -158,6 +158,16 @@ def test_a_line_limit_sends_it_to_the_dear_unit():
     assert kw(result, "dear") == [26, (26 + 80) / 2]
 
 
+def test_heat_that_the_plan_dumps_at_another_bus_is_no_forecast_error():
+    devices = {
+        "pv": {"type": "pv", "rated_kw": 10, "profile": 1, "curtailment_per_kwh": 1},
+        "hp": {"type": "heat_pump", "rated_input_kw": 10, "cop_heating": 3, "bus": "a"},
+        "boiler": {"type": "boiler", "rated_kw": 1, "bus": "b"},
+        "pipe": {"type": "pipe", "from_bus": "a", "to_bus": "b"},
+    }
+    assert simulate(devices, buses={"a": "heat", "b": "heat"}, strategy="milp").cost["curtailment"] == pytest.approx(0)
+
+
 def test_a_co2_cap_holds_across_windows_and_gives_way_to_firm_load():
     devices = {"site": load(30), "mgt": turbine(fuel="gas", efficiency=0.3)}
     assert run(devices | {"grid": grid(0.2)}, 4, horizon="2h", co2_cap_kg=50).summary["co2_kg"] == pytest.approx(50)
