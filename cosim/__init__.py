@@ -10,11 +10,15 @@ if TYPE_CHECKING:
     from .engine.observation import Observation
     from .report.comparison import Comparison
     from .report.result import Result
+    from .report.risk import Reliability
+    from .report.survival import Outage
     from .scenario.device import Device
     from .scenario.loading import load
     from .scenario.model import Scenario
     from .scenario.strategy import Strategy
     from .studies.compare import compare
+    from .studies.outage import outage
+    from .studies.reliability import reliability
     from .studies.run import run
 
 __version__ = "0.1.0"
@@ -26,12 +30,16 @@ __all__ = [
     "Forecast",
     "InputError",
     "Observation",
+    "Outage",
+    "Reliability",
     "Result",
     "Scenario",
     "ScenarioError",
     "Strategy",
     "compare",
     "load",
+    "outage",
+    "reliability",
     "run",
 ]
 
@@ -42,6 +50,10 @@ _HOMES = {
     "compare": "studies.compare",
     "Device": "scenario.device",
     "Observation": "engine.observation",
+    "Outage": "report.survival",
+    "Reliability": "report.risk",
+    "outage": "studies.outage",
+    "reliability": "studies.reliability",
     "Result": "report.result",
     "Scenario": "scenario.model",
     "Strategy": "scenario.strategy",

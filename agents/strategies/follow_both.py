@@ -13,5 +13,7 @@ class FollowBoth(Following):
     The fourth operating state of Hasheminasab and Besmi. Grid and boilers serve only what generators cannot.
     """
 
+    rule = "BOTH"
+
     def plan(self, plant: Plant, options: Options) -> None:
         follow_thermal(plant, options, False)

@@ -49,20 +49,21 @@ def _part_cost(p: Plant, index: int) -> float:
     return per_h * p.clock[0].plan_h + switching
 
 
+def thermal_wins(thermal: tuple[float, float], electric: tuple[float, float]) -> bool:
+    return thermal[1] < electric[1] if abs(thermal[0] - electric[0]) <= pl.UNSERVED_KW else thermal[0] < electric[0]
+
+
 class FollowCheaper(Following):
     """Whichever of `follow_electric` and `follow_thermal` sheds less in this step, and then costs less.
 
     The third operating state of Hasheminasab and Besmi. It puts no price on stored energy or on a new peak.
     """
 
+    rule = "CHEAPER"
+
     def plan(self, plant: Plant, options: Options) -> None:
         follow_thermal(plant, options, True)
-        thermal_kw, thermal_cost = appraise(plant)
+        thermal = appraise(plant)
         follow_electric(plant, options)
-        electric_kw, electric_cost = appraise(plant)
-        if (
-            thermal_cost < electric_cost
-            if abs(thermal_kw - electric_kw) <= pl.UNSERVED_KW
-            else thermal_kw < electric_kw
-        ):
+        if thermal_wins(thermal, appraise(plant)):
             follow_thermal(plant, options, True)

@@ -19,6 +19,8 @@ class FollowElectric(Following):
     Recovered heat is used first, then the tank, heat pumps and boilers.
     """
 
+    rule = "POWER_LED"
+
     raise_for_heat: bool = False
     """Run generators above the electric load where heat or cooling would otherwise be shed."""
 

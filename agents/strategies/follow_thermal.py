@@ -19,5 +19,7 @@ class FollowThermal(Following):
     Generators go higher only where electric load would otherwise be shed.
     """
 
+    rule = "HEAT_LED"
+
     def plan(self, plant: Plant, options: Options) -> None:
         follow_thermal(plant, options, True)

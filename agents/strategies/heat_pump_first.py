@@ -35,5 +35,7 @@ class HeatPumpFirst(Rule):
     boiler stands in for heat pumps that lack electricity.
     """
 
+    rule = "HEAT_PUMP_FIRST"
+
     def plan(self, plant: Plant, options: Options) -> None:
         heat_pump_first(plant, options)

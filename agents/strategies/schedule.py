@@ -5,15 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
+from cosim.engine.layout import Layout
 from cosim.engine.observation import Observation
+from cosim.engine.plant import Floats, Ints
 from cosim.scenario.schema import Name, suggest
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
-from cosim.scenario.strategy import SetPoints, Strategy
+from cosim.scenario.strategy import SetPoints
+
+from ._power import Options
+from ._rule import Compiled
 
 
-class Schedule(Strategy):
+class Schedule(Compiled):
     """Replays set-points. Unnamed renewables run free, unnamed stores and grids only balance, the rest is off."""
+
+    rule = "SCHEDULE"
 
     setpoints: dict[Name, Series] = Field(default_factory=dict)
     """kW by device, as totals over its units: negative to charge or export, and a heat pump's input."""
@@ -26,6 +33,10 @@ class Schedule(Strategy):
                 message = f"is not a device that takes a set-point. {suggest(name, dispatchable)}"
                 site.refuse(name, message, about=("devices", name))
             self._kw[:, column] = site.timeline.means(site.series(name, given, "kW"))
+
+    def _keys(self, layout: Layout) -> tuple[Options, Ints, Floats]:
+        parts = [layout.dispatched[name] for name in self.setpoints]
+        return Options(0.0, 0.0), np.array(parts, np.int64), self._kw
 
     def decide(self, seen: Observation) -> SetPoints:
         return dict(zip(self.setpoints, self._kw[seen.step].tolist(), strict=True))

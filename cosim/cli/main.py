@@ -35,6 +35,8 @@ Set = Annotated[
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes every random draw.")]
 Nominal = Annotated[bool, typer.Option("--nominal", help="No random draws; scripted events stay.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/ and the scenario's name.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of local cores.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON; write files only with --out.")]
 
 
@@ -111,6 +113,70 @@ def compare(
     with _progress() as progress:
         result = study(loaded, names, samples=samples, bound=bound, progress=progress)
     _finish(result, comparison_report, out, as_json)
+
+
+@app.command()
+def reliability(
+    scenario: Source,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="Default: 1000; with --precision, the most.")] = None,
+    precision: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Stop when each carrier's EENS is known this closely.")
+    ] = None,
+    method: Annotated[str, typer.Option(metavar="sequential|states", help="How failures are sampled.")] = "sequential",
+    engine: Annotated[str | None, typer.Option(metavar="agents|compiled", help="Default: compiled if it can.")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the samples in the results folder.")] = False,
+    changes: Set = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Sample failure histories, and show how often and how much load is lost."""
+    from ..report.risk import Reliability, risk_report
+    from ..scenario.loading import load
+    from ..studies.reliability import reliability as study
+
+    loaded = load(scenario, _overrides(changes, {"seed": seed}))
+    out = _target(out, as_json, scenario, "reliability")
+    if resume and out is None:
+        raise InputError("--resume with --json needs --out, the folder to go on from")
+    how: dict[str, Any] = {"method": method, "engine": engine, "workers": workers, "scheduler": scheduler}
+    earlier = Reliability.open(out) if resume and out else None
+    with _progress() as progress:
+        result = study(loaded, samples=samples, precision=precision, resume=earlier, progress=progress, **how)
+    _finish(result, risk_report, out, as_json)
+    if result.summary["stopped"] == "interrupted":
+        raise typer.Exit(130)
+
+
+@app.command()
+def outage(
+    scenario: Source,
+    device: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A device, or fuels.NAME. Repeatable. Default: rank each.")
+    ] = None,
+    duration: Annotated[str, typer.Option(metavar="72h", help="How long it stays out.")] = "72h",
+    units: Annotated[int | None, typer.Option(metavar="N", help="Units of the device to lose. Default: all.")] = None,
+    pairs: Annotated[bool, typer.Option("--pairs", help="Also rank every two losses together.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    changes: Set = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Take something out at every step, and show how long the load is still served."""
+    from ..report.survival import survival_report
+    from ..scenario.loading import load
+    from ..studies.outage import outage as study
+
+    loaded = load(scenario, _overrides(changes, {"seed": seed}))
+    out = _target(out, as_json, scenario, "outage")
+    how: dict[str, Any] = {"duration": duration, "units": units, "pairs": pairs, "workers": workers}
+    with _progress() as progress:
+        result = study(loaded, device, scheduler=scheduler, progress=progress, **how)
+    _finish(result, survival_report, out, as_json)
 
 
 @app.command()

@@ -10,9 +10,6 @@ from .jit import borrow, compiled
 from .physics.rainflow import damage_so_far
 from .plant import CARRIERS, NONE, Floats, Plant, field
 
-CLOSURE = 1e-9  # of a carrier's demand
-_ROUNDING = 1e-12  # of all the energy in the plant: what a carrier with next to no demand may miss by
-
 
 @compiled
 def cycle_damage(plant: Plant, row: int) -> float:
@@ -77,7 +74,7 @@ class Books:
         demand_kwh = self.total(self.parts(pl.DEMAND, carrier), pl.POTENTIAL)
         demand_kwh -= self.total(self.parts(pl.CONVERTER, carrier), carrier)
         moved_kwh = np.abs(self.plant.totals[:, [*range(len(CARRIERS)), pl.POTENTIAL, pl.GIVEN]]).sum()
-        if not error_kwh <= max(CLOSURE * demand_kwh, _ROUNDING * moved_kwh):
+        if not error_kwh <= max(pl.CLOSURE * demand_kwh, pl.CLOSURE_FLOOR * moved_kwh):
             raise BalanceError(
                 f"the books for {CARRIERS[carrier]} miss by {error_kwh:.3g} kWh on a demand of {demand_kwh:.6g} kWh, "
                 "so the run has no result. This is a fault in cosim; please report it with the scenario"

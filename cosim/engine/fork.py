@@ -7,7 +7,7 @@ import numpy as np
 from . import plant as pl
 from .plant import NONE, Floats, Plant, field
 
-_SHARED = ("bus_ranges", "groups", "curves", "rates", "months")  # never written to
+_SHARED = ("bus_ranges", "groups", "curves", "rates", "months", "cells")  # never written to
 
 
 class Fork:
@@ -45,3 +45,8 @@ class Fork:
 
 def _bytes(table: Floats) -> Floats:
     return np.asarray(table).reshape(-1).view(np.uint8)
+
+
+def state_bytes(plant: Plant) -> list[Floats]:
+    """Views of all that a plant's future depends on, to copy onto another of the same design."""
+    return [_bytes(getattr(plant, name)) for name in ("clock", "parts", "units", "was_short", "reversals")]

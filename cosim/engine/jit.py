@@ -94,7 +94,8 @@ def _digest(folder: Path) -> str:
     """Names the cache. numba watches only a function's own file, and would miss a changed callee."""
     engine = Path(__file__).parent
     folders = (engine / "physics", engine.parent / "economics", folder)
-    files = [engine / "jit.py", engine / "plant.py", *(f for d in folders for f in sorted(d.glob("*.py")))]
+    files = [engine / "jit.py", engine / "plant.py", engine / "history.py", engine.parent / "scenario" / "timeline.py"]
+    files += [file for each in folders for file in sorted(each.glob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 
@@ -126,6 +127,8 @@ def _load_field(context: Any, builder: Any, borrowed: _Borrowed, pointer: Any, n
 
 
 def _address_of(context: Any, tables: Any) -> Any:
+    if isinstance(tables, _Borrowed):
+        return tables(tables), lambda _, builder, __, args: args[0]
     return _Borrowed(tables)(tables), lambda _, builder, __, args: cgutils.alloca_once_value(builder, args[0])
 
 

@@ -11,7 +11,7 @@ from . import plant as pl
 from .design import Design, Member
 from .forecast_errors import with_errors
 from .network import Node
-from .physics.draws import stream_key
+from .physics.draws import base_key, sample_key
 from .physics.rainflow import STACK
 from .plant import CARRIERS, NONE, UNLIMITED, Floats, Part, Plant, field, table
 from .roles import Converter, Demand, Exchange, Link, Points, Role, Source, Store, Varying
@@ -33,12 +33,18 @@ def _limit(kw: float | None) -> float:
 class Layout:
     """The plant's tables at the start of a run, and where each device is in them."""
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    def __init__(self, design: Design, for_study: bool = False) -> None:
+        """A study keeps when load was lost and what was down, in place of the time series."""
+        self.design, self._for_study = design, for_study
         self.roles = roles = [(member, role) for member in design.members.values() for role in member.roles]
         self.parts_of: dict[Node, list[int]] = defaultdict(list)
         for index, (member, _) in enumerate(roles):
             self.parts_of[member.node].append(index)
+        self.dispatched = {  # the part that takes each device's set-point
+            node.name: self.parts_of[node][member.dispatched]
+            for node, member in design.members.items()
+            if node.kind == "devices" and member.dispatched is not None
+        }
         self._bus = {bus: n for n, bus in enumerate(design.network.buses)}
         self._ranks = [design.network.rank(bus) for bus in self._bus]
         self._parts = table(Part, len(roles))
@@ -47,7 +53,8 @@ class Layout:
         self._inputs = np.zeros((len(roles), pl.INPUTS))
         self._curves: list[tuple[float, float]] = []
         self._rates = [0.0]
-        self._series: dict[tuple[int, int], tuple[Floats, Floats]] = {}  # forecast and actual
+        self._series: dict[tuple[int, int], Floats] = {}
+        self._erring: list[tuple[int, Member, Source | Demand]] = []  # with its column
         self._first_socs: list[float] = []
         field(self._ports, "bus")[:] = NONE
         for name, value in (("health", 1), ("available", 1), ("switched_s", -math.inf), ("stack", NONE)):
@@ -58,10 +65,13 @@ class Layout:
             first += member.count
         self._inherit_priorities(roles)
         self.plant = self._assemble()
+        self.draw_errors(design.scenario.sample)
 
     def key(self, node: Node, unit: int, purpose: str) -> np.uint64:
-        scenario = self.design.scenario
-        return stream_key(scenario.seed, scenario.sample, f"{node.kind}.{node.name}", unit, purpose)
+        return sample_key(self.base_key(node, unit, purpose), self.design.scenario.sample)
+
+    def base_key(self, node: Node, unit: int, purpose: str) -> np.uint64:
+        return base_key(self.design.scenario.seed, f"{node.kind}.{node.name}", unit, purpose)
 
     def _add_part(self, index: int, first: int, member: Member, role: Role) -> None:
         part = self._parts[index]
@@ -99,9 +109,17 @@ class Layout:
         """A demand or an available power, with its forecast error."""
         self._feed(index, pl.LEVEL, role.level_kw)
         if role.sigma_kw and member.count and not self.design.scenario.nominal:
-            forecast = np.zeros(self.design.timeline.steps) + self.design.timeline.means(role.level_kw)
-            keys = [self.key(member.node, unit, f"{role.carrier} error") for unit in range(member.count)]
-            self._series[index, pl.LEVEL] = forecast, with_errors(role, forecast, keys)
+            self._series[index, pl.LEVEL] = np.zeros(self.design.timeline.steps) + self.design.timeline.means(
+                role.level_kw
+            )
+            self._erring.append((list(self._series).index((index, pl.LEVEL)), member, role))
+
+    def draw_errors(self, sample: int) -> None:
+        """Make the plant's actual series those of a sample."""
+        for column, member, role in self._erring:
+            bases = (self.base_key(member.node, unit, f"{role.carrier} error") for unit in range(member.count))
+            keys = [sample_key(base, sample) for base in bases]
+            self.plant.actual[:, column] = with_errors(role, self.plant.forecast[:, column], keys)
 
     def _add_converter(self, index: int, member: Member, role: Converter) -> None:
         part = self._parts[index]
@@ -160,7 +178,7 @@ class Layout:
     def _feed(self, index: int, slot: int, quantity: Varying) -> None:
         means = self.design.timeline.means(quantity)
         if isinstance(means, np.ndarray):
-            self._series[index, slot] = means, means
+            self._series[index, slot] = means
         else:
             self._inputs[index, slot] = means
 
@@ -213,9 +231,11 @@ class Layout:
             part.carrier == pl.FUEL and part.role != pl.CONVERTER and part.max_kw < UNLIMITED for part in self._parts
         )
         forecast = np.empty((timeline.steps, len(self._series)))
-        actual = np.empty_like(forecast) if any(f is not a for f, a in self._series.values()) else forecast
-        for column, (expected, true) in enumerate(self._series.values()):
-            forecast[:, column], actual[:, column] = expected, true
+        for column, values in enumerate(self._series.values()):
+            forecast[:, column] = values
+        actual = forecast.copy() if self._erring else forecast
+        local = timeline.index(timeline.edges_s[: timeline.steps * self._for_study])
+        columns = np.full_like(columns, NONE) if self._for_study else columns
         reversals = np.zeros((len(self._first_socs), STACK))
         reversals[:, 0] = self._first_socs
         units, buses, terms = len(self._units), len(self._bus), len(self._rates)
@@ -249,4 +269,7 @@ class Layout:
             columns=columns,
             log=np.zeros((timeline.steps, columns.max() + 1)),
             was_short=np.zeros(len(columns), bool),
+            cells=np.array(24 * (local.month - 1) + local.hour, np.int64),
+            risk=np.zeros((12 * 24, len(CARRIERS))),
+            blame=np.zeros(len(self._parts) + 1),
         )

@@ -40,11 +40,13 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         self._totals_kw, self._by_unit = field(plant.parts, "plan_kw"), field(plant.parts, "plan_by_unit")
         self._units_kw = field(plant.units, "plan_kw")
         self._unnamed_kw = np.where(field(plant.parts, "role") <= DEMAND, UNLIMITED, 0.0)
-        self._parts = {
-            node.name: layout.parts_of[node][member.dispatched]
-            for node, member in model.design.members.items()
-            if node.kind == "devices" and member.dispatched is not None
-        }
+        self._parts = layout.dispatched
+
+    def restart(self) -> None:
+        """Forget all plans and notes, and take the plant as its tables have it."""
+        if not self.strategy._compiles:  # which keep none
+            self.strategy = copy.deepcopy(self.model.design.strategy)
+        self._started, self._timer_s = bool(self.model.plant.clock[0].started), math.inf
 
     def decide(self, reason: Reason | None) -> bool:
         """Decide whatever is due now. Returns False if a unit failed to start, so that more is due."""

@@ -32,10 +32,10 @@ class Happening(NamedTuple):
 class Microgrid(mesa.Model):  # type: ignore[misc]
     """Every unit and the energy manager as agents. `step()` acts, then runs the clock to the step's end."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, for_study: bool = False) -> None:
         super().__init__(rng=design.scenario.seed)
         self.design = design
-        self.layout = Layout(design)
+        self.layout = Layout(design, for_study)
         self.plant = self.layout.plant
         self.graph = design.network.graph
         self.clock = simpy.Environment()
@@ -60,14 +60,32 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.happenings.append(Happening(self.now_s, node, unit, event, cause, factor))
         self._changed = True
 
+    def catch_up(self) -> None:
+        """Let everything happen that is due now."""
+        while self.clock.peek() <= self.now_s:
+            self.clock.step()
+
+    def take_over(self, now_s: float) -> None:
+        """Go on, with the strategy afresh, from a state that has been copied into the plant's tables."""
+        self.now_s, self.running, self._changed = now_s, True, True
+        self.manager.restart()
+
+    def wrap_round(self) -> None:
+        """At the end of the run, go on from the start of its series."""
+        clock, units = self.plant.clock[0], self.plant.units
+        clock.now_s, clock.step, clock.month = 0.0, 0, 0
+        field(units, "switched_s")[:] -= self._end_s
+        field(units, "settles_s")[:] -= self._end_s
+        field(units, "ramp_step")[:] = -1
+        self.take_over(0.0)
+
     def step(self) -> None:
         if self.now_s >= self._end_s:
             raise RuntimeError("the run has ended")
         clock, end_s = self.clock, self.now_s + self._step_s
         reason: Reason | None = "step"
         while self.now_s < end_s:
-            while clock.peek() <= self.now_s:
-                clock.step()
+            self.catch_up()
             if self._changed:
                 control.refresh(self.plant)
                 self._changed, reason = False, "event" if self.now_s else "step"

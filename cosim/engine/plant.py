@@ -17,6 +17,9 @@ Ints = NDArray[np.int64]
 UNLIMITED = 1e15  # kW; finite, so that shares of it can be taken
 UNSERVED_KW = 1e-6  # load counts as unserved while more than this is missing
 
+CLOSURE = 1e-9  # of a carrier's demand: what its books may miss by
+CLOSURE_FLOOR = 1e-12  # of all the energy in the plant: the same, for a carrier with next to no demand
+
 # Carriers, in the order in which they are balanced: a converter feeds only later ones.
 FUEL, ELECTRICITY, HEAT, COOLING = range(4)
 CARRIERS = ("fuel", "electricity", "heat", "cooling")
@@ -81,6 +84,7 @@ class Part:
 
     demand_charge_per_kw: float
     demand_window_s: float
+    first_short_s: float  # when a demand was first not served, since this was last made infinite
     month_kwh: float
     month_peak_kw: float
     window: int
@@ -227,6 +231,9 @@ class Plant(NamedTuple):
     columns: Ints  # as `totals` -> column of `log`, or NONE
     log: Floats  # step, column
     was_short: NDArray[np.bool_]  # by row of `totals`
+    cells: Ints  # step -> 24 * month + hour; empty except in a study
+    risk: Floats  # cell, carrier: the load lost then
+    blame: Floats  # by part, the load lost while any of it was down or derated; last, while nothing was
 
 
 # Rows of `Plant.scratch`.

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Process = Generator[simpy.Event, None, None]
 
 
-def _law(spread: Distribution | None, mean_s: float) -> tuple[int, float, float]:
+def law(spread: Distribution | None, mean_s: float) -> tuple[int, float, float]:
     if spread is None:
         return draws.EXPONENTIAL, mean_s, 0.0
     return draws.DISTRIBUTIONS.index(spread.distribution), mean_s, spread.shape or 0.0
@@ -41,9 +41,9 @@ class UnitAgent(mesa.Agent):  # type: ignore[misc]
         self.deratings: dict[object, float] = {}
         self._failed_starts = 0
         if member.failure:
-            self._repair = _law(member.failure.time_to_repair, member.failure.mttr.total_seconds())
+            self._repair = law(member.failure.time_to_repair, member.failure.mttr.total_seconds())
             if member.failure.mean_up_s and not model.design.scenario.nominal:
-                model.clock.process(self._wear(_law(member.failure.time_to_failure, member.failure.mean_up_s)))
+                model.clock.process(self._wear(law(member.failure.time_to_failure, member.failure.mean_up_s)))
 
     @property
     def up(self) -> bool:

@@ -46,6 +46,17 @@ def write_json(path: Path, data: object) -> None:
     path.write_text(json.dumps(data, indent=2, allow_nan=False) + "\n", "utf-8")
 
 
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    for name, data in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(data)
+
+
+def read_scenario_files(folder: Path) -> dict[str, bytes]:
+    files = folder / "scenario.yaml", *folder.glob("inputs/*")
+    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
+
+
 def check_target(folder: Path) -> None:
     """Refuse unless the folder is new, is empty, or holds earlier results just as they were written."""
     try:

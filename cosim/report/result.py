@@ -1,7 +1,6 @@
 """The result of a run, in memory and on disk."""
 
 import json
-import shutil
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +12,7 @@ import yaml
 from ..scenario.loading import load
 from ..scenario.model import Scenario, parse_zone
 from ..scenario.yaml_reader import LIKE_A_NUMBER
-from .folder import reading, whole_folder, write_json
+from .folder import reading, whole_folder, write_files, write_json
 from .frames import EVENT_TYPES
 from .versions import versions
 
@@ -61,18 +60,18 @@ class Result:
             write_json(draft / "summary.json", self.summary)
             self.series.to_csv(draft / "series.csv")
             self.events.to_csv(draft / "events.csv")
-            _write_scenario(self.scenario, draft)
+            write_files(draft, scenario_files(self.scenario))
 
     @classmethod
     def open(cls, folder: str | Path) -> "Result":
         """Read a results folder. This runs no code that the folder holds."""
         with reading(Path(folder)) as path:
             summary = json.loads((path / "summary.json").read_text("utf-8"))
-            series, events = _read_frame(path / "series.csv", summary), _read_frame(path / "events.csv", summary)
+            series, events = read_frame(path / "series.csv", summary), read_frame(path / "events.csv", summary)
             return cls(path / "scenario.yaml", summary, series.astype(float), events.astype(EVENT_TYPES))
 
 
-def _read_frame(path: Path, summary: dict[str, Any]) -> pd.DataFrame:
+def read_frame(path: Path, summary: dict[str, Any]) -> pd.DataFrame:
     # As text, since not every version of pandas reads a float back to the last digit.
     frame = pd.read_csv(path, index_col="time", dtype=object, keep_default_na=False, na_values=[""])
     stamps = pd.to_datetime(frame.index, utc=True, format="ISO8601").as_unit("us")
@@ -86,7 +85,7 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", LIKE_A_NUMBER, None)
 
 
-def _write_scenario(scenario: Scenario, folder: Path) -> None:
+def scenario_files(scenario: Scenario, with_versions: bool = True) -> dict[str, bytes]:
     """The scenario with every default spelled out, and a copy of each file that it names."""
     kept: dict[Path, str] = {}
 
@@ -97,9 +96,7 @@ def _write_scenario(scenario: Scenario, folder: Path) -> None:
             kept[path] = next(name for name in names if name.lower() not in taken)
         return kept[path]
 
-    data = scenario.model_dump(mode="json", exclude_none=True, context={"keep": keep}) | {"versions": versions()}
+    data = scenario.model_dump(mode="json", exclude_none=True, context={"keep": keep})
+    data |= {"versions": versions()} if with_versions else {}
     text = yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
-    (folder / "scenario.yaml").write_text(text, "utf-8")
-    for path, name in kept.items():
-        (folder / name).parent.mkdir(exist_ok=True)
-        shutil.copyfile(path, folder / name)
+    return {"scenario.yaml": text.encode()} | {name: path.read_bytes() for path, name in kept.items()}

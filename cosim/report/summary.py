@@ -9,6 +9,7 @@ from ..economics import costs
 from ..economics.annuity import HOURS_A_YEAR
 from ..engine import plant as pl
 from ..engine.books import Books, cycle_damage
+from ..engine.design import Design
 from ..engine.model import Microgrid
 from ..engine.network import Node
 from ..engine.plant import CARRIERS, FUEL, NONE, field
@@ -19,12 +20,9 @@ from .versions import version_warnings
 FORMAT = 1
 
 
-def summarise(model: Microgrid) -> dict[str, Any]:
-    scenario, timeline, books = model.design.scenario, model.design.timeline, Books(model.plant)
-    books.balance_error_kwh(FUEL)
-    devices = {name: _device(model, books, name) for name in scenario.devices}
-    control = model.manager.report()
-    reserve_cost, warnings = control.pop("reserve_cost", 0.0), control.pop("warnings", [])
+def heading(design: Design) -> dict[str, Any]:
+    """What every summary begins with."""
+    scenario, timeline = design.scenario, design.timeline
     return {
         "format": FORMAT,
         "name": scenario.name,
@@ -37,6 +35,16 @@ def summarise(model: Microgrid) -> dict[str, Any]:
         "hours": timeline.hours,
         "step_s": timeline.step_s,
         "currency": scenario.economics.currency,
+    }
+
+
+def summarise(model: Microgrid) -> dict[str, Any]:
+    scenario, books = model.design.scenario, Books(model.plant)
+    books.balance_error_kwh(FUEL)
+    devices = {name: _device(model, books, name) for name in scenario.devices}
+    control = model.manager.report()
+    reserve_cost, warnings = control.pop("reserve_cost", 0.0), control.pop("warnings", [])
+    return heading(model.design) | {
         "cost": _cost(books, devices, reserve_cost),
         "co2_kg": books.total(range(len(model.plant.parts)), pl.CO2),
         "unpriced_unserved_kwh": books.total(books.parts(pl.DEMAND), pl.UNPRICED),

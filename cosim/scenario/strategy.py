@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING, Any
 from .plugins import Plugin
 
 if TYPE_CHECKING:
+    from ..engine.history import History
+    from ..engine.layout import Layout
     from ..engine.observation import Observation
+    from ..engine.physics.replay import Job
+    from ..engine.plant import Plant
     from .site import Site
 
 SetPoints = Mapping[str, float | Sequence[float]]
@@ -30,6 +34,19 @@ class Strategy(Plugin):
     def report(self) -> dict[str, Any]:
         """Figures for the summary's `control`, after the run. `warnings` and `reserve_cost` join the run's own."""
         return {}
+
+    @property
+    def _compiles(self) -> bool:
+        """Whether the compiled driver can run it, through `_replay`."""
+        return False
+
+    @property
+    def _serves_by_merit(self) -> bool:
+        """Whether it runs plain generators cheapest first, just as high as the load."""
+        return False
+
+    def _replay(self, layout: "Layout", start: "Plant", history: "History", job: "Job") -> None:
+        raise NotImplementedError
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Keys are fixed, but a strategy may keep notes on itself. Each run gets a copy of its own."""

@@ -10,12 +10,12 @@ from ..engine.design import Design
 from ..engine.model import Microgrid
 from ..errors import InputError
 from ..report.comparison import Comparison
+from ..report.estimates import estimate
 from ..report.result import Result
 from ..report.summary import FORMAT
 from ..scenario.loading import load
 from ..scenario.model import Scenario
 from ..scenario.strategy import Strategy
-from .estimates import estimate
 from .run import run
 
 _SAME_KWH = 1e-4

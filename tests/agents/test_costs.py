@@ -22,6 +22,13 @@ def test_tiers_begin_again_each_month_also_within_a_step(step):
     assert bill(1, 744 + 672, step, tiers=TIERS) == pytest.approx(2 * 625_000 + (144 + 72) * 2150)
 
 
+def test_the_first_decision_of_a_month_sees_the_first_tier():
+    tiered = {"type": "grid", "tiers": [{"up_to_kwh": 1, "per_kwh": 1}, {"per_kwh": 9}]}
+    devices = {"site": load(1), "tiered": tiered, "flat": {"type": "grid", "buy_per_kwh": 5}}
+    time = {"start": "2025-01-31 23:00", "duration": "2h"}
+    assert cosim.run(cosim.Scenario(time=time, devices=devices)).cost["grid"] == pytest.approx(2)
+
+
 def test_months_are_local():
     devices = {"site": load(100), "grid": {"type": "grid", "tiers": TIERS}}
     time = {"start": "2025-01-31 23:00", "duration": "2h", "timezone": "Asia/Tehran"}

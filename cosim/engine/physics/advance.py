@@ -42,7 +42,7 @@ from ..plant import (
 from . import rainflow, stores
 from .balance import balance
 from .converters import port_gains
-from .ledger import book, book_shortfall
+from .ledger import book, book_shortfall, note_loss
 from .routing import buses_of
 from .signals import add, constant, decayed_hours, dot, integral, is_nil, peak
 
@@ -55,9 +55,9 @@ def advance(plant: Plant, until_s: float) -> None:
     p = borrow(plant)
     clock = p.clock[0]
     while clock.now_s < until_s:
-        if clock.now_s >= p.months[clock.month + 1]:
-            open_month(p)
         _run_to(p, min(until_s, p.months[clock.month + 1]))
+        if clock.now_s >= p.months[clock.month + 1] and clock.month + 2 < len(p.months):
+            open_month(p)
     if until_s >= (clock.step + 1) * clock.step_s:
         clock.step += 1
 
@@ -207,6 +207,8 @@ def _pass_other(p: Plant, index: int, span_h: float) -> float:
     if part.role == DEMAND:
         book(p, index, UNPRICED, missed_kwh if p.inputs[index, PENALTY] == 0.0 else 0.0)
         book_shortfall(p, index, net, span_h)
+        if missed_kwh > 0.0 and len(p.cells) > 0:
+            note_loss(p, part.carrier, missed_kwh)
         add(p.scratch[SHED + part.carrier], net, 1.0)
         if missed_kwh > 0.0 and p.columns[index, WORST] != NONE:
             step, column = p.clock[0].step, p.columns[index, WORST]

@@ -158,7 +158,7 @@ def _read_inputs(p: Plant, step: int) -> None:
                 continue
             for place in places:  # an insertion sort, since the order seldom changes
                 index = p.order[place]
-                merit = _merit(p, index, group)
+                merit = merit_of(p, index, group)
                 while place > places.start and (p.merit[place - 1], p.order[place - 1]) > (merit, index):
                     p.order[place], p.merit[place] = p.order[place - 1], p.merit[place - 1]
                     place -= 1
@@ -178,7 +178,7 @@ def import_price(p: Plant, index: int) -> float:
 
 
 @kernel
-def _merit(p: Plant, index: int, group: int) -> float:
+def merit_of(p: Plant, index: int, group: int) -> float:
     part = p.parts[index]
     merit: float
     if group == SOURCES:

@@ -16,18 +16,28 @@ EXPONENTIAL, WEIBULL, LOGNORMAL, FIXED = range(4)
 DISTRIBUTIONS = ("exponential", "weibull", "lognormal", "fixed")
 
 
-def stream_key(seed: int, sample: int, device: str, unit: int, purpose: str) -> np.uint64:
-    text = json.dumps([seed, sample, device, unit, purpose])
+def base_key(seed: int, device: str, unit: int, purpose: str) -> np.uint64:
+    text = json.dumps([seed, device, unit, purpose])
     return np.uint64(int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest(), "little"))
+
+
+def stream_key(seed: int, sample: int, device: str, unit: int, purpose: str) -> np.uint64:
+    return sample_key(base_key(seed, device, unit, purpose), sample)
+
+
+@kernel
+def sample_key(key: np.uint64, n: int) -> np.uint64:
+    """SplitMix64 (Steele, Lea and Flood) at position `n`. A base key's n-th word is the key of its n-th sample."""
+    z = np.add(key, np.multiply(np.add(np.uint64(n), np.uint64(1)), np.uint64(0x9E3779B97F4A7C15)))
+    z = np.multiply(z ^ (z >> np.uint64(30)), np.uint64(0xBF58476D1CE4E5B9))
+    z = np.multiply(z ^ (z >> np.uint64(27)), np.uint64(0x94D049BB133111EB))
+    return np.uint64(z ^ (z >> np.uint64(31)))
 
 
 @kernel
 def uniform(key: np.uint64, n: int) -> float:
-    """A number strictly between 0 and 1: SplitMix64 (Steele, Lea and Flood) at position `n`."""
-    z = np.add(key, np.multiply(np.uint64(n + 1), np.uint64(0x9E3779B97F4A7C15)))
-    z = np.multiply(z ^ (z >> np.uint64(30)), np.uint64(0xBF58476D1CE4E5B9))
-    z = np.multiply(z ^ (z >> np.uint64(27)), np.uint64(0x94D049BB133111EB))
-    return (float((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 4503599627370496.0
+    """A number strictly between 0 and 1."""
+    return (float(sample_key(key, n) >> np.uint64(12)) + 0.5) / 4503599627370496.0
 
 
 @kernel

@@ -1,8 +1,10 @@
 """The books: totals for every account, and a row a step for the accounts that are recorded."""
 
+import math
+
 from ..jit import kernel
 from ..plant import INTERRUPTIONS, NONE, UNSERVED_H, UNSERVED_KW, Floats, Plant
-from .signals import size, spells_above
+from .signals import crossing, size, spells_above
 
 
 @kernel
@@ -25,5 +27,22 @@ def book_shortfall(p: Plant, row: int, shed: Floats, span_h: float) -> None:
         p.was_short[row] = False
         return
     hours, spells, p.was_short[row] = spells_above(shed, p.rates, UNSERVED_KW, span_h, p.was_short[row])
+    if hours > 0.0 and row < len(p.parts) and p.parts[row].first_short_s == math.inf:
+        wait_h = crossing(shed, p.rates, -1.0, UNSERVED_KW, 1e-7 * UNSERVED_KW + 1e-14 * size(shed), 0.0, span_h)
+        p.parts[row].first_short_s = p.clock[0].now_s + 3600.0 * wait_h
     book(p, row, UNSERVED_H, hours)
     book(p, row, INTERRUPTIONS, float(spells))
+
+
+@kernel
+def note_loss(p: Plant, carrier: int, kwh: float) -> None:
+    """Note for a study when load was lost, and what was down then."""
+    p.risk[p.cells[p.clock[0].step], carrier] += kwh
+    whole = True
+    for index in range(len(p.parts)):
+        down = False
+        for row in range(p.parts[index].first, p.parts[index].stop):
+            down |= p.units[row].health < 1.0
+        p.blame[index] += kwh * down
+        whole &= not down
+    p.blame[len(p.parts)] += kwh * whole

@@ -1,0 +1,45 @@
+"""The compiled driver with every built-in rule in it, so that it is compiled once."""
+
+from typing import NamedTuple
+
+from cosim.engine.history import History
+from cosim.engine.jit import borrow, compiled, kernel
+from cosim.engine.physics.replay import Job, replay
+from cosim.engine.plant import Floats, Ints, Plant
+
+from . import follow_cheaper, heat_pump_first
+from ._power import Options
+from ._thermal import led_by_heat, led_by_power
+
+SCHEDULE, POWER_LED, HEAT_LED, BOTH, CHEAPER, HEAT_PUMP_FIRST = range(6)
+_heat_pump_first, _appraise = kernel(heat_pump_first.heat_pump_first.python), kernel(follow_cheaper.appraise.python)
+_thermal_wins = kernel(follow_cheaper.thermal_wins)
+
+
+class Keys(NamedTuple):
+    rule: int
+    options: Options
+    parts: Ints  # that a schedule names
+    schedule_kw: Floats  # step, part named
+
+
+@kernel
+def _decide(p: Plant, keys: Keys) -> None:
+    thermal = (0.0, 0.0)
+    if keys.rule == SCHEDULE:
+        for column in range(len(keys.parts)):
+            p.parts[keys.parts[column]].plan_kw = keys.schedule_kw[p.clock[0].plan_step, column]
+    elif keys.rule == HEAT_PUMP_FIRST:
+        _heat_pump_first(p, keys.options)
+    elif keys.rule != POWER_LED:
+        led_by_heat(p, keys.options, keys.rule != BOTH)
+        thermal = _appraise(p) if keys.rule == CHEAPER else thermal
+    if keys.rule == POWER_LED or keys.rule == CHEAPER:
+        led_by_power(p, keys.options)
+    if keys.rule == CHEAPER and _thermal_wins(thermal, _appraise(p)):
+        led_by_heat(p, keys.options, True)
+
+
+@compiled
+def replay_rule(plant: Plant, start: Plant, history: History, job: Job, keys: Keys) -> None:
+    replay(borrow(plant), borrow(start), borrow(history), borrow(job), _decide, borrow(keys))

@@ -1,0 +1,142 @@
+"""Two ways in which the compiled driver passes over time in which no load can be lost. Both are exact.
+
+*Rejoining.* A plant that is whole again, and in the very state that the run without failures has at that step,
+will do just what that run did until the next failure.
+
+*The merit order.* A plant with no memory serves its load while that is under its capacity, at a cost that is
+read from its generators in order of price.
+"""
+
+import math
+from typing import NamedTuple
+
+from .. import plant as pl
+from ..history import History
+from ..jit import kernel
+from ..plant import CARRIERS, ELECTRICITY, Floats, Ints, Plant
+from .converters import unlocks_s
+from .routing import members
+from .tally import COST, DEMANDED, HEAD, INDICES, operating_cost
+
+UNIT_STATE, PART_STATE = 7, 4
+
+
+class Trail(NamedTuple):
+    """The run without failures, at the start of each step and at its end."""
+
+    states: Floats  # step, the units' and then the parts' state
+    sums: Floats  # step, the cost so far, each demand's energy, and the load lost
+    clear_to: Ints  # step -> the first step from it on in which load is lost
+
+
+@kernel
+def _state(p: Plant, state: Floats, loading: bool, comparing: bool) -> bool:
+    """Save the state that the future depends on, load it, or say whether the plant is in it."""
+    same, place, now_s = True, 0, p.clock[0].now_s
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        if part.role == pl.EXCHANGE:
+            tiered = part.curve_stop > part.curve_first
+            values = (part.month_kwh * tiered, part.month_peak_kw, float(part.window), part.window_kwh)
+            for k in range(PART_STATE):
+                same &= state[place + k] == values[k]
+                state[place + k] = state[place + k] if loading or comparing else values[k]
+            if loading:
+                part.month_kwh, part.month_peak_kw = state[place], state[place + 1]
+                part.window, part.window_kwh = int(state[place + 2]), state[place + 3]
+            place += PART_STATE
+        for row in range(part.first, part.stop if part.role == pl.CONVERTER or part.role == pl.STORE else part.first):
+            unit = p.units[row]
+            switched_s = unit.switched_s if unlocks_s(part, unit) > now_s else -math.inf
+            own = (unit.stored_kwh, unit.target_kw, unit.gap_kw, 1.0 * unit.on, switched_s, unit.available, unit.health)
+            for k in range(UNIT_STATE):
+                same &= state[place + k] == own[k]
+                state[place + k] = state[place + k] if loading or comparing else own[k]
+            if loading:
+                unit.stored_kwh, unit.target_kw, unit.gap_kw = state[place], state[place + 1], state[place + 2]
+                unit.on, unit.switched_s = state[place + 3] > 0.0, state[place + 4]
+            place += UNIT_STATE
+    return same
+
+
+@kernel
+def leave_trail(p: Plant, trail: Trail) -> None:
+    step = p.clock[0].step
+    _state(p, trail.states[step], False, False)
+    trail.sums[step, 0], column, lost_kwh = operating_cost(p), 1, 0.0
+    for index in range(len(p.parts)):
+        if p.parts[index].role == pl.DEMAND:
+            trail.sums[step, column] = p.totals[index, pl.POTENTIAL]
+            lost_kwh += p.totals[index, pl.MISSED]
+            column += 1
+    trail.sums[step, column] = lost_kwh
+
+
+@kernel
+def rejoin(p: Plant, h: History, trail: Trail, until_s: float, row: Floats) -> bool:
+    """At the start of a step, jump along the trail toward `until_s` if the plant is on it."""
+    clock = p.clock[0]
+    step = clock.step
+    stop = min(int(min(until_s, clock.steps * clock.step_s) / clock.step_s), trail.clear_to[step])
+    if stop < step + 2:
+        return False
+    for life in range(len(h.lives)):
+        if h.lives[life].worn:
+            return False
+    if not _state(p, trail.states[step], False, True):
+        return False
+    row[COST] += trail.sums[stop, 0] - trail.sums[step, 0]
+    for column in range(1, trail.sums.shape[1] - 1):
+        row[HEAD + INDICES * (len(CARRIERS) + column - 1) + DEMANDED] += (
+            trail.sums[stop, column] - trail.sums[step, column]
+        )
+    _move_clock(p, stop * clock.step_s)
+    _state(p, trail.states[stop], True, False)
+    return True
+
+
+@kernel
+def _move_clock(p: Plant, now_s: float) -> None:
+    clock = p.clock[0]
+    clock.now_s, clock.step = now_s, int(now_s / clock.step_s)
+    while clock.month + 2 < len(p.months) and p.months[clock.month + 1] <= now_s:
+        clock.month += 1
+    for place in range(len(p.was_short)):
+        p.was_short[place] = False
+
+
+@kernel
+def serve_by_merit(p: Plant, h: History, levels: Floats, until_s: float, row: Floats) -> bool:
+    """Move toward `until_s` for as long as the generators can serve the load.
+
+    `levels` has a row with the load in each step, and then one for each demand with its energy so far.
+    """
+    clock, stack = p.clock[0], h.stack
+    n, priced = 0, False
+    for place in members(p, ELECTRICITY, pl.MAKERS):
+        part, kw = p.parts[p.order[place]], 0.0
+        for unit in range(part.first, part.stop):
+            kw += p.units[unit].health * part.max_kw
+        stack[n + 1, 0], stack[n + 1, 1] = stack[n, 0] + kw, stack[n, 1] + kw * stack[n, 2]
+        n, priced = n + 1, priced or stack[n, 2] != 0.0
+    now_s, step, most_kw = clock.now_s, clock.step, stack[n, 0] * (1.0 - 1e-12)
+    until_s = min(until_s, clock.steps * clock.step_s)
+    stop, last = step, math.ceil(until_s / clock.step_s)
+    while stop < last and levels[0, stop] <= most_kw:
+        stop += 1
+    if stop == step:
+        return False
+    until_s = min(until_s, stop * clock.step_s)
+    for k in range(step, stop if priced else step):
+        place = 0
+        while place < n - 1 and stack[place + 1, 0] < levels[0, k]:
+            place += 1
+        hours = (min(until_s, (k + 1) * clock.step_s) - max(now_s, k * clock.step_s)) / 3600.0
+        row[COST] += hours * (stack[place, 1] + (levels[0, k] - stack[place, 0]) * stack[place, 2])
+    for demand in range(1, len(levels)):
+        so_far = levels[demand]
+        begun = so_far[step] + (so_far[step + 1] - so_far[step]) * (now_s / clock.step_s - step)
+        ended = so_far[stop] - (so_far[stop] - so_far[stop - 1]) * (stop - until_s / clock.step_s)
+        row[HEAD + INDICES * (len(CARRIERS) + demand - 1) + DEMANDED] += ended - begun
+    _move_clock(p, until_s)
+    return True

@@ -1,0 +1,179 @@
+"""The result of a reliability study."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from ..engine.design import Design
+from ..engine.driver import Batch
+from ..engine.physics import tally
+from ..engine.plant import CARRIERS, Floats
+from ..engine.roles import Demand
+from .estimates import estimate, ratio, tail
+from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
+from .result import scenario_files
+from .summary import heading
+from .terminal import as_text, number, page, period, table
+
+_TOTALS = ("unserved_h", "unserved_kwh", "interruptions", "demand_kwh")
+_FEW_LOSSES = 30
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reliability:
+    """What `reliability` gave. `print` shows its indices."""
+
+    summary: dict[str, Any]
+    """As `--json` prints it."""
+    samples: pd.DataFrame
+    """A row of totals for each sample."""
+    _sums: dict[str, Any]  # of the load lost, by month and hour and by what was down
+    _files: dict[str, bytes]
+
+    @property
+    def calendar(self) -> pd.DataFrame:
+        """The expected unserved kWh of each carrier, by local month and hour of the day."""
+        index = pd.MultiIndex.from_product([range(1, 13), range(24)], names=["month", "hour"])
+        return pd.DataFrame(np.array(self._sums["risk_kwh"])[:, 1:] / len(self.samples), index, list(CARRIERS[1:]))
+
+    @property
+    def _batch(self) -> Batch:
+        return Batch(self.samples.to_numpy(), np.array(self._sums["risk_kwh"]), np.array(self._sums["blame_kwh"]))
+
+    def __repr__(self) -> str:
+        return as_text(risk_report(self.summary))
+
+    def save(self, folder: str | Path) -> None:
+        """Write a results folder, from which `--resume` can go on."""
+        with whole_folder(Path(folder)) as draft:
+            write_json(draft / "summary.json", self.summary)
+            write_json(draft / "sums.json", self._sums)
+            self.samples.to_csv(draft / "samples.csv")
+            self.calendar.to_csv(draft / "calendar.csv")
+            write_files(draft, self._files)
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Reliability":
+        with reading(Path(folder)) as path:
+            summary, sums = (json.loads((path / name).read_text("utf-8")) for name in ("summary.json", "sums.json"))
+            samples = pd.read_csv(path / "samples.csv", dtype=object).drop(columns="sample").astype(float)
+            return cls(summary, samples.rename_axis("sample"), sums, read_scenario_files(path))
+
+
+def summarise_risk(design: Design, batch: Batch, how: dict[str, Any]) -> Reliability:
+    rows, hours, sequential = batch.rows, design.timeline.hours, how["method"] == "sequential"
+    parts = [(member.node, role) for member in design.members.values() for role in member.roles]
+    demands = [(node.name, role.carrier) for node, role in parts if isinstance(role, Demand)]
+    prefixes = [f"carriers.{name}" for name in CARRIERS] + [f"loads.{name}.{carrier}" for name, carrier in demands]
+    columns = ["operating_cost", "balance_error_share", *(f"{prefix}.{key}" for prefix in prefixes for key in _TOTALS)]
+    blocks = rows[:, tally.HEAD :].reshape(len(rows), -1, tally.INDICES)
+    loads: dict[str, dict[str, Any]] = {}
+    for n, (name, carrier) in enumerate(demands):
+        loads.setdefault(name, {})[carrier] = _indices(blocks[:, len(CARRIERS) + n], hours, sequential)
+    lost_kwh = blocks[:, : len(CARRIERS), tally.ENERGY].sum(axis=1)
+    carriers = {name: _indices(blocks[:, n], hours, sequential) for n, name in enumerate(CARRIERS) if n}
+    all_kwh = float(batch.risk_kwh.sum())
+    shares = np.array(batch.blame_kwh) / (all_kwh or 1)
+    down = {
+        node.name if node.kind == "devices" else f"fuels.{node.name}": s
+        for (node, _), s in zip(parts, shares, strict=False)
+    }
+    by_cell = batch.risk_kwh.sum(axis=1).reshape(12, 24) / (all_kwh or 1)
+    summary = (
+        heading(design)
+        | how
+        | {
+            "samples": len(rows),
+            "carriers": carriers,
+            "loads": loads,
+            "operating_cost": tail(rows[:, tally.COST]) if sequential else estimate(rows[:, tally.COST]),
+            "unserved_kwh": tail(lost_kwh) if sequential else estimate(lost_kwh),
+            "worst_sample": int(np.argmax(lost_kwh if all_kwh else rows[:, tally.COST])) if sequential else None,
+            "risk_by_month": by_cell.sum(axis=1).tolist(),
+            "risk_by_hour": by_cell.sum(axis=0).tolist(),
+            "down_during_loss": {name: float(s) for name, s in sorted(down.items(), key=lambda item: -item[1]) if s},
+            "nothing_down_during_loss": float(shares[-1]),
+            "warnings": [*design.site.warnings, *_doubts(carriers, how, len(rows))],
+        }
+    )
+    sums = {"risk_kwh": batch.risk_kwh.tolist(), "blame_kwh": batch.blame_kwh.tolist()}
+    samples = pd.DataFrame(rows, columns=columns, copy=False).rename_axis("sample")
+    return Reliability(summary, samples, sums, scenario_files(design.scenario))
+
+
+def _indices(totals: Floats, hours: float, sequential: bool) -> dict[str, Any]:
+    lost_h, lost_kwh, spells, demand_kwh = (totals[:, n] for n in range(tally.INDICES))
+    fractions = np.divide(lost_kwh, demand_kwh, out=np.zeros(len(totals)), where=demand_kwh > 0)
+    found = {"lole_h": lost_h, "eens_kwh": lost_kwh, "lolf": spells, "unserved_fraction": fractions}
+    indices: dict[str, Any] = {key: estimate(values) for key, values in found.items()}
+    indices["duration_h"] = ratio(lost_h, spells) if spells.any() else None
+    losses = int(np.count_nonzero(lost_h))
+    if not losses and demand_kwh.any():  # the chance of any loss in a period, times the most that one could be
+        chance = -float(np.expm1(np.log(0.05) / len(totals)))
+        most = {"lole_h": hours, "eens_kwh": float(demand_kwh.max()), "lolf": 1.0, "unserved_fraction": 1.0}
+        for key, worst in most.items():
+            indices[key] |= {"ci95": chance * worst, "upper95": indices[key]["mean"] + chance * worst}
+    if not sequential:
+        indices["lolf"] = indices["duration_h"] = None
+    return indices | {"demand_kwh": float(demand_kwh.mean()), "samples_with_loss": losses}
+
+
+def _doubts(carriers: dict[str, Any], how: dict[str, Any], samples: int) -> list[str]:
+    doubts = [
+        f"only {each['samples_with_loss']} samples lost {name}, so its intervals are rough; run more"
+        for name, each in carriers.items()
+        if 0 < each["samples_with_loss"] < _FEW_LOSSES
+    ]
+    if how["stopped"] == "interrupted":
+        doubts.append(f"interrupted after {samples:,} samples; the same command with --resume goes on from them")
+    elif how["precision"] and how["stopped"] != "precision":
+        doubts.append(f"{samples:,} samples did not reach the precision of {how['precision']:g}")
+    return doubts
+
+
+def _shown(index: dict[str, Any] | None, factor: float = 1) -> str:
+    if index is None:
+        return ""
+    if "upper95" in index:
+        return f"< {number(index['upper95'] * factor)}"
+    return f"{number(index['mean'] * factor)} ± {number(index['ci95'] * factor)}"
+
+
+def risk_report(summary: dict[str, Any]) -> Group:
+    named = [(name.capitalize(), each) for name, each in summary["carriers"].items() if each["demand_kwh"]]
+    if sum(map(len, summary["loads"].values())) > len(named):
+        for name, by_carrier in summary["loads"].items():
+            named += [(f"  {name}" + f", {c}" * (len(by_carrier) > 1), each) for c, each in by_carrier.items()]
+    keys = {"lole_h": "LOLE, h", "eens_kwh": "EENS, kWh", "lolf": "Frequency", "duration_h": "Duration, h"}
+    blocks: list[RenderableType] = [table(["", *keys.values()], [(n, *(_shown(e[k]) for k in keys)) for n, e in named])]
+    blocks.append(Text("± is a 95 % interval. < is a 95 % upper bound, where no loss was seen."))
+    spreads = {
+        f"Operating cost, {summary['currency']}": summary["operating_cost"],
+        "Unserved, kWh": summary["unserved_kwh"],
+    }
+    marks = {"mean": "Mean", "p50": "Median", "p95": "95 %", "p99": "99 %", "cvar95": "CVaR 95 %"}
+    marks = {key: label for key, label in marks.items() if key in summary["unserved_kwh"]}
+    blocks.append(
+        table(["", *marks.values()], [(name, *(each[key] for key in marks)) for name, each in spreads.items()])
+    )
+    notes = []
+    if any(summary["risk_by_month"]):
+        month, hour = (int(np.argmax(summary[key])) for key in ("risk_by_month", "risk_by_hour"))
+        by_month, by_hour = summary["risk_by_month"][month], summary["risk_by_hour"][hour]
+        notes.append(f"Most is lost in {_MONTHS[month]} ({by_month:.0%}) and from {hour:02}:00 ({by_hour:.0%}).")
+        down = [*list(summary["down_during_loss"].items())[:5], ("nothing", summary["nothing_down_during_loss"])]
+        notes.append("Down as it was lost: " + ", ".join(f"{name} {share:.0%}" for name, share in down if share) + ".")
+    if summary["worst_sample"] is not None:
+        notes.append(
+            f"To open the worst sample, give cosim run the same scenario and --sample {summary['worst_sample']}."
+        )
+    how = f"{summary['samples']:,} {summary['method']} samples, seed {summary['seed']}"
+    subtitle = f"{period(summary)}; {how}\nDriver: {summary['engine']}, since {summary['engine_reason']}"
+    return page(summary["name"] or "Reliability", subtitle, [*blocks, Text("\n".join(notes))], summary["warnings"])

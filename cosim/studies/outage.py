@@ -1,0 +1,133 @@
+"""How long the plant holds out when something is lost, from every start step."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from ..engine import plant as pl
+from ..engine.design import Design
+from ..engine.fork import state_bytes
+from ..engine.model import Microgrid
+from ..engine.network import Node
+from ..engine.plant import Floats, field
+from ..engine.roles import Demand
+from ..errors import InputError
+from ..report.survival import Outage, summarise_survival
+from ..scenario.loading import load
+from ..scenario.model import Scenario
+from ..scenario.schema import parse_duration, suggest
+from ..scenario.timeline import seconds
+from .workers import Parcel, spread
+
+Loss = tuple[tuple[Node, int], ...]  # devices, and how many units of each
+
+
+def outage(
+    scenario: Scenario | str | Path,
+    device: str | Sequence[str] | None = None,
+    *,
+    duration: str | timedelta = "72h",
+    units: int | None = None,
+    pairs: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Outage:
+    """Take devices out together at every step of the nominal run: all their units, or `units` of each.
+
+    With no `device`, rank the loss of one unit of each device and of each fuel supply, and with `pairs` of every two.
+    """
+    scenario = (scenario if isinstance(scenario, Scenario) else load(scenario)).override({"nominal": True})
+    try:
+        duration_s = seconds(parse_duration(duration))
+    except ValueError as error:
+        raise InputError(f"duration {error}") from None
+    if not 0 < duration_s <= 366 * 86400:
+        raise InputError("duration must be above 0 and at most 366d")
+    design = Design(scenario)
+    losses = _losses(design, [device] if isinstance(device, str) else device, units, pairs)
+    priorities = _priorities(design)
+    if not priorities:
+        raise InputError("the scenario has no load to lose")
+    tasks, survived_h = [(loss, duration_s) for loss in losses.values()], {}
+    for name, hours in zip(losses, spread(Parcel.of(scenario), Trial, (), tasks, workers, scheduler), strict=True):
+        survived_h[name] = hours
+        if progress:
+            progress(len(survived_h), len(losses))
+    return summarise_survival(design, survived_h, priorities, duration_s / 3600)
+
+
+def _priorities(design: Design) -> list[int]:
+    members = [member for member in design.members.values() if member.count]
+    return sorted({role.priority for member in members for role in member.roles if isinstance(role, Demand)})
+
+
+def _losses(design: Design, names: Sequence[str] | None, units: int | None, pairs: bool) -> dict[str, Loss]:
+    nodes = {
+        node.name if node.kind == "devices" else f"fuels.{node.name}": node
+        for node, member in design.members.items()
+        if member.count and not all(isinstance(role, Demand) for role in member.roles)
+    }
+    if not names:
+        if units is not None or not nodes:
+            raise InputError("units needs a device" if nodes else "the scenario has no device to take out")
+        losses: dict[str, Loss] = {name: ((node, 1),) for name, node in nodes.items()}
+        for one, other in itertools.combinations_with_replacement(nodes, 2) if pairs else ():
+            if one != other or design.members[nodes[one]].count > 1:
+                losses[f"{one} + {other}"] = (
+                    ((nodes[one], 2),) if one == other else ((nodes[one], 1), (nodes[other], 1))
+                )
+        return losses
+    for name in names:
+        if name not in nodes:
+            raise InputError(f"{name} is not a device or fuel supply that can be taken out. {suggest(name, nodes)}")
+        if units is not None and not 1 <= units <= design.members[nodes[name]].count:
+            raise InputError(f"units must be from 1 to the {design.members[nodes[name]].count} that {name} has")
+    if pairs:
+        raise InputError("pairs ranks every two devices, so leave out the device")
+    return {" + ".join(names): tuple((nodes[name], units or design.members[nodes[name]].count) for name in names)}
+
+
+class Trial:
+    """Runs the plant normally, and at each step lets a twin with no scripted events meet the loss."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.design, self.calm = Design(scenario), Design(scenario.model_copy(update={"events": ()}))
+
+    def run(self, loss: Loss, duration_s: float) -> Floats:
+        """Hours to the first unserved load, by start step and priority; infinite if there is none in time."""
+        normal, twin = Microgrid(self.design, for_study=True), Microgrid(self.calm, for_study=True)
+        parts, timeline = twin.plant.parts, self.design.timeline
+        demands = (field(parts, "role") == pl.DEMAND) & (field(parts, "stop") > field(parts, "first"))
+        levels = [np.flatnonzero(demands & (field(parts, "priority") == p)).tolist() for p in _priorities(self.design)]
+        first_short_s, on = field(parts, "first_short_s"), field(twin.plant.units, "on")
+        pairs = list(zip(state_bytes(twin.plant), state_bytes(normal.plant), strict=True))
+        survived_s = np.empty((timeline.steps, len(levels)))
+        for start in range(timeline.steps):
+            normal.catch_up()
+            for copied, source in pairs:
+                copied[:] = source
+            twin.take_over(normal.now_s)
+            for node, count in loss:  # the units that are of most use now
+                ranked = sorted(
+                    twin.units[node], key=lambda agent: (not twin.health[agent.rows[0]], not on[agent.rows[0]])
+                )
+                twin.health[[row for agent in ranked[:count] for row in agent.rows]] = 0
+            first_short_s[:], begun_s, times_s = math.inf, normal.now_s, [math.inf] * len(levels)
+            while twin.now_s - begun_s < duration_s and math.inf in times_s:
+                if not twin.running:
+                    twin.wrap_round()
+                    begun_s -= timeline.end_s
+                twin.step()
+                shorts_s = first_short_s.tolist()
+                times_s = [
+                    min(shorts_s[n] for n in level) - begun_s if t == math.inf else t
+                    for t, level in zip(times_s, levels, strict=True)
+                ]
+            survived_s[start] = times_s
+            normal.step()
+        return np.where(survived_s < duration_s - 1e-6, survived_s / 3600, math.inf)

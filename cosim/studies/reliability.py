@@ -1,0 +1,137 @@
+"""Monte Carlo over a scenario's failures."""
+
+import itertools
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..engine.design import Design
+from ..engine.driver import AgentDriver, Batch, CompiledDriver
+from ..engine.physics import tally
+from ..engine.plant import CARRIERS, Floats
+from ..errors import InputError
+from ..report.risk import Reliability, summarise_risk
+from ..scenario.loading import load
+from ..scenario.model import Scenario
+from .workers import Parcel, spread
+
+Engine = Literal["agents", "compiled"]
+Method = Literal["sequential", "states"]
+SAMPLES, MOST_SAMPLES = 1000, 10_000_000
+_SAMPLES_FOR_PRECISION, _LOSSES_FOR_PRECISION = 1_000_000, 30
+
+
+def reliability(
+    scenario: Scenario | str | Path,
+    *,
+    samples: int | None = None,
+    precision: float | None = None,
+    method: Method = "sequential",
+    engine: Engine | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: Reliability | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Reliability:
+    """Run samples 0, 1, 2, ... until there are `samples`, or each carrier's EENS is known to `precision`.
+
+    Ctrl-C returns what is finished, marked `interrupted`. Passing that as `resume` goes on from it.
+    """
+    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+    scenario = scenario.override({"sample": 0, "versions": None} | ({} if seed is None else {"seed": seed}))
+    samples = (_SAMPLES_FOR_PRECISION if precision else SAMPLES) if samples is None else samples
+    if scenario.nominal:
+        raise InputError("the scenario is nominal, so it has no failures to sample; set nominal to false")
+    if not 2 <= samples <= MOST_SAMPLES or not (precision is None or 0 < precision < 1):
+        raise InputError(f"samples must be from 2 to {MOST_SAMPLES:,}, and precision a share between 0 and 1")
+    design, parcel = Design(scenario), Parcel.of(scenario)
+    engine, reason = _choose(design, engine, method)
+    if resume and (resume.summary["scenario_digest"], resume.summary["method"]) != (parcel.digest, method):
+        raise InputError("cannot resume: the scenario, its files, the seed or the method have changed since")
+    if resume and resume.summary["samples"] > samples:
+        raise InputError(f"cannot resume: {resume.summary['samples']:,} samples are done already; ask for more")
+    batches = [resume._batch] if resume else []
+    done, stopped = sum(len(batch.rows) for batch in batches), "samples"
+    size = _batch_size(design, engine)
+    edges = [done, *range((done // size + 1) * size, samples, size), samples]
+    tasks = ((first, stop - first) for first, stop in itertools.pairwise(edges) if stop > first)
+    spreads = _Spreads(batches)
+    try:
+        with closing(spread(parcel, _driver, (engine, method), tasks, workers, scheduler)) as results:
+            for batch in results:
+                batches = _joined(batches, batch)
+                spreads.add(batch.rows)
+                if progress:
+                    progress(spreads.count, samples)
+                if precision and spreads.are_within(precision):
+                    stopped = "precision"
+                    break
+    except KeyboardInterrupt:
+        if sum(len(batch.rows) for batch in batches) < 2:
+            raise
+        stopped = "interrupted"
+    whole = batches[-1]._replace(rows=np.concatenate([batch.rows for batch in batches]))
+    how = {"method": method, "engine": engine, "engine_reason": reason, "stopped": stopped, "precision": precision}
+    return summarise_risk(design, whole, how | {"scenario_digest": parcel.digest})
+
+
+def _joined(batches: list[Batch], batch: Batch) -> list[Batch]:
+    """Only the last batch keeps the sums, of all so far, so that memory grows by the rows alone."""
+    if not batches:
+        return [batch]
+    last, nothing = batches[-1], np.zeros(0)
+    summed = Batch(batch.rows, last.risk_kwh + batch.risk_kwh, last.blame_kwh + batch.blame_kwh)
+    batches[-1:] = Batch(last.rows, nothing, nothing), summed
+    return batches
+
+
+def _driver(scenario: Scenario, engine: Engine, method: Method) -> AgentDriver | CompiledDriver:
+    design = Design(scenario)
+    return AgentDriver(design) if engine == "agents" else CompiledDriver(design, state_sampling=method == "states")
+
+
+def _choose(design: Design, asked: str | None, method: str) -> tuple[Engine, str]:
+    if asked not in (None, "agents", "compiled") or method not in ("sequential", "states"):
+        raise InputError("engine must be agents or compiled, and method sequential or states")
+    name, compiles = design.strategy.type_name(), design.strategy._compiles
+    if not compiles and (asked == "compiled" or method == "states"):
+        raise InputError(f"the compiled driver, which the method states also needs, cannot run the strategy {name}")
+    if asked == "agents":
+        if method == "states":
+            raise InputError("the method states runs on the compiled driver only; leave out the engine")
+        return "agents", "it was asked for"
+    return ("compiled", f"{name} is a built-in rule") if compiles else ("agents", f"the strategy {name} runs in Python")
+
+
+def _batch_size(design: Design, engine: Engine) -> int:
+    """Set by the scenario alone, so that no result depends on the workers."""
+    work = design.timeline.steps * (1000 if engine == "agents" else 10)
+    return int(np.clip(4_000_000 // work, 1, 2000))
+
+
+class _Spreads:
+    """Running sums of each carrier's unserved energy."""
+
+    def __init__(self, batches: list[Batch]) -> None:
+        self.count, self._sums = 0, np.zeros((3, len(CARRIERS)))
+        for batch in batches:
+            self.add(batch.rows)
+
+    def add(self, rows: Floats) -> None:
+        kwh = rows[:, tally.HEAD + tally.ENERGY :: tally.INDICES][:, : len(CARRIERS)]
+        self.count += len(rows)
+        self._sums += [kwh.sum(axis=0), (kwh**2).sum(axis=0), (kwh > 0).sum(axis=0)]
+
+    def are_within(self, precision: float) -> bool:
+        """For every carrier that has lost load, of which there must be one, and in enough samples to tell."""
+        total, squares, losses = self._sums[:, self._sums[2] > 0]
+        if not len(losses) or losses.min() < _LOSSES_FOR_PRECISION:
+            return False
+        variance = np.maximum(squares - total**2 / self.count, 0) / (self.count - 1)
+        half = stdtrit(self.count - 1, 0.975) * np.sqrt(variance / self.count)
+        return bool((half <= precision * total / self.count).all())
