@@ -5,7 +5,7 @@ PYTHON ?= $(shell for p in python3 python python3.14 python3.13 python3.12 pytho
 	$$p $(NEW_ENOUGH) 2>/dev/null && echo $$p && break; done)
 BIN = $(VENV)/bin
 
-.PHONY: run test lint docs bench bench-dispatch
+.PHONY: run test lint docs bench bench-dispatch bench-failures
 
 run: $(VENV)/.has-test
 	$(BIN)/cosim run island
@@ -27,6 +27,9 @@ bench: $(VENV)/.has-test
 
 bench-dispatch: $(VENV)/.has-bench
 	$(BIN)/python tests/benchmarks/dispatch.py
+
+bench-failures: $(VENV)/.has-bench
+	$(BIN)/python tests/benchmarks/failures.py
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "cosim needs Python 3.11 or later; name one with PYTHON=..." >&2; exit 1; }
