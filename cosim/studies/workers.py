@@ -111,9 +111,7 @@ def _on_cores(work: Callable[[Any], T], tasks: Iterable[Any], workers: int) -> G
             if losses > _MOST_LOSSES:
                 raise CosimError("workers keep dying, perhaps for want of memory; try fewer of them") from None
         finally:
-            for process in list((pool._processes or {}).values()):
-                process.kill()
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(cancel_futures=True)  # a worker killed while it sends a result would hang the pool
 
 
 def _in_order(
