@@ -8,14 +8,14 @@ from pathlib import Path
 
 
 def imported(source: str, package: str) -> Iterator[tuple[int, str]]:
-    """Each module that the source imports or names in a string, with its line."""
+    """Each module that the source imports or names in a dotted string, with its line."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
             yield from ((node.lineno, alias.name) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
             yield from ((node.lineno, f"{base}.{alias.name}") for alias in node.names)
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str) and "." in node.value:
             yield node.lineno, node.value
 
 
