@@ -48,6 +48,11 @@ class Device(Plugin):
         raise NotImplementedError
 
     @property
+    def _compiles(self) -> bool:
+        """Whether its roles are all there is to it, so that the compiled driver can run it."""
+        return True
+
+    @property
     def rating_kw(self) -> float | None:
         """What `capex_per_kw` and `om_per_kw_year` multiply."""
         return getattr(self, "rated_kw", None)
