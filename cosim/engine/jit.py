@@ -1,4 +1,4 @@
-"""How the physics is compiled. This is the only module that knows numba.
+"""How the physics is compiled. Only this module and `borrowed` know numba.
 
 `@kernel` marks a plain function that compiled code may call; from Python it stays plain Python.
 `@compiled` marks a way in from Python. Kernels allocate nothing, so reference counting is off.
@@ -14,11 +14,14 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numba
 import platformdirs
-from numba.core import cgutils, types
+from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, lower_getattr_generic, models, overload, register_jitable, register_model
+from numba.extending import register_jitable
+
+from .borrowed import borrow
+
+__all__ = ["borrow", "compiled", "kernel"]
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -54,6 +57,27 @@ class _KernelCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
+class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """A way in, optimised once as a whole. Its loops run a few times each, which vectors and unrolling only slow."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = llvm.Linkage.internal
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_vectorization = tuning.loop_interleaving = tuning.loop_unrolling = False
+        tuning.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _EntryCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
 def kernel(function: F) -> F:
     """Let compiled code call `function`."""
     return cast(F, register_jitable(pipeline_class=_KernelCompiler, **_OPTIONS)(function))
@@ -78,9 +102,9 @@ class compiled(Generic[P, R]):
         root = Path(chosen or platformdirs.user_cache_dir("cosim"))
         numba.config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(self.python)).parent))
         try:
-            dispatcher = numba.njit(cache=True, **_OPTIONS)(self.python)
+            dispatcher = numba.njit(cache=True, pipeline_class=_EntryCompiler, **_OPTIONS)(self.python)
         except RuntimeError:  # numba found no folder that it may write to
-            dispatcher = numba.njit(**_OPTIONS)(self.python)
+            dispatcher = numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(self.python)
         finally:
             numba.config.CACHE_DIR = chosen
         # The entry point skips numba's type look-up, which costs more than most steps do.
@@ -94,47 +118,7 @@ def _digest(folder: Path) -> str:
     """Names the cache. numba watches only a function's own file, and would miss a changed callee."""
     engine = Path(__file__).parent
     folders = (engine / "physics", engine.parent / "economics", folder)
-    files = [engine / "jit.py", engine / "plant.py", engine / "history.py", engine.parent / "scenario" / "timeline.py"]
+    files = [engine / name for name in ("jit.py", "borrowed.py", "plant.py", "history.py", "../scenario/timeline.py")]
     files += [file for each in folders for file in sorted(each.glob("*.py"))]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
-
-
-def borrow(tables: R) -> R:
-    """The same named tuple, which compiled code then hands on as one pointer and not field by field."""
-    return tables
-
-
-class _Borrowed(types.Type):  # type: ignore[misc]
-    def __init__(self, target: Any) -> None:
-        self.target = target
-        super().__init__(f"Borrowed({target.instance_class.__name__})")
-
-
-class _BorrowedModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, borrowed: _Borrowed) -> None:
-        super().__init__(manager, borrowed, manager.lookup(borrowed.target).get_value_type().as_pointer())
-
-
-class _BorrowedFields(AttributeTemplate):  # type: ignore[misc]
-    key = _Borrowed
-
-    def generic_resolve(self, borrowed: _Borrowed, name: str) -> Any:
-        return borrowed.target.types[borrowed.target.fields.index(name)]
-
-
-def _load_field(context: Any, builder: Any, borrowed: _Borrowed, pointer: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, borrowed.target.fields.index(name)))
-
-
-def _address_of(context: Any, tables: Any) -> Any:
-    if isinstance(tables, _Borrowed):
-        return tables(tables), lambda _, builder, __, args: args[0]
-    return _Borrowed(tables)(tables), lambda _, builder, __, args: cgutils.alloca_once_value(builder, args[0])
-
-
-register_model(_Borrowed)(_BorrowedModel)
-infer_getattr(_BorrowedFields)
-lower_getattr_generic(_Borrowed)(_load_field)
-_address = intrinsic(_address_of)
-# Inlined, so that the pointer is to the caller's own frame.
-overload(borrow, inline="always")(lambda tables: lambda tables: _address(tables))
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+    return digest + "-checked" * bool(numba.config.BOUNDSCHECK)

@@ -86,7 +86,7 @@ def rejoin(p: Plant, h: History, trail: Trail, until_s: float, row: Floats) -> b
     if not _state(p, trail.states[step], False, True):
         return False
     row[COST] += trail.sums[stop, 0] - trail.sums[step, 0]
-    for column in range(1, trail.sums.shape[1] - 1):
+    for column in range(1, len(trail.sums[0]) - 1):
         row[HEAD + INDICES * (len(CARRIERS) + column - 1) + DEMANDED] += (
             trail.sums[stop, column] - trail.sums[step, column]
         )
