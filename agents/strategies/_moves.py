@@ -125,6 +125,8 @@ def _store_room_kw(p: Plant, part: Part, unit: Unit, aim: int, reserve_soc: floa
 @kernel
 def move_stores(p: Plant, carrier: int, aim: int, reserve_soc: float, regardless: bool) -> None:
     """Move the stores toward an aim, in proportion: as far as the carrier needs, or all the way `regardless`."""
+    if len(members(p, carrier, pl.STORES)) == 0:
+        return
     for bus in buses_of(p, carrier):
         room_kw = fraction = 0.0
         for turn in range(2):

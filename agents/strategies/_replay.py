@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from cosim.engine.history import History
 from cosim.engine.jit import borrow, compiled, kernel
+from cosim.engine.physics.pools import Pools
 from cosim.engine.physics.replay import Job, replay
 from cosim.engine.plant import Floats, Ints, Plant
 
 from . import follow_cheaper, heat_pump_first
+from ._pooled import plan_pools
 from ._power import Options
 from ._thermal import led_by_heat, led_by_power
 
@@ -40,6 +42,11 @@ def _decide(p: Plant, keys: Keys) -> None:
         led_by_heat(p, keys.options, True)
 
 
+@kernel
+def _plan(p: Plant, pools: Pools, keys: Keys) -> bool:
+    return plan_pools(p, pools, keys.rule == HEAT_PUMP_FIRST)
+
+
 @compiled
 def replay_rule(plant: Plant, start: Plant, history: History, job: Job, keys: Keys) -> None:
-    replay(borrow(plant), borrow(start), borrow(history), borrow(job), _decide, borrow(keys))
+    replay(borrow(plant), borrow(start), borrow(history), borrow(job), _decide, _plan, borrow(keys))

@@ -10,6 +10,8 @@ from cosim.engine.layout import Layout
 from cosim.engine.observation import Observation, Planned
 from cosim.engine.physics.replay import Job
 from cosim.engine.plant import Floats, Ints, Plant
+from cosim.engine.roles import Store
+from cosim.engine.steady import has_chp_and_electric_heat
 from cosim.scenario.schema import Share
 from cosim.scenario.site import Site
 from cosim.scenario.strategy import SetPoints, Strategy
@@ -28,6 +30,10 @@ class Compiled(Strategy):
 
     def _keys(self, layout: Layout) -> tuple[Options, Ints, Floats]:
         raise NotImplementedError
+
+    def _plans_pools(self, layout: Layout) -> bool:
+        """Whether `_pooled.plan_pools` is this strategy, on a steady plant."""
+        return False
 
     def _replay(self, layout: Layout, start: Plant, history: History, job: Job) -> None:
         from . import _replay  # which imports the rules
@@ -55,6 +61,12 @@ class Rule(Compiled):
     @property
     def _serves_by_merit(self) -> bool:
         return True
+
+    def _plans_pools(self, layout: Layout) -> bool:
+        lowest_soc = min((role.min_soc for _, role in layout.roles if isinstance(role, Store)), default=1)
+        if self._options != Options(self.reserve_soc, self.tank_reserve_soc) or self.reserve_soc > lowest_soc:
+            return False
+        return self.rule == "HEAT_PUMP_FIRST" or (self.rule == "POWER_LED" and not has_chp_and_electric_heat(layout))
 
     def _keys(self, layout: Layout) -> tuple[Options, Ints, Floats]:
         return self._options, np.zeros(0, np.int64), np.zeros((0, 0))

@@ -59,6 +59,22 @@ class Product:
     count: int
 
 
+class Pool:
+    """The working units of a part of a steady plant, as one."""
+
+    units: float
+    least_kw: float  # the most that a grid takes, as a negative number
+    most_kw: float
+    input_ratio: float  # kW that it draws for each kW of its rated flow
+    kw: float  # the plan; a source's or demand's level
+    floor_kw: float
+    direction: int
+    cut_kw: float  # what the balance takes of `kw`
+    kwh: float  # since these were last booked: the plan's energy, or what a store or grid has given
+    taken_kwh: float
+    cut_kwh: float
+
+
 class History(NamedTuple):
     lives: Table[Life]
     cues: Table[Cue]  # in the order in which they happen
@@ -68,3 +84,4 @@ class History(NamedTuple):
     leads_s: Floats  # the different ones, from 0
     followed: Ints  # by lead
     stack: Floats  # row, (kW so far, cost so far, price): the merit order of a plant with no memory
+    pools: Table[Pool]  # by part, and then by carrier

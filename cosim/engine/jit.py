@@ -14,8 +14,8 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numba
 import platformdirs
-from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import ll as llvm
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 

@@ -20,8 +20,8 @@ pytestmark = pytest.mark.xdist_group("compiled driver")
 def agree(plant, way=None):
     design = Design(plant)
     compiled = CompiledDriver(design)
-    assert way is None or compiled.way == way
     ours, theirs = compiled.run(3, 3), AgentDriver(design).run(3, 3)
+    assert way is None or compiled.way == way
     ours.rows[:, tally.BALANCE_ERROR] = theirs.rows[:, tally.BALANCE_ERROR] = 0
     for one, other in zip(ours, theirs, strict=True):
         assert one == pytest.approx(other, rel=1e-9, abs=1e-9)

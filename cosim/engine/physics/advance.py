@@ -1,7 +1,5 @@
 """Running the plant on from one decision to the next, one exactly integrated segment at a time."""
 
-import math
-
 from ...economics.tariffs import bill_imports, open_month
 from ..jit import borrow, compiled, kernel
 from ..plant import (
@@ -44,7 +42,7 @@ from .balance import balance
 from .converters import port_gains
 from .ledger import book, book_shortfall, note_loss
 from .routing import buses_of
-from .signals import add, constant, decayed_hours, dot, integral, is_nil, peak
+from .signals import add, constant, decay, decayed_hours, dot, integral, is_nil, peak
 
 _MOST_SEGMENTS = 10_000_000
 
@@ -70,9 +68,10 @@ def _run_to(p: Plant, until_s: float) -> None:
     for _ in range(_MOST_SEGMENTS):
         left_h = clock.span_h = whole_h - done_h
         balance(p)
-        for row in range(len(p.units)):
-            if p.parts[p.units[row].part].role == STORE:
-                stores.watch_level(p, p.parts[p.units[row].part], row)
+        for index in range(len(p.parts)):
+            part = p.parts[index]
+            for row in range(part.first, part.stop if part.role == STORE else part.first):
+                stores.watch_level(p, part, row)
         _pass_time(p, clock.span_h)
         done_h += clock.span_h
         if clock.span_h >= left_h or done_h >= whole_h:
@@ -87,7 +86,7 @@ def _pass_time(p: Plant, span_h: float) -> None:
     """Book a segment and move the state to its end."""
     for k in range(len(p.rates)):
         p.scratch[WEIGHTS, k] = decayed_hours(p.rates[k], span_h)
-        p.scratch[DECAYS, k] = math.exp(-p.rates[k] * span_h)
+        p.scratch[DECAYS, k] = decay(p.rates[k], span_h)
     for carrier in range(len(CARRIERS)):
         constant(p.scratch[SHED + carrier], 0.0)
     for index in range(len(p.parts)):

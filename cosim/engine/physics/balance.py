@@ -49,6 +49,7 @@ _TURNS = (
     (BUYERS, TAKE_MORE),
     (SOURCES, GIVE_LESS),
 )
+_UPWARD_TURNS = 7
 
 
 @kernel
@@ -154,7 +155,9 @@ def _settle(p: Plant, carrier: int) -> None:
             constant(p.spare[bus], 0.0)
     if has_links(p, carrier):
         match(p, carrier, p.spare, p.short, True)
-    for group, way in _TURNS:
+    lacking, over = _any(p, carrier, p.short), _any(p, carrier, p.spare)
+    for turn in range(0 if lacking else _UPWARD_TURNS, len(_TURNS) if over else _UPWARD_TURNS):
+        group, way = _TURNS[turn]
         places = members(p, carrier, group)
         first = places.start
         while first < places.stop and _any(p, carrier, p.short if way <= GIVE_MORE else p.spare):
@@ -220,10 +223,14 @@ def _take_up(p: Plant, carrier: int, first: int, stop: int, way: int) -> None:
 
 @kernel
 def _starve(p: Plant, carrier: int, first: int, stop: int) -> None:
-    """Take their input from converters, one unit after another from the last."""
+    """Take their input from converters, one unit after another from the last; those that run in reverse first."""
     for place in range(stop - 1, first - 1, -1):
         part = p.parts[p.order[place]]
-        for row in range(part.stop - 1, part.first - 1, -1):
+        units = part.stop - part.first
+        for turn in range(0 if part.reversible else units, 2 * units):
+            row = part.stop - 1 - turn % units
+            if (p.units[row].direction < 0) != (turn < units):
+                continue
             for bus in buses_of(p, carrier):
                 constant(p.offer[bus], 0.0)
             assign(p.offer[part.bus], p.back[row], 1.0)

@@ -37,13 +37,14 @@ def refresh(plant: Plant) -> None:
     """Take in the units' new health: find the islands, and cut what has lost capacity or fuel."""
     p = borrow(plant)
     find_islands(p)
-    for row in range(len(p.units)):
-        unit = p.units[row]
-        part = p.parts[unit.part]
+    for index in range(len(p.parts)):
+        part = p.parts[index]
         dry = part.role == CONVERTER and part.carrier == FUEL and not p.buses[part.bus].fuelled
-        unit.available = 0.0 if dry else unit.health
-        if part.role == CONVERTER:
-            converters.lose_capacity(p, part, unit)
+        for row in range(part.first, part.stop):
+            unit = p.units[row]
+            unit.available = 0.0 if dry else unit.health
+            if part.role == CONVERTER:
+                converters.lose_capacity(p, part, unit)
 
 
 @compiled
@@ -146,11 +147,17 @@ def _take_plan(p: Plant, part: Part) -> None:
 
 
 @kernel
-def _read_inputs(p: Plant, step: int) -> None:
-    """Read a step's series, of which only the present are known exactly, and sort by its prices."""
+def read_series(p: Plant, step: int) -> None:
+    """Only the present step's are known exactly."""
     series = p.actual if step == p.clock[0].step else p.forecast
     for column in range(len(p.feeds)):
         p.inputs[p.feeds[column, 0], p.feeds[column, 1]] = series[step, column]
+
+
+@kernel
+def _read_inputs(p: Plant, step: int) -> None:
+    """Read a step's series, and sort by its prices."""
+    read_series(p, step)
     for carrier in range(len(CARRIERS)):
         for group in (SOURCES, SELLERS, BUYERS, MAKERS):
             places = members(p, carrier, group)

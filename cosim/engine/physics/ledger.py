@@ -38,6 +38,11 @@ def book_shortfall(p: Plant, row: int, shed: Floats, span_h: float) -> None:
 def note_loss(p: Plant, carrier: int, kwh: float) -> None:
     """Note for a study when load was lost, and what was down then."""
     p.risk[p.cells[p.clock[0].step], carrier] += kwh
+    blame(p, kwh)
+
+
+@kernel
+def blame(p: Plant, kwh: float) -> None:
     whole = True
     for index in range(len(p.parts)):
         down = False

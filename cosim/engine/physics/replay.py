@@ -10,9 +10,13 @@ from ..jit import kernel
 from ..plant import Floats, Plant
 from . import advance, control, tally
 from .lives import begin_lives, draw_states, fail_starts, next_change_s, play
-from .shortcuts import Trail, leave_trail, rejoin, serve_by_merit
+from .pools import Pools, run_pools
+from .shortcuts import Trail, is_whole, leave_trail, rejoin, serve_by_merit
+from .signals import assign
 
 Keys = TypeVar("Keys")
+Decide = Callable[[Plant, Keys], None]
+Plan = Callable[[Plant, Pools, Keys], bool]
 _observe, _issue, _refresh = (
     kernel(control.observe.python),
     kernel(control.issue.python),
@@ -21,6 +25,7 @@ _observe, _issue, _refresh = (
 _advance, _tally = kernel(advance.advance.python), kernel(tally.tally.python)
 
 STEPWISE, LEAVING_TRAIL, REJOINING, BY_MERIT, STATE_SAMPLING = range(5)
+_LOOK_STEPS = 128  # between looks at the running totals
 
 
 class Job(NamedTuple):
@@ -29,16 +34,36 @@ class Job(NamedTuple):
     rows: Floats  # sample, total
     trail: Trail
     levels: Floats
+    pooled: bool  # whether the plant is steady
+    allowed: Floats  # empty, or the most that each total may sum to; a second row is for working
+    reached: Floats  # how many samples were run, with the share of the one in which a total passed that
 
 
 @kernel
-def replay(p: Plant, start: Plant, h: History, job: Job, decide: Callable[[Plant, Keys], None], keys: Keys) -> None:
-    """Run a sample for each of the job's rows, each from the state in `start`."""
+def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], plan: Plan[Keys], keys: Keys) -> None:
+    """Run a sample for each of the job's rows, each from the state in `start`, until a total is over."""
     for n in range(len(job.rows)):
         _reset(p, start)
         begin_lives(p, h, job.first_sample + n)
-        _run(p, h, job, job.first_sample + n, job.rows[n], decide, keys)
+        _run(p, h, job, job.first_sample + n, job.rows[n], decide, plan, keys)
+        over = _is_over(p, job, job.rows[n])
         _tally(p, job.rows[n])
+        job.reached[0] = n + p.clock[0].now_s / (p.clock[0].steps * p.clock[0].step_s)
+        if over:
+            return
+        for total in range(len(job.allowed[0])):
+            job.allowed[0, total] -= job.rows[n, total]
+
+
+@kernel
+def _is_over(p: Plant, job: Job, row: Floats) -> bool:
+    so_far, over = job.allowed[1], False
+    if len(so_far) > 0:
+        assign(so_far, row, 1.0)
+        _tally(p, so_far)
+    for total in range(len(so_far)):
+        over |= so_far[total] > job.allowed[0, total]
+    return over
 
 
 @kernel
@@ -48,6 +73,8 @@ def _reset(p: Plant, start: Plant) -> None:
         p.parts[index] = start.parts[index]  # type: ignore[index]
     for row in range(len(p.units)):
         p.units[row] = start.units[row]  # type: ignore[index]
+        if p.units[row].stack != pl.NONE:
+            p.reversals[p.units[row].stack, 0] = start.reversals[p.units[row].stack, 0]
     for row in range(len(p.totals)):
         p.was_short[row] = False
         for account in range(pl.ACCOUNTS):
@@ -56,14 +83,19 @@ def _reset(p: Plant, start: Plant) -> None:
 
 @kernel
 def _run(
-    p: Plant, h: History, job: Job, sample: int, row: Floats, decide: Callable[[Plant, Keys], None], keys: Keys
+    p: Plant, h: History, job: Job, sample: int, row: Floats, decide: Decide[Keys], plan: Plan[Keys], keys: Keys
 ) -> None:
     clock = p.clock[0]
     cue, changed, change_s, timer_s, end_s = 0, True, 0.0, math.inf, clock.steps * clock.step_s
     for n in range(len(h.followed)):
         h.followed[n] = 0
     stepped = -1  # the last step whose beginning has been seen
+    look_s = _LOOK_STEPS * clock.step_s if len(job.allowed[0]) > 0 else end_s
     while clock.now_s < end_s:
+        if clock.now_s >= look_s:
+            if _is_over(p, job, row):
+                return
+            look_s = (clock.step + _LOOK_STEPS) * clock.step_s
         due = clock.step != stepped or clock.now_s >= timer_s
         if clock.step != stepped and job.way == LEAVING_TRAIL:
             leave_trail(p, job.trail)
@@ -82,6 +114,11 @@ def _run(
             continue
         if changed:
             _refresh(p)
+        if job.pooled and clock.started:
+            until_s = min(min(change_s, end_s), min(look_s, _trail_due_s(p, h, job)))
+            if run_pools(p, h.pools, until_s, plan, keys):
+                changed = False
+                continue
         wake_s, timer_s = _decide(p, h, due or changed, timer_s, decide, keys)
         changed = wake_s == control.START_FAILED
         if changed:
@@ -94,6 +131,14 @@ def _run(
 
 
 @kernel
+def _trail_due_s(p: Plant, h: History, job: Job) -> float:
+    """When the trail is next to be written or looked for."""
+    if job.way == LEAVING_TRAIL or (job.way == REJOINING and is_whole(h)):
+        return (p.clock[0].step + (1 if job.way == LEAVING_TRAIL else 8)) * p.clock[0].step_s
+    return math.inf
+
+
+@kernel
 def _settle(p: Plant) -> None:
     """Let the step begin as a run does, with no lag, ramp or minimum time from the one before."""
     p.clock[0].started = False
@@ -102,9 +147,7 @@ def _settle(p: Plant) -> None:
 
 
 @kernel
-def _decide(
-    p: Plant, h: History, due: bool, timer_s: float, decide: Callable[[Plant, Keys], None], keys: Keys
-) -> tuple[float, float]:
+def _decide(p: Plant, h: History, due: bool, timer_s: float, decide: Decide[Keys], keys: Keys) -> tuple[float, float]:
     """Returns when to decide again, or `START_FAILED`, and when a minimum time next runs out."""
     clock = p.clock[0]
     decided, wake_s = -1, math.inf

@@ -73,17 +73,20 @@ def leave_trail(p: Plant, trail: Trail) -> None:
 
 
 @kernel
+def is_whole(h: History) -> bool:
+    whole = True
+    for life in range(len(h.lives)):
+        whole &= not h.lives[life].worn
+    return whole
+
+
+@kernel
 def rejoin(p: Plant, h: History, trail: Trail, until_s: float, row: Floats) -> bool:
     """At the start of a step, jump along the trail toward `until_s` if the plant is on it."""
     clock = p.clock[0]
     step = clock.step
     stop = min(int(min(until_s, clock.steps * clock.step_s) / clock.step_s), trail.clear_to[step])
-    if stop < step + 2:
-        return False
-    for life in range(len(h.lives)):
-        if h.lives[life].worn:
-            return False
-    if not _state(p, trail.states[step], False, True):
+    if stop < step + 2 or not is_whole(h) or not _state(p, trail.states[step], False, True):
         return False
     row[COST] += trail.sums[stop, 0] - trail.sums[step, 0]
     for column in range(1, len(trail.sums[0]) - 1):

@@ -56,6 +56,11 @@ def value(signal: Floats, rates: Floats, t_h: float) -> float:
 
 
 @kernel
+def decay(rate: float, t_h: float) -> float:
+    return 1.0 if rate == 0.0 else math.exp(-rate * t_h)
+
+
+@kernel
 def decayed_hours(rate: float, t_h: float) -> float:
     """The integral of `exp(-rate * t)` from 0 to `t_h`."""
     return t_h if rate == 0.0 else -math.expm1(-rate * t_h) / rate

@@ -1,10 +1,8 @@
 """The store: `dE/dt = -decay * E + in_efficiency * charge - discharge / out_efficiency`, solved exactly."""
 
-import math
-
 from ..jit import kernel
 from ..plant import Floats, Part, Plant, Unit
-from .signals import decayed_hours, exceeds, integral, value
+from .signals import decay, decayed_hours, exceeds, integral, value
 
 _NEAR = 1e-12  # share of the capacity within which a store is at its limit
 
@@ -21,14 +19,14 @@ def energy_after(part: Part, kwh: float, flow: Floats, rates: Floats, dischargin
     for k in range(len(flow)):
         if flow[k] != 0.0:
             slower = min(rates[k], part.decay_per_h)
-            gained += flow[k] * math.exp(-slower * t_h) * decayed_hours(abs(rates[k] - part.decay_per_h), t_h)
-    return kwh * math.exp(-part.decay_per_h * t_h) + _cell_factor(part, discharging) * gained
+            gained += flow[k] * decay(slower, t_h) * decayed_hours(abs(rates[k] - part.decay_per_h), t_h)
+    return kwh * decay(part.decay_per_h, t_h) + _cell_factor(part, discharging) * gained
 
 
 @kernel
 def steady_energy_after(part: Part, kwh: float, kw: float, t_h: float) -> float:
     """The energy after giving a constant `kw` to the bus, for as long as the store's limits allow."""
-    idle_kwh = kwh * math.exp(-part.decay_per_h * t_h)
+    idle_kwh = kwh * decay(part.decay_per_h, t_h)
     after_kwh = idle_kwh + _cell_factor(part, kw > 0.0) * kw * decayed_hours(part.decay_per_h, t_h)
     return min(max(after_kwh, min(idle_kwh, part.min_kwh)), part.max_kwh)
 
@@ -36,7 +34,7 @@ def steady_energy_after(part: Part, kwh: float, kw: float, t_h: float) -> float:
 @kernel
 def spread_kw(part: Part, unit: Unit, goal_kwh: float, t_h: float) -> float:
     """The constant power, within its ratings, that takes a unit to `goal_kwh` in `t_h`."""
-    idle_kwh = unit.expected_kwh * math.exp(-part.decay_per_h * t_h)
+    idle_kwh = unit.expected_kwh * decay(part.decay_per_h, t_h)
     if abs(idle_kwh - goal_kwh) <= _NEAR * part.capacity_kwh:
         return 0.0
     kw = (goal_kwh - idle_kwh) / decayed_hours(part.decay_per_h, t_h) / _cell_factor(part, idle_kwh > goal_kwh)
@@ -90,3 +88,13 @@ def move_level(p: Plant, part: Part, row: int, span_h: float) -> None:
         if reached and abs(kwh - limit_kwh) <= _NEAR * part.capacity_kwh:
             kwh = limit_kwh
     unit.stored_kwh = kwh
+
+
+@kernel
+def flow_steadily(part: Part, unit: Unit, kw: float, span_h: float) -> float:
+    """Let a unit with no loss give `kw` for `span_h`, or until it fills or empties. Returns the hours."""
+    limit_kwh, rate_kw = part.min_kwh if kw > 0.0 else part.max_kwh, _cell_factor(part, kw > 0.0) * kw
+    room_kwh, near_kwh = limit_kwh - unit.stored_kwh, _NEAR * part.capacity_kwh
+    beyond_kwh = abs(rate_kw) * span_h - abs(room_kwh)
+    unit.stored_kwh = limit_kwh if beyond_kwh >= -near_kwh else unit.stored_kwh + rate_kw * span_h
+    return room_kwh / rate_kw if beyond_kwh > near_kwh else span_h
