@@ -21,9 +21,10 @@ from ..scenario.loading import load
 from ..scenario.model import Scenario
 from ..scenario.schema import parse_duration, suggest
 from ..scenario.timeline import seconds
-from .workers import Parcel, spread
+from .workers import Crew, Parcel
 
 Loss = tuple[tuple[Node, int], ...]  # devices, and how many units of each
+_TASKS, _LEAST_STARTS = 32, 100  # each task runs the plant up to its first start again
 
 
 def outage(
@@ -53,11 +54,16 @@ def outage(
     priorities = _priorities(design)
     if not priorities:
         raise InputError("the scenario has no load to lose")
-    tasks, survived_h = [(loss, duration_s) for loss in losses.values()], {}
-    for name, hours in zip(losses, spread(Parcel.of(scenario), Trial, (), tasks, workers, scheduler), strict=True):
-        survived_h[name] = hours
-        if progress:
-            progress(len(survived_h), len(losses))
+    steps = design.timeline.steps
+    size = max(_LEAST_STARTS, -(-steps * len(losses) // _TASKS))
+    pieces = [range(first, min(first + size, steps)) for first in range(0, steps, size)]
+    tasks, found = [(loss, duration_s, starts) for loss in losses.values() for starts in pieces], []
+    with Crew(Parcel(scenario), Trial, (), workers, scheduler) as crew:
+        for hours in crew.in_order(tasks):
+            found.append(hours)
+            if progress:
+                progress(len(found), len(tasks))
+    survived_h = dict(zip(losses, np.concatenate(found).reshape(len(losses), steps, -1), strict=True))
     return summarise_survival(design, survived_h, priorities, duration_s / 3600)
 
 
@@ -98,7 +104,7 @@ class Trial:
     def __init__(self, scenario: Scenario) -> None:
         self.design, self.calm = Design(scenario), Design(scenario.model_copy(update={"events": ()}))
 
-    def run(self, loss: Loss, duration_s: float) -> Floats:
+    def run(self, loss: Loss, duration_s: float, starts: range) -> Floats:
         """Hours to the first unserved load, by start step and priority; infinite if there is none in time."""
         normal, twin = Microgrid(self.design, for_study=True), Microgrid(self.calm, for_study=True)
         parts, timeline = twin.plant.parts, self.design.timeline
@@ -106,8 +112,10 @@ class Trial:
         levels = [np.flatnonzero(demands & (field(parts, "priority") == p)).tolist() for p in _priorities(self.design)]
         first_short_s, on = field(parts, "first_short_s"), field(twin.plant.units, "on")
         pairs = list(zip(state_bytes(twin.plant), state_bytes(normal.plant), strict=True))
-        survived_s = np.empty((timeline.steps, len(levels)))
-        for start in range(timeline.steps):
+        survived_s = np.empty((len(starts), len(levels)))
+        for _ in range(starts.start):
+            normal.step()
+        for start in range(len(starts)):
             normal.catch_up()
             for copied, source in pairs:
                 copied[:] = source

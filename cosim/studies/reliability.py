@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable
-from contextlib import closing
 from pathlib import Path
 from typing import Literal
 
@@ -17,12 +16,13 @@ from ..errors import InputError
 from ..report.risk import Reliability, summarise_risk
 from ..scenario.loading import load
 from ..scenario.model import Scenario
-from .workers import Parcel, spread
+from .engines import Engine, choose_engine, rough_sample_s
+from .workers import Crew, Parcel
 
-Engine = Literal["agents", "compiled"]
 Method = Literal["sequential", "states"]
 SAMPLES, MOST_SAMPLES = 1000, 10_000_000
 _SAMPLES_FOR_PRECISION, _LOSSES_FOR_PRECISION = 1_000_000, 30
+_BATCH_S = 0.4
 
 
 def reliability(
@@ -49,21 +49,25 @@ def reliability(
         raise InputError("the scenario is nominal, so it has no failures to sample; set nominal to false")
     if not 2 <= samples <= MOST_SAMPLES or not (precision is None or 0 < precision < 1):
         raise InputError(f"samples must be from 2 to {MOST_SAMPLES:,}, and precision a share between 0 and 1")
-    design, parcel = Design(scenario), Parcel.of(scenario)
-    engine, reason = _choose(design, engine, method)
+    if method not in ("sequential", "states"):
+        raise InputError("method must be sequential or states")
+    if method == "states" and engine == "agents":
+        raise InputError("the method states runs on the compiled driver only; leave out the engine")
+    design, parcel = Design(scenario), Parcel(scenario)
+    engine, reason = choose_engine(design, engine or ("compiled" if method == "states" else None))
     if resume and (resume.summary["scenario_digest"], resume.summary["method"]) != (parcel.digest, method):
         raise InputError("cannot resume: the scenario, its files, the seed or the method have changed since")
     if resume and resume.summary["samples"] > samples:
         raise InputError(f"cannot resume: {resume.summary['samples']:,} samples are done already; ask for more")
     batches = [resume._batch] if resume else []
     done, stopped = sum(len(batch.rows) for batch in batches), "samples"
-    size = _batch_size(design, engine)
+    size = int(np.clip(_BATCH_S / rough_sample_s(design, engine) / (1 if method == "sequential" else 100), 1, 2000))
     edges = [done, *range((done // size + 1) * size, samples, size), samples]
     tasks = ((first, stop - first) for first, stop in itertools.pairwise(edges) if stop > first)
     spreads = _Spreads(batches)
     try:
-        with closing(spread(parcel, _driver, (engine, method), tasks, workers, scheduler)) as results:
-            for batch in results:
+        with Crew(parcel, _driver, (engine, method), workers, scheduler) as crew:
+            for batch in crew.in_order(tasks):
                 batches = _joined(batches, batch)
                 spreads.add(batch.rows)
                 if progress:
@@ -93,25 +97,6 @@ def _joined(batches: list[Batch], batch: Batch) -> list[Batch]:
 def _driver(scenario: Scenario, engine: Engine, method: Method) -> AgentDriver | CompiledDriver:
     design = Design(scenario)
     return AgentDriver(design) if engine == "agents" else CompiledDriver(design, state_sampling=method == "states")
-
-
-def _choose(design: Design, asked: str | None, method: str) -> tuple[Engine, str]:
-    if asked not in (None, "agents", "compiled") or method not in ("sequential", "states"):
-        raise InputError("engine must be agents or compiled, and method sequential or states")
-    name, compiles = design.strategy.type_name(), design.strategy._compiles
-    if not compiles and (asked == "compiled" or method == "states"):
-        raise InputError(f"the compiled driver, which the method states also needs, cannot run the strategy {name}")
-    if asked == "agents":
-        if method == "states":
-            raise InputError("the method states runs on the compiled driver only; leave out the engine")
-        return "agents", "it was asked for"
-    return ("compiled", f"{name} is a built-in rule") if compiles else ("agents", f"the strategy {name} runs in Python")
-
-
-def _batch_size(design: Design, engine: Engine) -> int:
-    """Set by the scenario alone, so that no result depends on the workers."""
-    work = design.timeline.steps * (1000 if engine == "agents" else 10)
-    return int(np.clip(4_000_000 // work, 1, 2000))
 
 
 class _Spreads:

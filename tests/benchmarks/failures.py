@@ -1,5 +1,6 @@
 """Simulated years beside Microgrids.py, gen-adequacy and mosaik, one core each: `make bench-failures`."""
 
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -16,6 +17,7 @@ import cosim
 HERE = Path(__file__).parent
 YEAR, RTS = cosim.load(HERE / "year.yaml"), cosim.load("rts79")
 SERIES = pd.read_csv(HERE / "series.csv")
+RTS_YEARS = 50_000
 PV, BATTERY, DIESEL = (YEAR.devices[name] for name in ("pv", "battery", "diesel"))
 
 
@@ -105,6 +107,13 @@ def with_gen_adequacy(years):
     return lambda: np.array([(system.generation_trace(len(load_mw), rng=rng) < load_mw).sum() for _ in range(years)])
 
 
+def peak_bytes(engine, samples):
+    """The peak resident size of a process that does one study."""
+    study = f"cosim.reliability({str(HERE / 'year.yaml')!r}, samples={samples}, engine={engine!r}, workers=1)"
+    peak = "print(next(line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')))"
+    return 1024 * int(subprocess.check_output([sys.executable, "-c", f"import cosim; {study}; {peak}"]))
+
+
 def main():
     rows, agreed = [], []
     ours_s, result = timed(lambda: cosim.run(YEAR))
@@ -113,15 +122,15 @@ def main():
     rows.append(("`year.yaml`, agents, recording", "mosaik", ours_s, theirs_s))
     agreed += [abs(kwh / diesel_kwh - 1) < 1e-9, len(result.events) > 0]
 
-    years = 10_000
+    years = 200_000
     theirs_s, kwh = timed(with_microgrids)
     one_s, _ = timed(lambda: cosim.reliability(YEAR, samples=years, workers=1), 2)
     rows.append(("`year.yaml`, compiled", "Microgrids.py", one_s / years, theirs_s))
     agreed.append(abs(kwh / diesel_kwh - 1) < 1e-9)
 
     theirs_s, hours = timed(with_gen_adequacy(2000), 1)
-    ours_s, study = timed(lambda: cosim.reliability(RTS, samples=years, workers=1), 2)
-    rows.append(("`rts79`, compiled", "gen-adequacy", ours_s / years, theirs_s / len(hours)))
+    ours_s, study = timed(lambda: cosim.reliability(RTS, samples=RTS_YEARS, workers=1), 2)
+    rows.append(("`rts79`, compiled", "gen-adequacy", ours_s / RTS_YEARS, theirs_s / len(hours)))
     lole = study.summary["carriers"]["electricity"]["lole_h"]
     agreed.append(abs(lole["mean"] - hours.mean()) < 3 * np.hypot(lole["ci95"] / 1.96, hours.std() / len(hours) ** 0.5))
 
@@ -131,6 +140,9 @@ def main():
     two_s, _ = timed(lambda: cosim.reliability(YEAR, samples=years, workers=2), 2)
     print(f"\nTwo workers against one, on {years:,} years of year.yaml: {one_s / two_s:.2f}")
     print(f"RTS-79 LOLE, h: cosim {lole['mean']:.2f} ± {lole['ci95']:.2f}, gen-adequacy {hours.mean():.2f}")
+    for engine, samples in (("compiled", 100_000), ("agents", 100)):
+        less, more = (peak_bytes(engine, n) for n in (samples, 4 * samples))
+        print(f"Memory, {engine}: {less / 1e6:.0f} MB at {samples:,} samples, {more / 1e6:.0f} MB at {4 * samples:,}")
     if not all(agreed):
         sys.exit(f"The answers do not agree: {agreed}")
 
