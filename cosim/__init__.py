@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .report.comparison import Comparison
     from .report.result import Result
     from .report.risk import Reliability
+    from .report.sizing import Sizing
     from .report.survival import Outage
     from .scenario.device import Device
     from .scenario.loading import load
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .studies.outage import outage
     from .studies.reliability import reliability
     from .studies.run import run
+    from .studies.size import size
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,12 +37,14 @@ __all__ = [
     "Result",
     "Scenario",
     "ScenarioError",
+    "Sizing",
     "Strategy",
     "compare",
     "load",
     "outage",
     "reliability",
     "run",
+    "size",
 ]
 
 # Imported on first use, so that `cosim --help` waits for no numerical library.
@@ -59,6 +63,8 @@ _HOMES = {
     "Strategy": "scenario.strategy",
     "load": "scenario.loading",
     "run": "studies.run",
+    "Sizing": "report.sizing",
+    "size": "studies.size",
 }
 
 

@@ -180,6 +180,45 @@ def outage(
 
 
 @app.command()
+def size(
+    scenario: Source,
+    method: Annotated[
+        str | None, typer.Option(metavar="exact|genetic|milp", help="Default: exact if the search is small enough.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with a search that was stopped.")] = False,
+    changes: Set = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Find the cheapest design that meets the limits in the scenario's `sizing`."""
+    from ..report.sizing import sizing_report
+    from ..scenario.loading import load
+    from ..studies.size import size as study
+
+    loaded = load(scenario, _overrides(changes, {"seed": seed}))
+    out = _target(out, as_json, scenario, "size")
+    if resume and out is None:
+        raise InputError("--resume with --json needs --out, as the stopped search had")
+    journal = out and out.absolute().with_name(f"{out.absolute().name}.journal")
+    how: dict[str, Any] = {"method": method, "workers": workers, "scheduler": scheduler, "resume": resume}
+    try:
+        with _progress("Searching") as progress:
+            result = study(loaded, journal=journal, progress=progress, **how)
+    except KeyboardInterrupt:
+        print(
+            "Stopped." + " The same command with --resume goes on." * bool(journal and journal.exists()),
+            file=sys.stderr,
+        )
+        raise typer.Exit(130) from None
+    _finish(result, sizing_report, out, as_json)
+    if journal:
+        journal.unlink(missing_ok=True)
+
+
+@app.command()
 def check(
     scenario: Source,
     changes: Set = None,
@@ -295,7 +334,7 @@ def _show(summary: dict[str, Any], report: Report, as_json: bool) -> None:
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
+def _progress(doing: str = "Simulating") -> Iterator[Callable[[int, int], None]]:
     """A bar on standard error, if that is a terminal."""
     from rich.console import Console
     from rich.progress import Progress
@@ -306,6 +345,6 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
 
         def update(done: int, steps: int) -> None:
             if done:
-                bar.update(task, description="Simulating", completed=done, total=steps)
+                bar.update(task, description=doing, completed=done, total=steps)
 
         yield update

@@ -118,6 +118,12 @@ class Solver:
     whole: NDArray[np.bool_]
     deadline: float  # by `time.monotonic`
 
+    def search_harder(self) -> None:
+        """Go back to HiGHS's own options, which suit a large programme."""
+        for name in _OPTIONS.keys() - {"output_flag", "threads"} | {"presolve"}:
+            default = highspy.Highs().getOptionValue(name)[1]  # type: ignore[no-untyped-call]
+            _check(self.highs.setOptionValue(name, default), f"the option {name}")
+
     def bound(self, columns: Ints, low: Floats, high: Floats) -> None:
         _check(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high), "bounds")
 

@@ -14,8 +14,18 @@ def capex(device: Device) -> float:
     )
 
 
+def unit_om_per_year(device: Device) -> float:
+    return device.om_per_kw_year * (device.rating_kw or 0)
+
+
 def fixed_om_per_year(device: Device) -> float:
-    return device.count * device.om_per_kw_year * (device.rating_kw or 0)
+    return device.count * unit_om_per_year(device)
+
+
+def real_rate(economics: Economics) -> float:
+    """The discount rate for costs in today's money, all of which rise with inflation (Hosseinnia et al., eq. 7)."""
+    rate = DISCOUNT_RATE if economics.discount_rate is None else economics.discount_rate
+    return (rate - economics.inflation) / (1 + economics.inflation)
 
 
 def life_years(device: Device, economics: Economics, damage_per_year: float = 0.0) -> float:
@@ -26,8 +36,7 @@ def life_years(device: Device, economics: Economics, damage_per_year: float = 0.
 
 def annuity(device: Device, economics: Economics, years: float) -> float:
     """The yearly cost of the investment in one unit."""
-    rate = DISCOUNT_RATE if economics.discount_rate is None else economics.discount_rate
-    return capex(device) * capital_recovery(rate, years)
+    return capex(device) * capital_recovery(real_rate(economics), years)
 
 
 def assumptions(scenario: Scenario) -> list[str]:

@@ -21,7 +21,7 @@ from .plant import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
 from .steady import has_no_memory, is_steady
 
 _MOST_TRAIL_VALUES = 20_000_000
-_NO_LIMIT = np.zeros(0)
+_NO_LIMIT, _LOOK_STEPS = np.zeros(0), 24
 
 
 class Batch(NamedTuple):
@@ -49,17 +49,34 @@ class AgentDriver:
     def run(self, first: int, samples: int) -> Batch:
         batches = []
         for sample in range(first, first + samples):
+            batches.append(Batch(self.run_within(sample, 1, _NO_LIMIT)[0], self.plant.risk, self.plant.blame))
+        every, risks, blames = zip(*batches, strict=True)
+        return Batch(np.concatenate(every), np.sum(risks, axis=0), np.sum(blames, axis=0))
+
+    def run_within(self, first: int, samples: int, allowed: Floats) -> tuple[Floats, float]:
+        """Stop soon after the sum of a total has passed `allowed`. Returns the rows and the samples run."""
+        rows: list[Floats] = []
+        left, steps = allowed.copy(), self.design.timeline.steps
+        for sample in range(first, first + samples):
             design = copy.copy(self.design)
             design.scenario = design.scenario.model_copy(update={"sample": sample})
-            model = Microgrid(design, for_study=True)
+            model, step = Microgrid(design, for_study=True), 0
+            self.plant = model.plant
             while model.running:
                 model.step()
-            rows = _blank(model.plant, 1)
-            tally.tally(model.plant, rows[0])
-            rows[0, tally.COST] += model.manager.report().get("reserve_cost", 0.0)
-            batches.append(Batch(rows, model.plant.risk, model.plant.blame))
-        every, risks, blames = zip(*batches, strict=True)
-        return Batch(_checked(np.concatenate(every), first), np.sum(risks, axis=0), np.sum(blames, axis=0))
+                step += 1
+                if len(left) and step % _LOOK_STEPS == 0 and step < steps and (self._row() > left).any():
+                    return _checked(np.array([*rows, self._row()]), first), len(rows) + step / steps
+            rows.append(self._row())
+            rows[-1][tally.COST] += model.manager.report().get("reserve_cost", 0.0)
+            if ((left := left - rows[-1][: len(left)]) < 0).any():
+                break
+        return _checked(np.array(rows), first), len(rows)
+
+    def _row(self) -> Floats:
+        row: Floats = _blank(self.plant, 1)[0]
+        tally.tally(self.plant, row)
+        return row
 
 
 class CompiledDriver:
@@ -89,7 +106,7 @@ class CompiledDriver:
         self.recount({})
 
     def recount(self, counts: Mapping[str, int]) -> None:
-        """Run with fewer units of some devices than the design has. It must have no scripts or forecast errors."""
+        """Run with fewer units of some devices than the design has. It must have no scripts, and they no errors."""
         self._history = self._counts.apply(counts)
         self.way = self._stepping
 
@@ -99,7 +116,7 @@ class CompiledDriver:
         return Batch(self.run_within(first, samples, _NO_LIMIT)[0], self.plant.risk.copy(), self.plant.blame.copy())
 
     def run_within(self, first: int, samples: int, allowed: Floats) -> tuple[Floats, float]:
-        """Stop soon after the sum of a total has passed `allowed`. Returns the rows and the samples run."""
+        """As `AgentDriver.run_within`."""
         rows, working = np.zeros((samples, self._width)), np.array([allowed, allowed])
         at_once = samples if self.plant.actual is self.plant.forecast else 1
         for n in range(0, samples, at_once):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
@@ -29,6 +29,7 @@ from .schema import (
     suggest,
 )
 from .series import Series, format_value
+from .sizing import Search
 from .strategy import Strategy
 from .weather import SAMPLE
 
@@ -102,6 +103,8 @@ class Economics(Schema):
 
     discount_rate: Annotated[float, Field(gt=-0.5, lt=1)] | None = None
     """A share, not a percentage. Default: 0.08, with a warning if anything is invested."""
+    inflation: Annotated[float, Field(gt=-0.5, lt=1)] = 0
+    """The yearly rise of all prices, which `discount_rate` then includes. Costs are given in today's money."""
     years: Annotated[float, Field(ge=0.01, le=1000)] | None = None
     """The project's life. Default: 20, with a warning if a device relies on it."""
     currency: Name = "USD"
@@ -170,8 +173,8 @@ class Scenario(Schema):
     """Other strategies with their keys, under names for `--strategy` and `--strategies`."""
     events: tuple[Event, ...] = ()
     """Scripted events."""
-    sizing: Annotated[dict[str, Any], Kind("keys and values")] | None = None
-    """Kept with the scenario. A run does not read it."""
+    sizing: Search | None = None
+    """For `cosim size`. A run does not read it."""
     versions: dict[str, Text] | None = None
     """The software that made a results folder. A run with other versions warns."""
 

@@ -1,0 +1,59 @@
+"""A plant's costs over the project's life, in today's money. Yearly costs fall at each year's end."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .annuity import capital_recovery
+
+
+class Purchase(NamedTuple):
+    """Units that are bought at the start, and again whenever their life ends."""
+
+    capex: float
+    life_years: float
+
+
+@dataclass(frozen=True)
+class Lifetime:
+    purchases: Sequence[Purchase]
+    operating_per_year: float
+    fixed_om_per_year: float
+    years: float
+
+    def _replacements(self, rate: float, until_years: float) -> float:
+        """What is bought again before `until_years`, discounted."""
+        total = 0.0
+        for capex, life_years in self.purchases:
+            times_years = life_years * np.arange(1, math.ceil(until_years / life_years - 1e-9))
+            total += capex * float(((1 + rate) ** -times_years).sum())
+        return total
+
+    def spent(self, rate: float, until_years: float) -> float:
+        running = (self.operating_per_year + self.fixed_om_per_year) / capital_recovery(rate, until_years)
+        return sum(capex for capex, _ in self.purchases) + self._replacements(rate, until_years) + running
+
+    def present_cost(self, rate: float) -> dict[str, float]:
+        """Salvage is the share of its life that a unit has left at the end, of its price."""
+        spans = [(capex, self.years / life_years) for capex, life_years in self.purchases]
+        left = sum(capex * max(math.ceil(lives - 1e-9) - lives, 0) for capex, lives in spans)
+        lines = {
+            "investment": sum(capex for capex, _ in self.purchases) + 0.0,
+            "replacements": self._replacements(rate, self.years),
+            "salvage": 0.0 - left * (1 + rate) ** -self.years,
+            "operating": self.operating_per_year / capital_recovery(rate, self.years),
+            "fixed_om": self.fixed_om_per_year / capital_recovery(rate, self.years),
+        }
+        return lines | {"total": sum(lines.values())}
+
+
+def payback_years(plant: Lifetime, base: Lifetime, rate: float) -> float | None:
+    """When `plant` has first cost no more than `base`, to a hundredth of a year; None if not within the project."""
+    for hundredths in range(math.floor(100 * plant.years) + 1):
+        until_years = max(hundredths / 100, 1e-12)
+        if plant.spent(rate, until_years) <= base.spent(rate, until_years) * (1 + 1e-12):
+            return hundredths / 100
+    return None

@@ -1,0 +1,148 @@
+"""The result of a sizing study."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from ..scenario.loading import load
+from ..scenario.model import Scenario
+from .folder import reading, whole_folder, write_json
+from .terminal import as_text, number, page, period, table
+
+_PRESENT = {
+    "investment": "Investment",
+    "replacements": "Replacements",
+    "salvage": "Salvage",
+    "operating": "Operating",
+    "fixed_om": "Fixed maintenance",
+    "total": "Total",
+}
+_MOST_SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sizing:
+    """What `size` gave. `print` shows the best designs."""
+
+    summary: dict[str, Any]
+    """As `--json` prints it."""
+    designs: pd.DataFrame
+    """Every design that was looked at: first those that hold, cheapest first."""
+    _winner: Scenario | Path | None
+    _files: dict[str, bytes]
+
+    @cached_property
+    def scenario(self) -> Scenario | None:
+        """The best design, ready to run. For an opened folder, this loads any plug-in that it names."""
+        return load(self._winner) if isinstance(self._winner, Path) else self._winner
+
+    def __repr__(self) -> str:
+        return as_text(sizing_report(self.summary))
+
+    def save(self, folder: str | Path) -> None:
+        """Write a results folder, with the best design as `best/scenario.yaml`."""
+        with whole_folder(Path(folder)) as draft:
+            write_json(draft / "summary.json", self.summary)
+            self.designs.to_csv(draft / "designs.csv")
+            for name, data in self._files.items():
+                (draft / name).parent.mkdir(parents=True, exist_ok=True)
+                (draft / name).write_bytes(data)
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Sizing":
+        """Read a results folder. This runs no code that the folder holds."""
+        with reading(Path(folder)) as path:
+            summary = json.loads((path / "summary.json").read_text("utf-8"))
+            designs = pd.read_csv(path / "designs.csv", index_col="rank", float_precision="round_trip")
+            kept = [*path.rglob("scenario.yaml"), *path.glob("**/inputs/*")]
+            files = {file.relative_to(path).as_posix(): file.read_bytes() for file in kept}
+            return cls(summary, designs, summary["best"] and path / "best" / "scenario.yaml", files)
+
+
+def _designs(title: str, designs: list[dict[str, Any]], summary: dict[str, Any]) -> Iterator[RenderableType]:
+    if not designs:
+        return
+    keys = [*summary["limits"], *(k for k in summary["objectives"] if k != "cost" and k not in summary["limits"])]
+    headers = [*designs[0]["design"], f"{summary['currency']} a year", *keys]
+    rows = [
+        (*(_value(v) for v in d["design"].values()), d["annual_cost"], *((d | d["limits"])[key] for key in keys))
+        for d in designs[:: -(-len(designs) // _MOST_SHOWN)]
+    ]
+    part = f" ({len(rows)} of {len(designs):,})" * (len(rows) < len(designs))
+    yield Group(Text(title + part, "bold"), table([h.replace(".", "\n.", 1) for h in headers], rows, text_columns=0))
+
+
+def _value(value: object) -> str:
+    return f"{value:,.10g}" if isinstance(value, float) else str(value)
+
+
+def _winner(title: str, found: dict[str, Any], milp: dict[str, Any] | None) -> Iterator[RenderableType]:
+    at = {key: f" (its {end})" for key, end in found["edges"].items()}
+    design = ", ".join(f"{key} {_value(value)}{at.get(key, '')}" for key, value in found["design"].items())
+    yield Group(Text(title, "bold"), Text(design))
+    planned = [milp["limits"]] if milp and milp["design"] else []
+    rows = [
+        (
+            key,
+            limit["limit"],
+            *(each[key] for each in planned),
+            found["limits"][key],
+            f"{number(limit['mean'])} ± {number(limit['ci95'])}",
+            "holds" if limit["holds"] and key not in found["missed"] else "MISSED",
+        )
+        for key, limit in found["check"]["limits"].items()
+    ]
+    if rows:
+        yield table(["", "Limit", *["Programme"] * len(planned), "Samples", "Fresh samples", ""], rows)
+
+
+def _money(found: dict[str, Any], summary: dict[str, Any], milp: dict[str, Any] | None) -> Iterator[RenderableType]:
+    currency, base = summary["currency"], summary["base"]
+    yield table(
+        [currency, "A year", "Net present", "Base, a year", "Base, net present"],
+        [
+            (label, *(each[column].get(key, "") for each in (found, base) for column in ("cost", "net_present_cost")))
+            for key, label in _PRESENT.items()
+        ],
+    )
+    simple, discounted = (
+        "never" if found[key] is None else f"{found[key]:g} years"
+        for key in ("payback_years", "discounted_payback_years")
+    )
+    lines = [f"Payback against the base: {simple}; discounted, {discounted}"]
+    if found["levelised_cost_per_kwh"] is not None:
+        lines.append(f"Levelised cost: {number(found['levelised_cost_per_kwh'])} {currency} for each kWh served")
+    if milp and milp["design"]:
+        lines.append(f"The programme's own cost: {number(milp['annual_cost'])} {currency} a year")
+    yield Text("\n".join(lines))
+
+
+def sizing_report(summary: dict[str, Any]) -> Group:
+    blocks: list[RenderableType] = []
+    if best := summary["best"]:
+        title = "Best design" + ", certified for these samples" * summary["certified"]
+        blocks += [*_winner(title, best, summary["milp"]), *_money(best, summary, summary["milp"])]
+    if other := summary["cheapest_that_holds"]:
+        title = f"Cheapest that also holds on fresh samples, at {number(other['annual_cost'])} a year"
+        blocks += _winner(title, other, None)
+    if nearest := summary["nearest"]:
+        blocks += _designs("Nearest design", [nearest], summary)
+        limits = summary["limits"]
+        blocks.append(Text("It misses " + ", ".join(f"{key} of {number(limits[key])}" for key in nearest["missed"])))
+    if summary["pareto"]:
+        blocks += _designs("Pareto front", summary["pareto"], summary)
+    elif len(summary["ranked"]) > 1:
+        blocks += _designs("Cheapest of those that were seen to hold", summary["ranked"], summary)
+    of = f" of {summary['designs']:,}" if summary["designs"] else ""
+    subtitle = (
+        f"{period(summary)}; {summary['samples']:,} samples, seed {summary['seed']}; {summary['cost']} cost\n"
+        f"Method: {summary['method']}, since {summary['method_reason']}; {summary['evaluated']:,}{of} evaluated"
+    )
+    return page(summary["name"] or "Sizing", subtitle, blocks, summary["warnings"])

@@ -1,0 +1,87 @@
+"""One design's money: its year, its whole life, and its payback against a base."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..economics import costs
+from ..economics.annuity import capital_recovery
+from ..economics.lifetime import Lifetime, Purchase, payback_years
+from ..engine import plant as pl
+from ..engine.books import Books
+from ..engine.physics import tally
+from ..scenario.model import Economics
+from .family import Family
+from .measures import OF_THE_RUN
+
+
+@dataclass(frozen=True)
+class Year:
+    """One run, scaled to a year."""
+
+    cost: dict[str, float]
+    figures: dict[str, float]  # over the simulated period
+    served_kwh: float
+    purchases: list[Purchase]
+    lives_years: dict[str, float]  # of the devices that cycling wears
+
+
+def year_of(family: Family, sample: int | None) -> Year:
+    """A sample, or the nominal run."""
+    driver = family.driver(sample is None, True)
+    row = driver.run_within(sample or 0, 1, np.zeros(0))[0][0]
+    books, lives = Books(driver.plant), family.lives_years(driver.plant)
+    unbooked = row[tally.COST] - sum(books.operating_costs().values()) if family.engine == "agents" else 0.0
+    operating = books.operating_costs(unbooked if unbooked > 1e-9 * abs(row[tally.COST]) else 0.0)
+    cost = {key: value / family.years for key, value in operating.items()}
+    cost["operating"] = sum(cost.values())
+    fixed_om = sum(count * costs.unit_om_per_year(family.devices[name]) for name, count in family.counts.items())
+    cost |= {"investment": family.fixed_cost(driver.plant) - fixed_om, "fixed_om": fixed_om}
+    cost["total"] = cost["operating"] + cost["investment"] + fixed_om
+    purchases = []
+    for name, device in family.devices.items():
+        own = lives.get(name, [costs.life_years(device, family.economics)])
+        purchases += [Purchase(family.counts[name] * costs.capex(device) / len(own), life) for life in own]
+    lost_kwh = books.total(family.demands, pl.MISSED)
+    figures = {key: family.figure(driver.plant, key) for key in OF_THE_RUN} | {"unserved_kwh": lost_kwh}
+    figures["unpriced_unserved_kwh"] = sum(
+        books.total([index], pl.MISSED)
+        for index in family.demands
+        if family.layout.roles[index][1].voll_per_kwh == 0  # type: ignore[union-attr]
+    )
+    served_kwh = (books.total(family.demands, pl.POTENTIAL) - lost_kwh) / family.years
+    return Year(cost, figures, served_kwh, purchases, {name: min(own) for name, own in lives.items()})
+
+
+class Appraisal:
+    """The mean of some runs of a design."""
+
+    def __init__(self, years: list[Year], economics: Economics) -> None:
+        self.cost, self.figures, self.lives_years = (
+            {key: float(np.mean([getattr(year, name)[key] for year in years])) for key in getattr(years[0], name)}
+            for name in ("cost", "figures", "lives_years")
+        )
+        self.served_kwh, self.rate = float(np.mean([year.served_kwh for year in years])), costs.real_rate(economics)
+        shares: dict[float, float] = {}
+        for capex, life_years in (purchase for year in years for purchase in year.purchases if purchase.capex):
+            shares[life_years] = shares.get(life_years, 0.0) + capex / len(years)
+        purchases = [Purchase(capex, life_years) for life_years, capex in shares.items()]
+        years_of_project = economics.years or costs.PROJECT_YEARS
+        self.lifetime = Lifetime(purchases, self.cost["operating"], self.cost["fixed_om"], years_of_project)
+
+    def summary(self) -> dict[str, Any]:
+        present = self.lifetime.present_cost(self.rate)
+        levelised = present["total"] * capital_recovery(self.rate, self.lifetime.years)
+        return {
+            "cost": self.cost,
+            "net_present_cost": present,
+            "levelised_cost_per_kwh": levelised / self.served_kwh if self.served_kwh > 0 else None,
+            "lives_years": self.lives_years,
+        } | self.figures
+
+    def payback(self, base: "Appraisal") -> dict[str, float | None]:
+        return {
+            "payback_years": payback_years(self.lifetime, base.lifetime, 0.0),
+            "discounted_payback_years": payback_years(self.lifetime, base.lifetime, self.rate),
+        }

@@ -1,0 +1,125 @@
+"""All that a search knows of its designs, kept on disk as it grows, and the handing out of work to learn more."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from ..errors import InputError
+from ..studies.workers import Crew
+from .judge import OPEN, Verdict
+from .lattice import Lattice, Point
+from .measures import Measure
+
+FORMAT = 1
+_TASK_S, _MOST_IN_TASK = 0.2, 1000
+Verdicts = list[tuple[Point, Verdict]]
+
+
+def _is_unused(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.readline(1000).startswith(b'{"cosim_journal_format"') and not file.read(1)
+
+
+class Journal:
+    """A line that names the scenario, and then a line of verdicts for each finished task."""
+
+    def __init__(self, path: Path | None, digest: str, resume: bool) -> None:
+        self.path, self.verdicts = path, dict[Point, Verdict]()
+        head = {"cosim_journal_format": FORMAT, "scenario_digest": digest}
+        try:
+            if resume:
+                self._read(head)
+            elif path and path.exists() and not _is_unused(path):
+                raise InputError(f"{path} holds an earlier search; go on from it with --resume, or delete it")
+            elif path:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(json.dumps(head) + "\n", "utf-8")
+        except OSError as error:
+            raise InputError(f"cannot use {path}: {error.strerror}") from None
+
+    def _read(self, head: dict[str, object]) -> None:
+        if self.path is None or not self.path.exists():
+            raise InputError(f"cannot resume: there is no unfinished search{f' in {self.path}' * bool(self.path)}")
+        whole, _, torn = self.path.read_bytes().rpartition(b"\n")
+        try:
+            found, *tasks = map(json.loads, whole.split(b"\n"))
+            if found["cosim_journal_format"] != FORMAT:
+                raise InputError(f"{self.path} is of another format than {FORMAT}; upgrade cosim")
+            if found != head:
+                raise InputError("cannot resume: the scenario, its files, the seed or cosim's version have changed")
+            self.verdicts = {tuple(point): Verdict(*verdict) for task in tasks for point, verdict in task}
+        except InputError:
+            raise
+        except (ValueError, TypeError, KeyError):
+            raise InputError(f"cannot resume: {self.path} is damaged, or is no journal of cosim's") from None
+        if torn:  # a line that was being written when the search was killed
+            with self.path.open("r+b") as file:
+                file.truncate(len(whole) + 1)
+
+    def add(self, verdicts: Verdicts) -> None:
+        self.verdicts.update(verdicts)
+        if self.path:
+            try:
+                with self.path.open("a", encoding="utf-8") as file:
+                    file.write(json.dumps(verdicts, separators=(",", ":")) + "\n")
+            except OSError as error:
+                raise InputError(f"cannot write {self.path}: {error.strerror}") from None
+
+
+class Docket:
+    def __init__(
+        self,
+        lattice: Lattice,
+        measures: Sequence[Measure],
+        crew: Crew,
+        journal: Journal,
+        run_s: float,
+        recounted: Sequence[bool],
+        progress: Callable[[int, int], None],
+    ) -> None:
+        """`run_s` is roughly what one run takes. How work is cut rests on that, and never on the workers."""
+        self.lattice, self.measures, self.crew, self.progress = lattice, measures, crew, progress
+        self._journal, self.verdicts, self.run_s, self._recounted = journal, journal.verdicts, run_s, recounted
+
+    def task_size(self, stage: int) -> int:
+        """Of designs that are at a stage. Most that are sampled drop out early."""
+        sampled = stage > OPEN or self.lattice.search.cost == "expected"
+        runs = max(self.lattice.search.samples / 10, 1) if sampled else 1
+        return min(max(int(_TASK_S / (runs * self.run_s)), 1), _MOST_IN_TASK)
+
+    def stage(self, point: Point) -> int:
+        return self.verdicts[point].stage if point in self.verdicts else OPEN
+
+    def advance(
+        self,
+        points: Sequence[Point],
+        ceiling: float = math.inf,
+        enough: int | None = None,
+        done: Callable[[Verdicts], None] | None = None,
+    ) -> None:
+        """Take designs, which come cheapest first, one stage further. A task ends at its first that is at `enough`."""
+        costed = [point for point in points if self.stage(point) > OPEN]
+        others = [point for point in points if self.stage(point) == OPEN]
+        if not all(self._recounted):  # so that a worker builds each family once
+            others.sort(key=lambda point: [n for n, free in zip(point, self._recounted, strict=True) if not free])
+        size = min(self.task_size(OPEN), max(len(others) // 8, 1))
+        shares = [others[first : first + size] for first in range(0, len(others), size)]
+        hands = min(max(len(costed) // self.task_size(OPEN + 1), 4), len(costed))
+        shares += [costed[hand::hands] for hand in range(hands)]
+        # A task of designs with no cost yet is not in order of cost, so it has no reason to end early.
+        stops = [None if self.stage(share[0]) == OPEN else enough for share in shares]
+        cases = ([(point, self.verdicts.get(point)) for point in share] for share in shares)
+        self._do((("advance", case, ceiling, stop) for case, stop in zip(cases, stops, strict=True)), done)
+
+    def note(self, point: Point, verdict: Verdict) -> None:
+        self._journal.add([(point, verdict)])
+
+    def in_full(self, points: Sequence[Point]) -> None:
+        self._do((("in_full", point) for point in points), None)
+
+    def _do(self, tasks: Iterable[tuple[object, ...]], done: Callable[[Verdicts], None] | None) -> None:
+        for _, verdicts in self.crew.as_finished(tasks):
+            self._journal.add(verdicts)
+            if done:
+                done(verdicts)

@@ -1,0 +1,141 @@
+"""Running designs. Those that differ only in their counts are a *family*, and share one set of tables."""
+
+import copy
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+
+from ..economics import costs
+from ..economics.annuity import HOURS_A_YEAR
+from ..engine import plant as pl
+from ..engine.books import cycle_damage
+from ..engine.design import Design
+from ..engine.driver import AgentDriver, CompiledDriver
+from ..engine.layout import Layout
+from ..engine.network import Node
+from ..engine.physics import tally
+from ..engine.plant import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
+from ..engine.roles import Demand, Source
+from ..scenario.plugins import registered
+from ..studies.engines import choose_engine
+from .floors import Capacity, has_fixed_demand, least_unit_cost, most_earned
+from .measures import CO2, RENEWABLE
+
+Driver = AgentDriver | CompiledDriver
+
+
+def can_recount(design: Design, name: str) -> bool:
+    """Whether fewer units of a device are the same design with some rows left out. A plug-in's might not be."""
+    device, member = design.scenario.devices[name], design.members[Node("devices", name)]
+    entry = registered(device.entry_point_group).get(device.type_name())
+    errs = any(isinstance(role, Source | Demand) and role.sigma_kw for role in member.roles)
+    built_in = entry is not None and entry.value.startswith("cosim.")
+    return built_in and not (errs or design.scripts) and choose_engine(design)[0] == "compiled"
+
+
+class Family:
+    def __init__(self, design: Design) -> None:
+        self.design, self.engine = design, choose_engine(design)[0]
+        self.layout = layout = Layout(design, for_study=True)
+        self.years = design.timeline.hours / HOURS_A_YEAR
+        self.devices, self.economics = design.scenario.devices, design.scenario.economics
+        self._parts_of = {node.name: parts for node, parts in layout.parts_of.items() if node.kind == "devices"}
+        self._unit_costs = {name: least_unit_cost(device, self.economics) for name, device in self.devices.items()}
+        self._laid = np.array([float(member.count) for member, _ in layout.roles])
+        self._earned, self.has_fixed_demand = most_earned(layout), has_fixed_demand(layout)
+        self._earns = bool(self._earned.any())
+        roles, carriers = field(layout.plant.parts, "role"), field(layout.plant.parts, "carrier")
+        self.demands, self._demand_carriers = np.flatnonzero(roles == pl.DEMAND).tolist(), carriers[roles == pl.DEMAND]
+        self._renewables, self._grids = ((roles == r) & (carriers == ELECTRICITY) for r in (pl.SOURCE, pl.EXCHANGE))
+        self._generators = field(layout.plant.ports, "bus")[:, ELECTRICITY] != NONE
+        stacked = field(layout.plant.units, "part")[field(layout.plant.units, "stack") != NONE]
+        self._ageing = {layout.roles[index][0].node.name: int(index) for index in stacked}
+        self.width = tally.HEAD + tally.INDICES * (len(CARRIERS) + len(self.demands))
+        self._capacities: dict[int, Capacity] = {}
+        self._drivers: dict[tuple[bool, bool], Driver] = {}
+        self.choose({})
+
+    def choose(self, counts: Mapping[str, int]) -> None:
+        """Make one of the family the design in hand."""
+        self._recounts, self.counts = counts, {name: counts.get(name, d.count) for name, d in self.devices.items()}
+        self.part_counts = self._laid.copy()
+        for name, count in counts.items():
+            for index in self._parts_of[name]:
+                self.part_counts[index] = count
+        self.least_fixed_cost = sum(count * self._unit_costs[name] for name, count in self.counts.items())
+        self.most_earned = (
+            float(self._earned[there] @ self.part_counts[there])
+            if self._earns and (there := self.part_counts > 0).any()
+            else 0.0
+        )
+
+    def driver(self, nominal: bool, whole_books: bool) -> Driver:
+        """Set to the design in hand."""
+        if (nominal, whole_books) not in self._drivers:
+            design = copy.copy(self.design)
+            if nominal:
+                design.scenario = design.scenario.model_copy(update={"nominal": True})
+            made = AgentDriver(design) if self.engine == "agents" else CompiledDriver(design, whole_books=whole_books)
+            self._drivers[nominal, whole_books] = made
+        driver = self._drivers[nominal, whole_books]
+        if isinstance(driver, CompiledDriver):
+            driver.recount(self._recounts)
+        return driver
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the plant's samples differ. A strategy in Python may still make them."""
+        failing = self._failing @ self.part_counts > 0
+        return bool(failing or self.layout.plant.actual is not self.layout.plant.forecast)
+
+    @cached_property
+    def _failing(self) -> Floats:
+        return np.array([bool(m.failure) and not self.design.scenario.nominal for m, _ in self.layout.roles], float)
+
+    @cached_property
+    def _demand_kwh(self) -> Floats:
+        """Part, block of a row of totals: what one unit wants."""
+        timeline, kwh = self.design.timeline, np.zeros((len(self._laid), len(CARRIERS) + len(self.demands)))
+        for n, (index, carrier) in enumerate(zip(self.demands, self._demand_carriers, strict=True)):
+            mean_kw = np.mean(timeline.means(self.layout.roles[index][1].level_kw))  # type: ignore[union-attr]
+            kwh[index, [carrier, len(CARRIERS) + n]] = mean_kw * timeline.hours
+        return kwh
+
+    def demand_kwh(self, block: int) -> float:
+        """The same in every sample, or infinite if it is not."""
+        return float(self.part_counts @ self._demand_kwh[:, block]) if self.has_fixed_demand else math.inf
+
+    def least_loss(self, carrier: int) -> tuple[float, ...]:
+        if carrier not in self._capacities:
+            self._capacities[carrier] = Capacity(self.layout, carrier)
+        return tuple(self._capacities[carrier].least_loss(self.part_counts))
+
+    def lives_years(self, plant: Plant) -> dict[str, list[float]]:
+        """After a run, the life of each unit that cycling wears. One stands for all where they ran as one."""
+        lives, parts = {}, np.asarray(plant.parts)
+        for name, index in self._ageing.items():
+            if self.counts[name]:
+                damages = [cycle_damage(plant, row) for row in range(parts["first"][index], parts["stop"][index])]
+                lives[name] = [costs.life_years(self.devices[name], self.economics, d / self.years) for d in damages]
+        return lives
+
+    def fixed_cost(self, plant: Plant) -> float:
+        """A year's, with the lives that the run just made gives."""
+        cost = self.least_fixed_cost
+        for name, lives in self.lives_years(plant).items():
+            device = self.devices[name]
+            worn = sum(costs.annuity(device, self.economics, life) for life in lives) / len(lives)
+            cost += self.counts[name] * (worn + costs.unit_om_per_year(device) - self._unit_costs[name])
+        return cost
+
+    def figure(self, plant: Plant, key: str) -> float:
+        """The CO2 of the run just made, or the share of the electricity made or bought that renewables gave."""
+        assert key in (CO2, RENEWABLE)
+        if key == CO2:
+            return float(plant.totals[: len(self._laid), pl.CO2].sum())
+        totals = plant.totals[: len(self._laid)]
+        renewable_kwh = totals[self._renewables, ELECTRICITY].sum()
+        other_kwh = totals[self._generators, ELECTRICITY].sum() + totals[self._grids, pl.GIVEN].sum()
+        return float(renewable_kwh / (renewable_kwh + other_kwh)) if renewable_kwh > 0 else 0.0

@@ -1,0 +1,228 @@
+"""What follows a search: checking its winner on fresh samples, pricing it, and saying all that it falls short in."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..economics import costs
+from ..engine.design import Design
+from ..errors import ScenarioError
+from ..report.estimates import estimate
+from ..report.result import scenario_files
+from ..report.sizing import Sizing
+from ..report.summary import heading
+from ..scenario.model import Scenario
+from ..studies.engines import choose_engine
+from .appraisal import Appraisal
+from .docket import Docket
+from .front import front
+from .judge import CONFIRMED, COSTED, HOLDS, MISSES, OPEN, TOO_SMALL, Verdict
+from .lattice import Point, brief, refuse
+from .measures import excess
+
+_RANKED, _NEAREST_ROUNDS = 10, 8
+STATUSES = ("holds", "not checked", "misses a limit", "too dear", "too small", "invalid")
+
+
+def _status(verdict: Verdict) -> str:
+    if verdict.stage >= HOLDS:
+        return "holds"
+    if verdict.out:
+        return {MISSES: "misses a limit", TOO_SMALL: "too small"}.get(verdict.out, "invalid")
+    return "not checked" if verdict.stage == COSTED else "too dear"
+
+
+class Findings:
+    def __init__(self, docket: Docket, scenario: Scenario, probe: Design) -> None:
+        self.docket, self.lattice, self.search, self._scenario = docket, docket.lattice, docket.lattice.search, scenario
+        self._probe, self._tried = probe, list[Point]()
+        self._limits = [(n, measure) for n, measure in enumerate(docket.measures) if measure.limit is not None]
+        self._found: dict[str, Any] = dict.fromkeys(("best", "cheapest_that_holds", "nearest", "base"))
+        self._files: dict[str, dict[str, bytes]] = {}
+        self._warnings: list[str] = []
+        self.milp: dict[str, Any] | None = None
+        try:  # before the search, which may be long
+            self._base = Design(self.lattice.scenario_with(self.search.base))
+        except ScenarioError as error:
+            if not self.search.base:
+                raise
+            refuse(scenario, ("base",), brief(error))
+
+    def conclude(
+        self, cheapest: Callable[[int], Point | None], tried: Collection[Point], best: Point | None = None
+    ) -> None:
+        """`cheapest` gives the cheapest design that reaches a stage. It adds to `tried` what it looks at."""
+        best = best or cheapest(HOLDS)
+        if best is None:
+            self._found["nearest"] = self._nearest(list(tried))
+        else:
+            base = self._appraise(self.search.base, self._base)
+            self._found["base"] = {"design": self.search.base, "annual_cost": base.cost["total"]} | base.summary()
+            self._found["best"] = self._describe("best", best, base)
+            if not self._found["best"]["holds"]:
+                other = cheapest(CONFIRMED)
+                self._found["cheapest_that_holds"] = other and self._describe("cheapest_that_holds", other, base)
+        self._tried = sorted(tried)
+
+    def _pieces(self, first: int, samples: int) -> list[range]:
+        size = max(min(int(0.5 / self.docket.run_s), math.ceil(samples / 4)), 1)
+        return [range(n, min(n + size, first + samples)) for n in range(first, first + samples, size)]
+
+    def _appraise(self, values: dict[str, Any], design: Design) -> Appraisal:
+        pieces = self._pieces(0, self.search.samples) if self.search.cost == "expected" else [[None]]
+        done = self.docket.crew.in_order(("years", values, piece) for piece in pieces)
+        return Appraisal([year for years in done for year in years], design.scenario.economics)
+
+    def _fresh(self, point: Point) -> dict[str, Any]:
+        """The design on samples that the search has not seen."""
+        crew, search, verdict = self.docket.crew, self.search, self.docket.verdicts[point]
+        asked = search.fresh_samples or search.samples
+        (samples,) = crew.in_order([("samples_needed", point, asked)])
+        pieces = self._pieces(search.samples, samples)
+        rows, runs = map(
+            np.concatenate, zip(*crew.in_order(("rows", point, p.start, len(p)) for p in pieces), strict=True)
+        )
+        limits = {}
+        for n, measure in self._limits:
+            found = (
+                measure.interval(rows)
+                if measure.sampled
+                else estimate(runs[:, 1 + n] if len(runs) else [verdict.values[n]])
+            )
+            mean, half = float(found["mean"] or 0), found["ci95"] or 0.0
+            limits[measure.key] = {
+                "limit": measure.limit,
+                "mean": mean,
+                "ci95": half,
+                "holds": not measure.excess(mean),
+            }
+            limits[measure.key]["clearly"] = not (measure.excess(mean + half) or measure.excess(mean - half))
+        holds = all(limit["holds"] for limit in limits.values())
+        if verdict.stage == HOLDS and not verdict.out:
+            self.docket.note(point, verdict._replace(stage=HOLDS + holds, out=MISSES * (not holds)))
+        check = {"samples": asked, "first_sample": search.samples, "limits": limits, "holds": holds}
+        return check | ({"annual_cost": estimate(runs[:, 0])} if len(runs) else {})
+
+    def _brief(self, point: Point) -> dict[str, Any]:
+        verdict = self.docket.verdicts[point]
+        figures = {
+            measure.key: float(value) for measure, value in zip(self.docket.measures, verdict.values, strict=True)
+        }
+        limits = {measure.key: figures.pop(measure.key) for _, measure in self._limits}
+        missed = [measure.key for n, measure in self._limits if measure.excess(verdict.values[n])]
+        return {
+            "design": self.lattice.values(point),
+            "annual_cost": verdict.cost,
+            "limits": limits,
+            "missed": missed,
+        } | figures
+
+    def _describe(self, name: str, point: Point, base: Appraisal) -> dict[str, Any]:
+        design = Design(self.lattice.scenario_with(self.lattice.values(point)))
+        self._files[name] = scenario_files(design.scenario)
+        found, check = self._brief(point), self._fresh(point)
+        appraisal = self._appraise(found["design"], design)
+        found |= {"strategy": design.strategy.type_name(), "engine": choose_engine(design)[0]}
+        found |= {"holds": check["holds"] and not found["missed"], "check": check, "edges": self.lattice.edges(point)}
+        self._warnings += [*design.site.warnings, *costs.assumptions(design.scenario)]
+        return found | appraisal.summary() | appraisal.payback(base)
+
+    def _nearest(self, tried: list[Point]) -> dict[str, Any] | None:
+        """Runs that were cut short only suggest how far a design misses, so those that seem nearest are run in full."""
+        verdicts, measures = self.docket.verdicts, self.docket.measures
+        missing = [point for point in tried if verdicts[point].out in (MISSES, TOO_SMALL)]
+
+        def is_whole(point: Point) -> bool:
+            return verdicts[point].stage > OPEN and verdicts[point].samples == self.search.samples
+
+        def distance(point: Point) -> tuple[float, float, Point]:
+            return float(f"{excess(measures, verdicts[point].values):.9g}"), verdicts[point].cost, point
+
+        for _ in range(_NEAREST_ROUNDS):
+            missing.sort(key=distance)
+            if not missing or is_whole(missing[0]):
+                break
+            self.docket.in_full([point for point in missing[:4] if not is_whole(point)])
+        return self._brief(min(filter(is_whole, missing), key=distance)) if missing else None
+
+    def _table(self) -> pd.DataFrame:
+        """Every design that was looked at. A figure is given only where it is known in full."""
+        verdicts, keys = [self.docket.verdicts[point] for point in self._tried], [m.key for m in self.docket.measures]
+        points = np.array(self._tried, int).reshape(len(verdicts), len(self.lattice.axes))
+        table = pd.DataFrame(
+            {a.key: pd.Series(a.values).to_numpy()[points[:, n]] for n, a in enumerate(self.lattice.axes)}
+        )
+        table["status"] = [_status(verdict) for verdict in verdicts]
+        stages, cost, samples = np.array([(v.stage, v.cost, v.samples) for v in verdicts], float).reshape(-1, 3).T
+        table["annual_cost"] = np.where(stages > OPEN, cost, math.nan)
+        table["least_annual_cost"] = np.where(np.isfinite(cost), cost, math.nan)
+        values = np.array([verdict.values for verdict in verdicts], float).reshape(len(verdicts), len(keys))
+        for n, measure in enumerate(self.docket.measures):
+            known = samples == self.search.samples if measure.sampled else stages > OPEN
+            table[measure.key] = np.where(known, values[:, n], math.nan)
+        table["samples"] = samples
+        order = np.lexsort((cost, np.array([STATUSES.index(status) for status in table["status"]])))
+        return table.iloc[order].set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+
+    def result(self, method: str, reason: str) -> Sizing:
+        table, best, verdicts = self._table(), self._found["best"], self.docket.verdicts
+        holding = sorted((verdicts[point].cost, point) for point in self._tried if verdicts[point].stage >= HOLDS)
+        many = len(self.search.objectives) > 1
+        summary = heading(self._probe) | {
+            "strategy": best["strategy"] if best else self._scenario.strategy.type_name(),
+            "method": method,
+            "method_reason": reason,
+            "certified": method == "exact" and best is not None,
+            "designs": None if any(axis.continuous for axis in self.lattice.axes) else self.lattice.size,
+            "evaluated": int((table["status"] != "invalid").sum()),
+            "statuses": {status: int((table["status"] == status).sum()) for status in STATUSES},
+            "samples": self.search.samples,
+            "cost": self.search.cost,
+            "limits": self.search.limits,
+            "objectives": list(self.search.objectives),
+            **self._found,
+            "ranked": [self._brief(point) for _, point in holding[:_RANKED]],
+            "pareto": [self._brief(point) for point in front(self.docket, self._tried)] if many else None,
+            "milp": self.milp,
+            "warnings": list(dict.fromkeys([*self._doubts(method), *self._warnings])),
+        }
+        files = {f"{name}/{file}": data for name, own in self._files.items() for file, data in own.items()}
+        winner = best and self.lattice.scenario_with(best["design"])
+        return Sizing(summary, table, winner, scenario_files(self._scenario) | files)
+
+    def _doubts(self, method: str) -> list[str]:
+        best, base, doubts = self._found["best"], self._found["base"], []
+        faults = [v.out for point in self._tried if _status(v := self.docket.verdicts[point]) == "invalid"]
+        if faults:
+            doubts.append(f"{len(faults):,} designs are not valid scenarios and were left out; the first: {faults[0]}")
+        if self.milp is not None and self.milp["design"] is None:
+            doubts.append("no design meets the limits in the programme, so the largest ones were simulated")
+        if self.milp and self.milp.get("timed_out"):
+            doubts.append("the programme ran out of time, so its design may not be its best")
+        if self.milp and self._scenario.events:
+            doubts.append("the programme does not see scripted events; the simulation does")
+        if best is None:
+            return [f"no design {'' if method == 'exact' else 'that was tried '}meets the limits", *doubts]
+        checked = best["check"]["limits"]
+        if missed := list(dict.fromkeys([*best["missed"], *(key for key in checked if not checked[key]["holds"])])):
+            where = "in simulation" if best["missed"] else "on fresh samples"
+            other = "see cheapest_that_holds" if self._found["cheapest_that_holds"] else "no other was found that holds"
+            doubts.append(f"the best design misses {', '.join(missed)} {where}; {other}")
+        doubts += [
+            f"the limit on {key} lies within the best design's interval; more samples would tell"
+            for key, limit in checked.items()
+            if limit["holds"] and not limit["clearly"]
+        ]
+        doubts += [
+            f"the best design has {key} at the {end} of its range; a wider one may hold a better design"
+            for key, end in best["edges"].items()
+            if best["design"][key] != 0
+        ]
+        if best["unpriced_unserved_kwh"] > 1e-3:
+            doubts.append("the best design's cost leaves out load that it sheds, which has no voll_per_kwh")
+        if base["unpriced_unserved_kwh"] > best["unpriced_unserved_kwh"] + 1e-3:
+            doubts.append("the base design sheds more load that has no price, which lengthens the payback")
+        return doubts

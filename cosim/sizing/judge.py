@@ -1,0 +1,224 @@
+"""Finding out about one design after another, no further than is needed. This is what a worker does."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine.design import Design
+from ..engine.driver import CompiledDriver
+from ..engine.physics import tally
+from ..engine.plant import CARRIERS, Floats
+from ..errors import InputError, ScenarioError
+from ..scenario.model import Scenario
+from .appraisal import Year, year_of
+from .family import Family, can_recount
+from .lattice import Lattice, Point, brief
+from .measures import SLACK, Measure, excess
+
+# How far a design has come: its cost is known, it meets its limits on the samples, and on fresh ones too.
+OPEN, COSTED, HOLDS, CONFIRMED = range(4)
+# Why it came no further: it missed a limit in a run, or its capacity shows that it must. Other text is a fault in it.
+MISSES, TOO_SMALL = "misses", "too small"
+_BEFORE_SHORTCUTS = 4  # samples, within which most designs that miss a limit have done so
+
+
+class Verdict(NamedTuple):
+    stage: int
+    out: str  # empty while it may come further
+    cost: float  # a year's; while OPEN, the least that it can be
+    values: Sequence[float]  # by measure; NaN where unknown
+    samples: float  # of the search's that were run; where it is too few, the values are those so far
+
+
+class Judge:
+    def __init__(self, scenario: Scenario, measures: Sequence[Measure], recounted: Sequence[bool]) -> None:
+        """`recounted` says of each key whether it is a count that a family may differ in."""
+        self.lattice, self.measures, self._recounted = Lattice(scenario), measures, recounted
+        self.search = self.lattice.search
+        self._unknown = [math.nan] * len(measures)
+        self._sampled = [(n, measure) for n, measure in enumerate(measures) if measure.sampled]
+        self._of_the_run = [(n, measure) for n, measure in enumerate(measures) if not measure.sampled]
+        self._family = functools.lru_cache(maxsize=4)(self._make_family)
+        self._counted = [(n, str(a.device), a.values) for n, a in enumerate(self.lattice.axes) if recounted[n]]
+
+    def run(self, method: str, *arguments: Any) -> Any:
+        return getattr(self, method)(*arguments)
+
+    def advance(
+        self, designs: Sequence[tuple[Point, Verdict | None]], ceiling: float, enough: int | None
+    ) -> list[tuple[Point, Verdict]]:
+        """Take each design one stage further, unless it costs more than `ceiling`. Stop once one is at `enough`."""
+        verdicts = []
+        for point, known in designs:
+            family = self.family(point)
+            if isinstance(family, str):
+                verdict = Verdict(OPEN, family, math.inf, self._unknown, 0)
+            elif known is None or known.stage == OPEN:
+                verdict = self._cost(family, ceiling, hasty=True)
+            else:
+                verdict = self._check(family, known, hasty=True)
+            verdicts.append((point, verdict))
+            if verdict.stage == enough and verdict.cost <= ceiling:
+                break
+        return verdicts
+
+    def in_full(self, point: Point) -> list[tuple[Point, Verdict]]:
+        """A design's cost and all its measures, whatever limits it misses."""
+        family = self._valid(point)
+        verdict = self._cost(family, math.inf, hasty=False)
+        if verdict.samples < self.search.samples:
+            verdict = self._check(family, verdict._replace(out=""), hasty=False)
+        return [(point, verdict)]
+
+    def rows(self, point: Point, first: int, samples: int) -> tuple[Floats, Floats]:
+        """Some samples' totals; and if costs are expected, the annual cost and each measure of each run."""
+        family = self._valid(point)
+        if self.search.cost == "expected":
+            return self._costed_samples(family, first, samples, np.full(family.width, math.inf))[:2]
+        return family.driver(False, False).run_within(first, samples, np.zeros(0))[0], np.zeros((0, 0))
+
+    def years(self, values: dict[str, Any], samples: Sequence[int | None]) -> list[Year]:
+        """Runs of any design, on the lattice or not."""
+        family = Family(Design(self.lattice.scenario_with(values)))
+        return [year_of(family, sample) for sample in samples]
+
+    def samples_needed(self, point: Point, asked: int) -> int:
+        return self._samples(self._valid(point), asked)
+
+    def _valid(self, point: Point) -> Family:
+        family = self.family(point)
+        if isinstance(family, str):
+            raise InputError(f"the design {self.lattice.values(point)} is not valid: {family}")
+        return family
+
+    def family(self, point: Point) -> Family | str:
+        """With the design in hand; or what is wrong with it."""
+        family = self._family(
+            tuple(-1 if recounted else n for n, recounted in zip(point, self._recounted, strict=True))
+        )
+        if isinstance(family, Family):
+            family.choose({name: values[point[n]] for n, name, values in self._counted})
+        return family
+
+    def _make_family(self, point: Point) -> Family | str:
+        values = self.lattice.values(point) | {self.lattice.axes[n].key: max(counts) for n, _, counts in self._counted}
+        try:
+            return Family(Design(self.lattice.scenario_with(values)))
+        except ScenarioError as error:
+            return brief(error)
+
+    def _cost(self, family: Family, ceiling: float, hasty: bool) -> Verdict:
+        least_cost = family.least_fixed_cost - family.most_earned / family.years
+        if least_cost > ceiling:
+            return Verdict(OPEN, "", least_cost, self._unknown, 0)
+        if hasty and excess(self.measures, floors := self._floors(family)):
+            return Verdict(OPEN, TOO_SMALL, least_cost, floors, 0)
+        expected = self.search.cost == "expected"
+        samples = self._samples(family, self.search.samples) if expected else 1
+        allowed = self._allowed(family, samples) if expected and hasty else np.full(family.width, math.inf)
+        if ceiling < math.inf:  # what is run, less all that the rest can earn, is the least that it costs
+            allowed[tally.COST] = (ceiling - least_cost) * family.years * samples
+        rows, runs, reached = self._costed_samples(family, 0 if expected else None, samples, allowed)
+        values = list(self._unknown)
+        if expected:
+            values = self._means(values, rows, reached)
+        if reached < samples:
+            least_cost += rows[:, tally.COST].sum() / samples / family.years
+            missed = (rows.sum(axis=0) > allowed)[tally.HEAD :].any()
+            return Verdict(OPEN, MISSES * bool(missed), float(least_cost), values, reached * expected)
+        cost, *figures = runs.mean(axis=0).tolist()
+        for n, _ in self._of_the_run:
+            values[n] = figures[n]
+        missed, whole = excess(self.measures, values) > 0, expected or not self._sampled
+        return Verdict(
+            HOLDS if whole and not missed else COSTED, MISSES * missed, cost, values, whole * self.search.samples
+        )
+
+    def _costed_samples(
+        self, family: Family, first: int | None, samples: int, allowed: Floats
+    ) -> tuple[Floats, Floats, float]:
+        """Runs with whole books, from a sample or else nominal: their totals, their figures, and how many were run."""
+        driver, rows, runs, reached = family.driver(first is None, True), [], [], 0.0
+        for sample in range(first or 0, (first or 0) + samples):
+            row, share = driver.run_within(sample, 1, allowed)
+            rows.append(row[0])
+            reached, allowed = reached + share, allowed - row[0]
+            if share < 1:
+                break
+            figures = [math.nan if m.sampled else family.figure(driver.plant, m.index) for m in self.measures]
+            runs.append([family.fixed_cost(driver.plant) + row[0, tally.COST] / family.years, *figures])
+        return np.array(rows), np.array(runs), reached
+
+    def _check(self, family: Family, known: Verdict, hasty: bool) -> Verdict:
+        """On the search's samples, or on the fresh ones if it holds on those."""
+        fresh = known.stage == HOLDS
+        first = self.search.samples * fresh
+        samples = self._samples(family, (fresh and self.search.fresh_samples) or self.search.samples)
+        allowed = self._allowed(family, samples) if hasty else np.full(family.width, math.inf)
+        values = list(known.values)
+        if fresh and self.search.cost == "expected":
+            rows, runs, reached = self._costed_samples(family, first, samples, allowed)
+            for n, _ in self._of_the_run if reached == samples else ():
+                values[n] = float(runs[:, 1 + n].mean())
+        else:
+            rows, reached = self._sample(family, first, samples, allowed)
+        values = self._means(values, rows, reached)
+        holds = reached == samples and not excess(self.measures, values)
+        known = known._replace(stage=known.stage + holds, out=MISSES * (not holds))
+        return (
+            known
+            if fresh
+            else known._replace(values=values, samples=reached if reached < samples else self.search.samples)
+        )
+
+    def _sample(self, family: Family, first: int, samples: int, allowed: Floats) -> tuple[Floats, float]:
+        driver, early = family.driver(False, False), min(samples, _BEFORE_SHORTCUTS)
+        rows, reached = driver.run_within(first, early, allowed)
+        if reached < early or early == samples:
+            return rows, reached
+        if isinstance(driver, CompiledDriver) and not driver.pooled and samples > 4 * early:
+            driver.take_shortcuts()
+        more, further = driver.run_within(first + early, samples - early, allowed - rows.sum(axis=0))
+        return np.concatenate([rows, more]), early + further
+
+    def _samples(self, family: Family, asked: int) -> int:
+        """One stands for all where nothing is drawn. Python code shows that by giving two samples alike."""
+        if family.is_random:
+            return asked
+        if family.engine == "compiled":
+            return 1
+        rows = family.driver(False, False).run_within(0, 2, np.zeros(0))[0]
+        return 1 if (rows[0] == rows[1]).all() else asked
+
+    def _means(self, values: list[float], rows: Floats, reached: float) -> list[float]:
+        for n, measure in self._sampled:
+            values[n] = measure.mean(rows, reached)
+        return values
+
+    def _allowed(self, family: Family, samples: int) -> Floats:
+        """The totals past which a limit is missed, whatever the other samples bring."""
+        allowed = np.full(family.width, math.inf)
+        for _, measure in self._sampled:
+            if measure.limit is not None and measure.index != "duration_h":
+                most = (measure.limit + 2 * SLACK * (measure.limit or 1)) * samples
+                most *= family.demand_kwh(measure.block) if measure.index == "unserved_fraction" else 1
+                allowed[measure.column] = min(allowed[measure.column], most)
+        return allowed
+
+    def _floors(self, family: Family) -> list[float]:
+        floors = list(self._unknown)
+        for n, measure in self._sampled if family.has_fixed_demand else ():
+            if measure.limit is not None and measure.block < len(CARRIERS):
+                kwh, hours = family.least_loss(measure.carrier)
+                if measure.index == "unserved_fraction":
+                    floors[n] = kwh and kwh / family.demand_kwh(measure.block)
+                else:
+                    floors[n] = {"eens_kwh": kwh, "lole_h": hours}.get(measure.index, math.nan)
+        return floors
+
+
+def recounted_keys(lattice: Lattice, probes: Sequence[Design]) -> list[bool]:
+    return [a.is_count and all(can_recount(design, str(a.device)) for design in probes) for a in lattice.axes]

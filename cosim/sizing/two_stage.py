@@ -1,0 +1,255 @@
+"""The two-stage stochastic programme of Hosseinnia et al., made from the plant's roles.
+
+Its second stage dispatches each scenario of each typical day with foresight, and linearly: converters have their
+full-load efficiency and no minimum, start cost, ramp or lag, and each store ends a day as it began it.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..dispatch.programme import INFINITY, Programme, Term, scaled, total
+from ..dispatch.window import inputs_at
+from ..economics.annuity import HOURS_A_YEAR
+from ..engine import plant as pl
+from ..engine.physics.signals import decay, decayed_hours
+from ..engine.plant import CARRIERS, ELECTRICITY, FUEL, NONE, Floats, Ints
+from ..errors import CosimError
+from .first_stage import FirstStage, check_keys, input_ratios, laid_out
+from .lattice import Lattice, Point, refuse
+from .measures import CO2, RENEWABLE, Measure
+from .reduction import reduced_outcomes, typical_days
+
+
+class TwoStageProgramme:
+    def __init__(self, lattice: Lattice, measures: Sequence[Measure]) -> None:
+        check_keys(lattice)
+        self.lattice, self.settings = lattice, lattice.search.milp
+        self.layout = layout = laid_out(lattice, {})
+        self.plant = plant = layout.plant
+        self.days = days = typical_days(layout, self.settings.typical_days)
+        self.outcomes = reduced_outcomes(layout, days, self.settings)
+        self.shape = len(self.outcomes.probabilities), *days.steps.shape[:2]  # scenario, day, interval
+        weights = np.multiply.outer(self.outcomes.probabilities, days.counts.sum(axis=0))
+        self.hours = weights.repeat(self.shape[2]) * days.interval_h  # of the run, that each interval stands for
+        inputs = days.of(inputs_at(plant, plant.forecast, np.arange(len(plant.forecast))))
+        self.inputs, self._ratios = np.tile(inputs, (self.shape[0], 1, 1)), input_ratios(plant)
+        self.programme = programme = Programme(len(self.hours))
+        self._ample_kw = self._ample()
+        self.first = FirstStage(lattice, layout, days, programme, self._ample_kw)
+        self.flows: list[list[Term]] = [[] for _ in plant.buses]
+        self._dumpable: list[list[Term]] = [[] for _ in plant.buses]
+        self.costs, self.co2, self._deterrents = list[Term](), list[Term](), list[Term]()
+        self._renewable, self._other = list[Term](), list[Term]()  # kW of electricity
+        self._demands: list[tuple[int, Ints, Floats, Floats]] = []  # carrier, what is shed, its most, the demand
+        self._years = layout.design.timeline.hours / HOURS_A_YEAR
+        adders = self._source, self._demand, self._converter, self._store, self._exchange, self._link
+        for index, part in enumerate(plant.parts):
+            adders[part.role](index)
+            self.costs += scaled(self.first.total(index, "cost", np.ones((part.stop - part.first, 1))), self._years)
+        for bus, flows in enumerate(self.flows):
+            dumped = programme.columns(INFINITY)
+            programme.rows([(dumped, 1), *scaled(self._dumpable[bus], -1)], high=0)
+            programme.rows([*flows, (dumped, -1)], 0, 0)
+        self._measured = {m.key: self._limit(m) for m in measures if m.limit is not None}
+
+    def _ample(self) -> float:
+        """More than any flow that has no limit could be."""
+        parts = np.asarray(self.plant.parts)
+        sizes = np.where(parts["max_kw"] < pl.UNLIMITED, parts["max_kw"], 0) * (1 + self._ratios)
+        sizes += np.where(parts["intake_kw"] < pl.UNLIMITED, parts["intake_kw"], 0)
+        sizes += 2 * self.inputs[:, :, pl.LEVEL].max(axis=0) + parts["max_kwh"] / self.days.interval_h
+        return float(2 * sizes @ (parts["stop"] - parts["first"]))
+
+    def _size(self, index: int, name: str, while_up: bool = True) -> list[Term]:
+        part = self.plant.parts[index]
+        up = self.outcomes.up[part.first : part.stop]
+        return self.first.total(index, name, up * self.outcomes.factors[index] if while_up else np.ones_like(up))
+
+    def _within(self, index: int, name: str, columns: int = 1) -> list[Ints]:
+        """Flows that together keep within one of a part's sizes."""
+        flows = [self.programme.columns(INFINITY) for _ in range(columns)]
+        self.programme.rows([*((flow, 1) for flow in flows), *scaled(self._size(index, name), -1)], high=0)
+        return flows
+
+    def _pay(self, terms: list[Term], per_kwh: Floats | float) -> None:
+        self.costs += scaled(terms, per_kwh * self.hours)
+
+    def _price(self, index: int) -> Floats:
+        co2_price = self.plant.clock[0].co2_price_per_kg
+        return np.asarray(self.inputs[:, index, pl.OM] + self.inputs[:, index, pl.CO2_FACTOR] * co2_price)
+
+    def _run(self, index: int, *flows: Ints) -> None:
+        self._pay([(flow, 1.0) for flow in flows], self._price(index))
+        self.co2 += [(flow, self.inputs[:, index, pl.CO2_FACTOR] * self.hours) for flow in flows]
+
+    def _source(self, index: int) -> None:
+        part, taken, curtailed = self.plant.parts[index], *(self.programme.columns(INFINITY) for _ in range(2))
+        self.programme.rows([(taken, 1), (curtailed, 1), *scaled(self._size(index, "level"), -1)], 0, 0)
+        self.flows[part.bus].append((taken, 1.0))
+        self._run(index, taken)
+        self._pay([(curtailed, 1.0)], self.inputs[:, index, pl.PENALTY])
+        self._renewable += [(taken, 1.0)] * (part.carrier == ELECTRICITY)
+
+    def _demand(self, index: int) -> None:
+        part, voll = self.plant.parts[index], self.inputs[:, index, pl.PENALTY]
+        wanted_kw = sum((np.asarray(kw) for _, kw in self._size(index, "level")), np.zeros(len(voll)))
+        least_kw = wanted_kw * (1 - part.tolerance)
+        served, shed = self.programme.columns(least_kw), self.programme.columns(least_kw)
+        self.programme.rows([(served, 1), (shed, 1)], least_kw, least_kw)
+        self.flows[part.bus].append((served, -1.0))
+        self._run(index, served)
+        self._pay([(shed, 1.0)], voll)
+        # A load with no price is served before money is saved, so shedding it must save nothing.
+        self._deterrents.append((shed, (voll == 0) * (1.01 * self._dearest(part.carrier) + 1e-4) * self.hours))
+        self._demands.append((part.carrier, shed, least_kw, wanted_kw))
+
+    def _dearest(self, carrier: int) -> float:
+        """The most that a kWh of a carrier can cost or fetch, but for tiers and demand charges."""
+        prices, plant = [0.0], self.plant
+        for index, part in enumerate(plant.parts):
+            price = float(self._price(index).max())
+            if part.role == pl.CONVERTER and plant.ports[index, carrier].bus != NONE:
+                price += self._ratios[index] * self._dearest(part.carrier) if part.bus != NONE else 0
+                gains = self._gains(index, carrier)
+                prices.append(price / gains[gains > 0].min(initial=math.inf))
+            elif part.role == pl.EXCHANGE and part.carrier == carrier:
+                tiers = np.diff(plant.curves[part.curve_first : part.curve_stop], axis=0)
+                price += self.inputs[:, index, [pl.BUY, pl.SELL]].max() + (tiers[:, 1] / tiers[:, 0]).max(initial=0)
+                prices.append(price)
+        return max(prices)
+
+    def _gains(self, index: int, carrier: int) -> Floats:
+        per_input = self.plant.ports[index, carrier].per_input * self._ratios[index]
+        return np.asarray(self.inputs[:, index, pl.GAIN + carrier] + per_input)
+
+    def _converter(self, index: int) -> None:
+        part = self.plant.parts[index]
+        flows = self._within(index, "max_kw", 2 if part.reversible else 1)
+        self._run(index, *flows)
+        for flow, direction in zip(flows, (1, -1), strict=False):
+            if part.bus != NONE:
+                self.flows[part.bus].append((flow, -self._ratios[index]))
+            for carrier in range(len(CARRIERS)):
+                port = self.plant.ports[index, carrier]
+                if port.bus != NONE and port.direction != -direction:
+                    made = flow, self._gains(index, carrier)
+                    self.flows[port.bus].append(made)
+                    self._dumpable[port.bus] += [made] * (part.carrier <= FUEL)
+                    self._other += [made] * (carrier == ELECTRICITY)
+
+    def _store(self, index: int) -> None:
+        part, programme, step_h = self.plant.parts[index], self.programme, self.days.interval_h
+        (given,), (taken,), energy = (
+            self._within(index, "max_kw"),
+            self._within(index, "intake_kw"),
+            programme.columns(INFINITY),
+        )
+        programme.rows([(energy, 1), *scaled(self._size(index, "max_kwh", while_up=False), -1)], high=0)
+        programme.rows([(energy, 1), *scaled(self._size(index, "min_kwh", while_up=False), -1)], low=0)
+        before, filling_h = (
+            np.roll(energy.reshape(self.shape), 1, axis=2).ravel(),
+            decayed_hours(part.decay_per_h, step_h),
+        )
+        moved = [(taken, -filling_h * part.in_efficiency), (given, filling_h / part.out_efficiency)]
+        programme.rows([(energy, 1), (before, -decay(part.decay_per_h, step_h)), *moved], 0, 0)
+        self.flows[part.bus] += [(given, 1.0), (taken, -1.0)]
+        self._run(index, given, taken)
+        self._pay([(given, part.out_wear_per_kwh), (taken, part.in_wear_per_kwh)], 1.0)
+
+    def _link(self, index: int) -> None:
+        part, (forward, backward) = self.plant.parts[index], self._within(index, "max_kw", 2)
+        self.flows[part.bus] += [(forward, -1.0), (backward, part.out_efficiency)]
+        self.flows[part.far_bus] += [(backward, -1.0), (forward, part.out_efficiency)]
+        self._run(index, forward, backward)
+
+    def _exchange(self, index: int) -> None:
+        part, programme, (bought,), (sold,) = (
+            self.plant.parts[index],
+            self.programme,
+            self._within(index, "max_kw"),
+            self._within(index, "intake_kw"),
+        )
+        buy, sell = self.inputs[:, index, pl.BUY], self.inputs[:, index, pl.SELL]
+        self.flows[part.bus] += [(bought, 1.0), (sold, -1.0)]
+        self._run(index, bought)
+        self._pay([(bought, buy), (sold, -sell)], 1.0)
+        self._other += [(bought, 1.0)] * (part.carrier == ELECTRICITY)
+        tiers = np.diff(self.plant.curves[part.curve_first : part.curve_stop], axis=0)
+        prices, units = tiers[:, 1] / tiers[:, 0], part.stop - part.first
+        if len(at := np.flatnonzero((sell > buy + self._price(index) + prices[:1].sum()) & (part.intake_kw > 0))):
+            buying = programme.columns(1.0, whole=True, count=len(at))  # or it would buy in order to sell
+            programme.rows(
+                [(bought[at], 1), (buying, -min(units * part.max_kw, self._ample_kw))], high=0, count=len(at)
+            )
+            programme.rows(
+                [(sold[at], 1), (buying, units * part.intake_kw)], high=units * part.intake_kw, count=len(at)
+            )
+        if (np.diff(prices) < 0).any():
+            refuse(self.lattice.scenario, (), "the method milp needs tiers whose prices rise; use exact or genetic")
+        for counts in self.days.counts if len(prices) or part.demand_charge_per_kw else ():
+            for chance, imports in zip(self.outcomes.probabilities, bought.reshape(self.shape), strict=True):
+                if len(prices):
+                    blocks = programme.columns([*tiers[:-1, 0], INFINITY], count=len(prices))
+                    month_h = counts.repeat(self.shape[2]) * self.days.interval_h
+                    programme.rows([(imports.ravel(), month_h), (blocks, -1)], 0, 0, count=1)
+                    self.costs.append((blocks, chance * prices))
+                if part.demand_charge_per_kw:
+                    peak, seen = programme.columns(INFINITY, count=1), imports[counts > 0].ravel()
+                    programme.rows([(seen, 1), (peak, -1)], high=0, count=len(seen))
+                    self.costs.append((peak, chance * part.demand_charge_per_kw))
+
+    def _limit(self, measure: Measure) -> tuple[list[Term], float]:
+        """Add a limit. Returns the terms from which it is measured, and what they are divided by."""
+        programme, limit = self.programme, measure.limit or 0.0
+        if measure.index == CO2:
+            programme.rows(self.co2, high=limit, count=1)
+            return self.co2, 1.0
+        if measure.index == RENEWABLE:
+            lack = [*scaled(self._renewable, (limit - 1) * self.hours), *scaled(self._other, limit * self.hours)]
+            programme.rows(lack, high=0, count=1)
+            return [], 1.0
+        if measure.index in ("lolf", "duration_h"):
+            message = "needs the order of the hours, which the method milp does not see; use exact or genetic"
+            refuse(self.lattice.scenario, ("limits", measure.key), message)
+        whole = measure.block < len(CARRIERS)
+        own = [d for n, d in enumerate(self._demands) if (d[0] if whole else len(CARRIERS) + n) == measure.block]
+        shed: list[Term] = [(columns, 1.0) for _, columns, _, _ in own]
+        if measure.index == "lole_h":
+            losing = programme.columns(self.hours <= limit, whole=True)
+            programme.rows([*shed, (losing, -sum(most_kw for _, _, most_kw, _ in own))], high=0)
+            programme.rows([(losing, self.hours)], high=limit, count=1)
+            return shed, 1.0
+        whole_kwh = float(sum(kw @ self.hours for *_, kw in own)) if measure.index == "unserved_fraction" else 1.0
+        programme.rows(scaled(shed, self.hours), high=limit * whole_kwh, count=1)
+        return scaled(shed, self.hours), whole_kwh or 1.0
+
+    def _value(self, key: str, x: Floats) -> float:
+        (terms, divisor), intervals = self._measured[key], len(self.hours)
+        if key == RENEWABLE:
+            kwh, other_kwh = (float(total(each, x, intervals) @ self.hours) for each in (self._renewable, self._other))
+            return kwh / (kwh + other_kwh) if kwh > 0 else 0.0
+        values = total(terms, x, intervals)
+        return float(self.hours @ (values > 1e-5) if key.endswith(".lole_h") else values.sum() / divisor)
+
+    def solve(self) -> tuple[Point | None, dict[str, Any]]:
+        """The design, if any meets the limits in the scenarios that are kept, and the programme's own figures."""
+        solver = self.programme.solver(self.settings.gap, time.monotonic() + self.settings.time_limit.total_seconds())
+        solver.search_harder()
+        costs = self.programme.vector(self.costs)
+        weights = costs + self.programme.vector(self._deterrents)
+        x, bound, timed_out = solver.minimise(weights)
+        if x is None and bound < INFINITY:
+            raise CosimError("the programme found no design in its time; raise sizing.milp.time_limit, or keep fewer")
+        found = {"scenarios": self.settings.scenarios, "kept": self.shape[0], "typical_days": self.shape[1]}
+        if x is None:
+            return None, found
+        gap = max(1 - bound / float(weights @ x), 0.0) if weights @ x and math.isfinite(bound) else None
+        figures = {
+            "annual_cost": float(costs @ x) / self._years,
+            "limits": {k: self._value(k, x) for k in self._measured},
+        }
+        return self.first.point(x), found | figures | {"gap": gap, "timed_out": timed_out}

@@ -1,0 +1,150 @@
+"""The cheapest plant that meets its limits."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from .. import __version__
+from ..engine.design import Design
+from ..engine.layout import Layout
+from ..engine.plant import Floats
+from ..errors import InputError
+from ..report.sizing import Sizing
+from ..scenario.loading import load
+from ..scenario.model import Scenario
+from ..sizing.docket import Docket, Journal
+from ..sizing.exact import Field, all_points, coarser, settle
+from ..sizing.findings import Findings
+from ..sizing.floors import least_fixed_costs, most_earned
+from ..sizing.judge import HOLDS, Judge, recounted_keys
+from ..sizing.lattice import Lattice, Point, refuse, with_strategies_named
+from ..sizing.measures import measures_of
+from .engines import choose_engine, rough_sample_s
+from .workers import Crew, Parcel
+
+Method = Literal["exact", "genetic", "milp"]
+_MOST_DESIGNS, _FEW_DESIGNS, _EXACT_S = 5_000_000, 500, 600
+_BUILD_S = 0.03  # roughly, to make a design's tables
+
+
+def size(
+    scenario: Scenario | str | Path,
+    *,
+    method: Method | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    journal: str | Path | None = None,
+    resume: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sizing:
+    """Search the designs in the scenario's `sizing`.
+
+    What is learnt of each design goes at once to the file `journal`, from which `resume` goes on.
+    """
+    if method not in (None, "exact", "genetic", "milp"):
+        raise InputError("method must be exact, genetic or milp")
+    scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+    scenario = scenario.override({"sample": 0, "versions": None} | ({} if seed is None else {"seed": seed}))
+    lattice = Lattice(with_strategies_named(scenario))
+    probes = lattice.probe()
+    measures, recounted = measures_of(lattice.search, probes[0]), recounted_keys(lattice, probes)
+    run_s = max(rough_sample_s(design, choose_engine(design)[0]) for design in probes) + 1e-4
+    families = math.prod(n for n, free in zip(lattice.shape, recounted, strict=True) if not free)
+    run_s += _BUILD_S * families / lattice.size
+    method, reason = _choose(lattice, method, run_s)
+    least_costs = _least_costs(lattice, probes) if method == "exact" else np.zeros(0)
+    planned: tuple[Point | None, dict[str, Any]] = None, {}
+    if method == "milp":
+        from ..sizing.two_stage import TwoStageProgramme
+
+        planned = TwoStageProgramme(lattice, measures).solve()
+    settled = lattice.scenario.override({f"sizing.{key}": None for key in ("genetic", "milp", "base")})
+    kept = Journal(Path(journal) if journal else None, f"{Parcel(settled).digest} {__version__}", resume)
+    with Crew(Parcel(lattice.scenario), Judge, (measures, recounted), workers, scheduler) as crew:
+        docket = Docket(lattice, measures, crew, kept, run_s, recounted, progress or (lambda done, of: None))
+        findings = Findings(docket, scenario, probes[0])
+        if method == "exact":
+            _exact(findings, least_costs)
+        elif method == "genetic":
+            _genetic(findings)
+        else:
+            _milp(findings, *planned)
+        return findings.result(method, reason)
+
+
+def _choose(lattice: Lattice, asked: Method | None, run_s: float) -> tuple[Method, str]:
+    continuous = next((axis.key for axis in lattice.axes if axis.continuous), None)
+    many = len(lattice.search.objectives) > 1
+    if asked == "exact" and continuous:
+        refuse(lattice.scenario, ("vary", continuous), "is continuous, so the method exact needs a step; add one")
+    if asked == "exact" and lattice.size > _MOST_DESIGNS:
+        message = f"has {lattice.size:,} designs, and the method exact takes {_MOST_DESIGNS:,}; use longer steps"
+        refuse(lattice.scenario, ("vary",), message)
+    if asked == "milp" and many:
+        refuse(lattice.scenario, ("objectives",), "are too many for the method milp; use exact or genetic")
+    if asked:
+        return asked, "it was asked for"
+    if continuous:
+        return "genetic", f"{continuous} is continuous"
+    runs = lattice.search.samples if many or lattice.search.cost == "expected" else 2
+    if lattice.size <= _FEW_DESIGNS or (lattice.size <= _MOST_DESIGNS and lattice.size * runs * run_s <= _EXACT_S):
+        return "exact", f"{lattice.size:,} designs are few enough"
+    return "genetic", f"{lattice.size:,} designs would take long"
+
+
+def _least_costs(lattice: Lattice, probes: Sequence[Design]) -> Floats:
+    """A plant that can earn may cost less than its fixed cost. A worker then finds out by how much."""
+    costs = least_fixed_costs(lattice).ravel()
+    earns = any(most_earned(Layout(design, for_study=True)).any() for design in probes)
+    return costs - 1e15 * earns
+
+
+def _exact(findings: Findings, least_costs: Floats) -> None:
+    docket = findings.docket
+    points = all_points(docket.lattice)
+    if len(docket.lattice.search.objectives) > 1:
+        settle(docket, [tuple(point) for point in points.tolist()], HOLDS, show=True)
+    subsets = coarser(docket.lattice, points)
+    findings.conclude(lambda goal: Field(docket, points, least_costs, goal).cheapest(subsets), docket.verdicts)
+
+
+def _cheapest_of(docket: Docket, points: Sequence[Point], goal: int) -> Point | None:
+    return Field(docket, np.array(sorted(points)), np.full(len(points), -math.inf), goal).cheapest(show=False)
+
+
+def _genetic(findings: Findings) -> None:
+    from ..sizing.genetic import breed
+
+    docket = findings.docket
+    seed = docket.lattice.search.genetic.seed
+    tried = breed(docket, docket.lattice.scenario.seed if seed is None else seed)
+    findings.conclude(lambda goal: _cheapest_of(docket, tried, goal), tried)
+
+
+def _milp(findings: Findings, point: Point | None, figures: dict[str, Any]) -> None:
+    """Simulate the programme's design. If it misses a limit, look ever further around it for one that holds."""
+    docket, lattice = findings.docket, findings.docket.lattice
+    centre = point or tuple(n - 1 for n in lattice.shape)
+
+    def nearby(goal: int) -> Point | None:
+        for reach in (1, 2, 4):
+            moves = [reach * max(len(a.values) // 20 * a.continuous, 1) for a in lattice.axes]
+            sides = [
+                {max(n - m, 0), n, min(n + m, k - 1)} for n, m, k in zip(centre, moves, lattice.shape, strict=True)
+            ]
+            near = itertools.product(*sides)
+            if len(sides) > 6:  # one key at a time
+                near = ((*centre[:k], n, *centre[k + 1 :]) for k, side in enumerate(sides) for n in side)  # type: ignore[assignment]
+            if found := _cheapest_of(docket, list(set(near)), goal):
+                return found
+        return None
+
+    findings.milp = figures | {"design": point and lattice.values(point)}
+    if point:
+        docket.in_full([point])
+    findings.conclude(nearby, docket.verdicts, point)
