@@ -111,6 +111,15 @@ strategy:
 strategies:                                           # keys for `--strategy NAME` and `cosim compare`
   milp: {type: milp, reserve_soc: 0.4, tank_reserve_soc: 0.25}
 
+sizing:                                               # for `cosim size`; assumed
+  vary:
+    wind.count: {min: 0, max: 15, step: 3}
+    mgt.count: {min: 3, max: 7}
+    heat_pumps.count: {min: 0, max: 6, step: 3}
+    battery.count: {min: 0, max: 40, step: 8}
+  limits: {electricity.lole_h: 24, heat.unserved_fraction: 0.003}
+  samples: 40
+
 # Scripted events go beside the random ones:
 # events:
 #   - {at: 2025-02-03 18:00, device: mgt, action: fail, units: 3, duration: 6h}

@@ -182,3 +182,55 @@ class RandomPlant:
             strategy=strategy,
             events=self.events(),
         )
+
+
+def steady_plant(seed, hours=72):
+    """A random plant of the kind that the compiled driver runs as pools."""
+    draw, devices = random.Random(seed), {}
+    rule = draw.choice(["follow_electric", "heat_pump_first"])
+    chp, electric = (True, True) if rule == "heat_pump_first" else draw.choice([(True, False), (False, True)])
+
+    def kw():
+        return draw.choice([20, 50, 100, draw.uniform(5, 150)])
+
+    def series(high, low=0):
+        return hourly(*(draw.choice([low, high, high / 2, draw.uniform(low, high)]) for _ in range(hours)))
+
+    def maybe(**keys):
+        return {key: value for key, value in keys.items() if draw.random() < 0.5}
+
+    def add(most, kind, make, counts=(0, 1, 1, 2, 3)):
+        for _ in range(draw.randint(0, most)):
+            keys = maybe(om_per_kwh=draw.random() / 10, co2_kg_per_kwh=0.1, failure={"mttf": "20h", "mttr": "3h"})
+            devices[f"{kind}{len(devices)}"] = {"type": kind, "count": draw.choice(counts), **keys, **make()}
+
+    def fired():
+        rated_kw = kw()
+        keys = maybe(min_kw=draw.choice([0.3, 0.5, 0.8, 1]) * rated_kw)
+        return keys | {"rated_kw": rated_kw} | draw.choice([{}, {"fuel": "gas", "efficiency": draw.uniform(0.2, 0.4)}])
+
+    def demand(carrier):
+        return {"carrier": carrier, "demand_kw": series(kw()), **maybe(priority=draw.randint(0, 2), voll_per_kwh=2)}
+
+    def battery():
+        keys = maybe(charge_kw=kw(), discharge_kw=kw(), charge_efficiency=0.9, discharge_efficiency=0.8, min_soc=0.2)
+        life = {"cycle_life": [[0.2, 4000], [0.8, 500]], "wear_per_kwh": 0.01}
+        return keys | life | {"capacity_kwh": kw(), "initial_soc": 0.5} | draw.choice([{"count": 1}, {"failure": None}])
+
+    devices["site"] = load(series(kw()), **maybe(forecast_sigma_kw=5))
+    for carrier in ("electricity", "heat", "cooling"):
+        add(2, "load", lambda carrier=carrier: demand(carrier))
+    warm = [{}, {"heat_to_power": series(1.5)}, {"heat_to_power": 1.2, "cooling_to_power": 1.1, "cooling_months": [2]}]
+    add(3, "gas_turbine", lambda: fired() | (draw.choice(warm) if chp else {}))
+    add(2, "boiler", fired)
+    modes = [{"cop_heating": series(4, 1.5)}, {"cop_cooling": 3}, {"cop_heating": 3, "cop_cooling": 2.5}]
+    add(2 * electric, "heat_pump", lambda: {"rated_input_kw": 10, **draw.choice(modes), **maybe(min_input_kw=6)})
+    add(electric, "electric_chiller", lambda: {"rated_kw": kw(), "cop": 4, **maybe(min_kw=4)})
+    add(3, "pv", lambda: {"rated_kw": kw(), "profile": series(1), **maybe(curtailment_per_kwh=0.1)})
+    add(1, "battery", battery)
+    trade = {"import_kw": kw(), "buy_per_kwh": series(0.3), **maybe(export_kw=kw(), sell_per_kwh=series(0.1))}
+    add(1, "grid", lambda: trade)
+    gas = {"price_per_kwh": 0.04, "co2_kg_per_kwh": 0.2, **maybe(failure={"mttf": "30h", "mttr": "2h"})}
+    devices = {name: {k: v for k, v in keys.items() if v is not None} for name, keys in devices.items()}
+    plant = scenario(devices, hours, seed=seed, strategy=rule, fuels={"gas": gas})
+    return plant.override({"time.start": "2025-01-30", "time.step": draw.choice(["1h", "30min"])})

@@ -60,7 +60,7 @@ class Sizing:
         """Read a results folder. This runs no code that the folder holds."""
         with reading(Path(folder)) as path:
             summary = json.loads((path / "summary.json").read_text("utf-8"))
-            designs = pd.read_csv(path / "designs.csv", index_col="rank", float_precision="round_trip")
+            designs = pd.read_csv(path / "designs.csv", index_col="rank")
             kept = [*path.rglob("scenario.yaml"), *path.glob("**/inputs/*")]
             files = {file.relative_to(path).as_posix(): file.read_bytes() for file in kept}
             return cls(summary, designs, summary["best"] and path / "best" / "scenario.yaml", files)
@@ -69,14 +69,16 @@ class Sizing:
 def _designs(title: str, designs: list[dict[str, Any]], summary: dict[str, Any]) -> Iterator[RenderableType]:
     if not designs:
         return
-    keys = [*summary["limits"], *(k for k in summary["objectives"] if k != "cost" and k not in summary["limits"])]
+    keys = [key for key in summary["objectives"] if key != "cost"]
     headers = [*designs[0]["design"], f"{summary['currency']} a year", *keys]
     rows = [
         (*(_value(v) for v in d["design"].values()), d["annual_cost"], *((d | d["limits"])[key] for key in keys))
         for d in designs[:: -(-len(designs) // _MOST_SHOWN)]
     ]
     part = f" ({len(rows)} of {len(designs):,})" * (len(rows) < len(designs))
-    yield Group(Text(title + part, "bold"), table([h.replace(".", "\n.", 1) for h in headers], rows, text_columns=0))
+    yield Group(
+        Text(title + part, "bold"), table([header.replace(".", "\n", 1) for header in headers], rows, text_columns=0)
+    )
 
 
 def _value(value: object) -> str:
@@ -85,7 +87,7 @@ def _value(value: object) -> str:
 
 def _winner(title: str, found: dict[str, Any], milp: dict[str, Any] | None) -> Iterator[RenderableType]:
     at = {key: f" (its {end})" for key, end in found["edges"].items()}
-    design = ", ".join(f"{key} {_value(value)}{at.get(key, '')}" for key, value in found["design"].items())
+    design = "\n".join(f"{key}: {_value(value)}{at.get(key, '')}" for key, value in found["design"].items())
     yield Group(Text(title, "bold"), Text(design))
     planned = [milp["limits"]] if milp and milp["design"] else []
     rows = [
@@ -133,16 +135,19 @@ def sizing_report(summary: dict[str, Any]) -> Group:
         title = f"Cheapest that also holds on fresh samples, at {number(other['annual_cost'])} a year"
         blocks += _winner(title, other, None)
     if nearest := summary["nearest"]:
-        blocks += _designs("Nearest design", [nearest], summary)
-        limits = summary["limits"]
-        blocks.append(Text("It misses " + ", ".join(f"{key} of {number(limits[key])}" for key in nearest["missed"])))
+        blocks += _designs("Nearest design", [nearest], summary | {"objectives": []})
+        rows = [
+            (k, most, nearest["limits"][k], "MISSED" if k in nearest["missed"] else "holds")
+            for k, most in summary["limits"].items()
+        ]
+        blocks.append(table(["", "Limit", "Samples", ""], rows))
     if summary["pareto"]:
         blocks += _designs("Pareto front", summary["pareto"], summary)
     elif len(summary["ranked"]) > 1:
-        blocks += _designs("Cheapest of those that were seen to hold", summary["ranked"], summary)
-    of = f" of {summary['designs']:,}" if summary["designs"] else ""
+        title = "The cheapest that hold" + ", of those tried" * (not summary["certified"])
+        blocks += _designs(title, summary["ranked"], summary)
     subtitle = (
         f"{period(summary)}; {summary['samples']:,} samples, seed {summary['seed']}; {summary['cost']} cost\n"
-        f"Method: {summary['method']}, since {summary['method_reason']}; {summary['evaluated']:,}{of} evaluated"
+        f"Method: {summary['method']}, since {summary['method_reason']}; {summary['evaluated']:,} evaluated"
     )
     return page(summary["name"] or "Sizing", subtitle, blocks, summary["warnings"])

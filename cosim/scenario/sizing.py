@@ -81,6 +81,8 @@ class Search(Schema):
     """Failure histories that every design meets."""
     fresh_samples: _Samples | None = None
     """Other histories on which the winner is checked. Default: as many as `samples`."""
+    ranked: Annotated[int, Field(ge=1, le=1000)] = 5
+    """How many of the cheapest designs that hold are listed. The method `exact` proves their order."""
     cost: Literal["nominal", "expected"] = "nominal"
     """Whether cost, CO2 and renewable share are those of the run without failures, or the samples' mean."""
     objectives: Annotated[tuple[Text, ...], Field(min_length=1, max_length=6)] = ("cost",)

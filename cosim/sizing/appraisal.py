@@ -11,7 +11,9 @@ from ..economics.lifetime import Lifetime, Purchase, payback_years
 from ..engine import plant as pl
 from ..engine.books import Books
 from ..engine.physics import tally
+from ..engine.roles import Demand, Varying
 from ..scenario.model import Economics
+from ..scenario.timeline import Steps
 from .family import Family
 from .measures import OF_THE_RUN
 
@@ -25,6 +27,10 @@ class Year:
     served_kwh: float
     purchases: list[Purchase]
     lives_years: dict[str, float]  # of the devices that cycling wears
+
+
+def _is_free(price: Varying) -> bool:
+    return not np.any(price.values if isinstance(price, Steps) else price)
 
 
 def year_of(family: Family, sample: int | None) -> Year:
@@ -45,11 +51,9 @@ def year_of(family: Family, sample: int | None) -> Year:
         purchases += [Purchase(family.counts[name] * costs.capex(device) / len(own), life) for life in own]
     lost_kwh = books.total(family.demands, pl.MISSED)
     figures = {key: family.figure(driver.plant, key) for key in OF_THE_RUN} | {"unserved_kwh": lost_kwh}
-    figures["unpriced_unserved_kwh"] = sum(
-        books.total([index], pl.MISSED)
-        for index in family.demands
-        if family.layout.roles[index][1].voll_per_kwh == 0  # type: ignore[union-attr]
-    )
+    roles = enumerate(role for _, role in family.layout.roles)
+    unpriced = [index for index, role in roles if isinstance(role, Demand) and _is_free(role.voll_per_kwh)]
+    figures["unpriced_unserved_kwh"] = books.total(unpriced, pl.MISSED)
     served_kwh = (books.total(family.demands, pl.POTENTIAL) - lost_kwh) / family.years
     return Year(cost, figures, served_kwh, purchases, {name: min(own) for name, own in lives.items()})
 

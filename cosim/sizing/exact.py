@@ -13,17 +13,23 @@ from ..engine.plant import Floats, Ints
 from .docket import Docket, Verdicts
 from .judge import OPEN, Verdict
 from .lattice import Lattice, Point
-from .measures import SLACK
+from .measures import SLACK, rounded
 
 _FEW = 200  # designs, below which no coarser lattice is searched first
 _WAVES, _MOST_TASKS = 8, 400
 
 
+def _above(cost: float) -> float:
+    """A ceiling for runs, such that what is cut short is clearly dearer than `cost`."""
+    return cost + SLACK * max(abs(cost), 1)
+
+
 class Field:
     """Some designs, in the lattice's order, and how each stands."""
 
-    def __init__(self, docket: Docket, points: Ints, least_costs: Floats, goal: int) -> None:
-        self.docket, self.goal, self.points = docket, goal, points
+    def __init__(self, docket: Docket, points: Ints, least_costs: Floats, goal: int, wanted: int = 1) -> None:
+        """The `wanted` cheapest that reach the stage `goal` are to be found."""
+        self.docket, self.goal, self.points, self._wanted = docket, goal, points, wanted
         self._costs, self._stages, self._out = (
             least_costs.copy(),
             np.zeros(len(points), int),
@@ -38,25 +44,22 @@ class Field:
         self._costs[row], self._stages[row] = verdict.cost, verdict.stage
         self._out[row] = bool(verdict.out) and verdict.stage < self.goal
 
-    def _best(self) -> tuple[int | None, float, float]:
-        """The first of the cheapest that have reached the goal, and the costs that count as the same as its."""
-        costs = np.where(self._stages >= self.goal, self._costs, math.inf)
-        if (lowest := float(costs.min())) == math.inf:
-            return None, math.inf, math.inf
-        slack = SLACK * max(abs(lowest), 1)
-        return int(np.argmax(costs <= lowest + slack)), lowest - slack, lowest + slack
+    def _leaders(self) -> Ints:
+        """The cheapest that have reached the goal, as many as are wanted; equals in the lattice's order."""
+        rows = np.flatnonzero(self._stages >= self.goal)
+        return rows[np.argsort(rounded(self._costs[rows]), kind="stable")][: self._wanted]
 
     def cheapest(self, among: Sequence[Ints] = (), show: bool = True) -> Point | None:
         """Searches the subsets `among` first, since a good design found early cuts the others' runs short."""
         for rows in [*among, np.arange(len(self.points))]:
             while self._wave(rows, show):
                 pass
-        best = self._best()[0]
-        return None if best is None else tuple(self.points[best].tolist())
+        return next((tuple(point) for point in self.points[self._leaders()].tolist()), None)
 
     def _wave(self, rows: Ints, show: bool) -> bool:
-        best, low, high = self._best()
-        contends = (self._costs < low) | ((self._costs <= high) & (np.arange(len(self._costs)) < (best or 0)))
+        costs, leaders = rounded(self._costs), self._leaders()
+        last, bar = (leaders[-1], float(costs[leaders[-1]])) if len(leaders) == self._wanted else (0, math.inf)
+        contends = (costs < bar) | ((costs == bar) & (np.arange(len(costs)) < last))
         contends &= ~self._out & (self._stages < self.goal)
         if not len(rows := rows[contends[rows]]):
             return False
@@ -70,12 +73,11 @@ class Field:
             nonlocal settled
             for point, verdict in verdicts:
                 self._note(point, verdict)
-                settled += bool(verdict.out) or verdict.cost > high
+                settled += bool(verdict.out) or verdict.cost > bar
             if show:
                 self.docket.progress(int(settled), len(contends))
 
-        ceiling = high + SLACK * max(abs(high), 1)  # so that what is cut short is clearly dearer
-        self.docket.advance([tuple(point) for point in self.points[rows].tolist()], ceiling, self.goal, done)
+        self.docket.advance([tuple(point) for point in self.points[rows].tolist()], _above(bar), self.goal, done)
         return True
 
 
@@ -108,6 +110,5 @@ def settle(docket: Docket, points: Sequence[Point], goal: int, ceiling: float = 
         if show:
             docket.progress(settled, len(points))
 
-    higher = ceiling + SLACK * max(abs(ceiling), 1)
     while waiting := [point for point in points if pending(point)]:
-        docket.advance(waiting, higher, None, done)
+        docket.advance(waiting, _above(ceiling), None, done)

@@ -18,12 +18,12 @@ from ..scenario.model import Scenario
 from ..studies.engines import choose_engine
 from .appraisal import Appraisal
 from .docket import Docket
-from .front import front
+from .front import front, ranking
 from .judge import CONFIRMED, COSTED, HOLDS, MISSES, OPEN, TOO_SMALL, Verdict
 from .lattice import Point, brief, refuse
-from .measures import excess
+from .measures import excess, rounded
 
-_RANKED, _NEAREST_ROUNDS = 10, 8
+_NEAREST_ROUNDS = 8
 STATUSES = ("holds", "not checked", "misses a limit", "too dear", "too small", "invalid")
 
 
@@ -164,12 +164,11 @@ class Findings:
             known = samples == self.search.samples if measure.sampled else stages > OPEN
             table[measure.key] = np.where(known, values[:, n], math.nan)
         table["samples"] = samples
-        order = np.lexsort((cost, np.array([STATUSES.index(status) for status in table["status"]])))
+        order = np.lexsort((rounded(cost), np.array([STATUSES.index(status) for status in table["status"]])))
         return table.iloc[order].set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
 
     def result(self, method: str, reason: str) -> Sizing:
-        table, best, verdicts = self._table(), self._found["best"], self.docket.verdicts
-        holding = sorted((verdicts[point].cost, point) for point in self._tried if verdicts[point].stage >= HOLDS)
+        table, best = self._table(), self._found["best"]
         many = len(self.search.objectives) > 1
         summary = heading(self._probe) | {
             "strategy": best["strategy"] if best else self._scenario.strategy.type_name(),
@@ -184,7 +183,7 @@ class Findings:
             "limits": self.search.limits,
             "objectives": list(self.search.objectives),
             **self._found,
-            "ranked": [self._brief(point) for _, point in holding[:_RANKED]],
+            "ranked": [self._brief(point) for point in ranking(self.docket, self._tried)[: self.search.ranked]],
             "pareto": [self._brief(point) for point in front(self.docket, self._tried)] if many else None,
             "milp": self.milp,
             "warnings": list(dict.fromkeys([*self._doubts(method), *self._warnings])),

@@ -8,7 +8,7 @@ from ..engine.plant import Floats
 from .docket import Docket
 from .judge import HOLDS
 from .lattice import Point
-from .measures import RENEWABLE
+from .measures import RENEWABLE, rounded
 
 
 def objectives_of(docket: Docket, points: Sequence[Point]) -> Floats:
@@ -16,17 +16,22 @@ def objectives_of(docket: Docket, points: Sequence[Point]) -> Floats:
     keys, objectives = ["cost", *(measure.key for measure in docket.measures)], docket.lattice.search.objectives
     values = np.array([[docket.verdicts[point].cost, *docket.verdicts[point].values] for point in points])
     values = values[:, [keys.index(key) for key in objectives]] * [-1 if key == RENEWABLE else 1 for key in objectives]
-    mantissas, exponents = np.frexp(values)
-    return np.asarray(np.ldexp(mantissas.round(10), exponents))
+    return rounded(values)
+
+
+def ranking(docket: Docket, points: Sequence[Point]) -> list[Point]:
+    """Those that hold, cheapest first; equals in the lattice's order."""
+    holding = [point for point in points if docket.verdicts[point].stage >= HOLDS]
+    costs = rounded(np.array([docket.verdicts[point].cost for point in holding]))
+    return [point for _, point in sorted(zip(costs.tolist(), holding, strict=True))]
 
 
 def front(docket: Docket, points: Sequence[Point]) -> list[Point]:
     """Those that no other betters in one objective without being worse in another. Of equals, the cheapest."""
-    holding = sorted((docket.verdicts[point].cost, point) for point in points if docket.verdicts[point].stage >= HOLDS)
-    if not holding:
+    if not (holding := ranking(docket, points)):
         return []
-    values, kept = objectives_of(docket, [point for _, point in holding]), list[int]()
+    values, kept = objectives_of(docket, holding), list[int]()
     for row in np.lexsort(values.T[::-1]).tolist():  # in this order, nothing later betters what is kept
         if not (values[kept] <= values[row]).all(axis=1).any():
             kept.append(row)
-    return [holding[row][1] for row in sorted(kept)]
+    return [holding[row] for row in sorted(kept)]

@@ -69,6 +69,12 @@ class Measure:
         return over if over > SLACK else 0.0
 
 
+def rounded(values: Floats) -> Floats:
+    """To ten digits, so that figures which differ by rounding alone are equal."""
+    mantissas, exponents = np.frexp(values)
+    return np.asarray(np.ldexp(mantissas.round(10), exponents))
+
+
 def excess(measures: Sequence[Measure], values: Sequence[float]) -> float:
     return sum(measure.excess(value) for measure, value in zip(measures, values, strict=True))
 

@@ -42,7 +42,8 @@ class TwoStageProgramme:
         self.first = FirstStage(lattice, layout, days, programme, self._ample_kw)
         self.flows: list[list[Term]] = [[] for _ in plant.buses]
         self._dumpable: list[list[Term]] = [[] for _ in plant.buses]
-        self.costs, self.co2, self._deterrents = list[Term](), list[Term](), list[Term]()
+        self.costs, self.co2 = list[Term](), list[Term]()
+        self._unpriced: list[tuple[int, Ints, Floats]] = []  # carrier, what is shed, and the hours that it stands for
         self._renewable, self._other = list[Term](), list[Term]()  # kW of electricity
         self._demands: list[tuple[int, Ints, Floats, Floats]] = []  # carrier, what is shed, its most, the demand
         self._years = layout.design.timeline.hours / HOURS_A_YEAR
@@ -92,7 +93,7 @@ class TwoStageProgramme:
         self.flows[part.bus].append((taken, 1.0))
         self._run(index, taken)
         self._pay([(curtailed, 1.0)], self.inputs[:, index, pl.PENALTY])
-        self._renewable += [(taken, 1.0)] * (part.carrier == ELECTRICITY)
+        self._renewable += [(taken, 1.0)] * bool(part.carrier == ELECTRICITY)
 
     def _demand(self, index: int) -> None:
         part, voll = self.plant.parts[index], self.inputs[:, index, pl.PENALTY]
@@ -103,24 +104,36 @@ class TwoStageProgramme:
         self.flows[part.bus].append((served, -1.0))
         self._run(index, served)
         self._pay([(shed, 1.0)], voll)
-        # A load with no price is served before money is saved, so shedding it must save nothing.
-        self._deterrents.append((shed, (voll == 0) * (1.01 * self._dearest(part.carrier) + 1e-4) * self.hours))
+        self._unpriced.append((part.carrier, shed, (voll == 0) * self.hours))
         self._demands.append((part.carrier, shed, least_kw, wanted_kw))
 
-    def _dearest(self, carrier: int) -> float:
-        """The most that a kWh of a carrier can cost or fetch, but for tiers and demand charges."""
-        prices, plant = [0.0], self.plant
-        for index, part in enumerate(plant.parts):
-            price = float(self._price(index).max())
-            if part.role == pl.CONVERTER and plant.ports[index, carrier].bus != NONE:
-                price += self._ratios[index] * self._dearest(part.carrier) if part.bus != NONE else 0
+    def _as_if_served(self, rates: Floats) -> list[Term]:
+        """A load with no price is served before anything is saved. So shedding it counts as the worst way to serve it.
+
+        `rates` is by part: the most that a kWh of its rated flow costs, or emits.
+        """
+        return [(shed, self._worst(carrier, rates) * hours) for carrier, shed, hours in self._unpriced]
+
+    def _worst(self, carrier: int, rates: Floats) -> float:
+        found = [0.0]
+        for index, part in enumerate(self.plant.parts):
+            if part.role == pl.CONVERTER and self.plant.ports[index, carrier].bus != NONE:
+                drawn = self._ratios[index] * self._worst(part.carrier, rates) if part.bus != NONE else 0
                 gains = self._gains(index, carrier)
-                prices.append(price / gains[gains > 0].min(initial=math.inf))
+                found.append((rates[index] + drawn) / gains[gains > 0].min(initial=math.inf))
             elif part.role == pl.EXCHANGE and part.carrier == carrier:
-                tiers = np.diff(plant.curves[part.curve_first : part.curve_stop], axis=0)
-                price += self.inputs[:, index, [pl.BUY, pl.SELL]].max() + (tiers[:, 1] / tiers[:, 0]).max(initial=0)
-                prices.append(price)
-        return max(prices)
+                found.append(rates[index])
+        return float(max(found))
+
+    def _dearest(self, index: int) -> float:
+        traded = self.inputs[:, index, [pl.BUY, pl.SELL]].max() + self._tiers(index)[1].max(initial=0)
+        return 1.01 * float(self._price(index).max() + traded) + 1e-4
+
+    def _tiers(self, index: int) -> tuple[Floats, Floats]:
+        """Their sizes and prices."""
+        part = self.plant.parts[index]
+        kwh, bill = np.diff(self.plant.curves[part.curve_first : part.curve_stop], axis=0).T
+        return (kwh, bill / kwh) if part.role == pl.EXCHANGE else (kwh[:0], kwh[:0])
 
     def _gains(self, index: int, carrier: int) -> Floats:
         per_input = self.plant.ports[index, carrier].per_input * self._ratios[index]
@@ -138,7 +151,7 @@ class TwoStageProgramme:
                 if port.bus != NONE and port.direction != -direction:
                     made = flow, self._gains(index, carrier)
                     self.flows[port.bus].append(made)
-                    self._dumpable[port.bus] += [made] * (part.carrier <= FUEL)
+                    self._dumpable[port.bus] += [made] * bool(part.carrier <= FUEL)
                     self._other += [made] * (carrier == ELECTRICITY)
 
     def _store(self, index: int) -> None:
@@ -177,9 +190,8 @@ class TwoStageProgramme:
         self.flows[part.bus] += [(bought, 1.0), (sold, -1.0)]
         self._run(index, bought)
         self._pay([(bought, buy), (sold, -sell)], 1.0)
-        self._other += [(bought, 1.0)] * (part.carrier == ELECTRICITY)
-        tiers = np.diff(self.plant.curves[part.curve_first : part.curve_stop], axis=0)
-        prices, units = tiers[:, 1] / tiers[:, 0], part.stop - part.first
+        self._other += [(bought, 1.0)] * bool(part.carrier == ELECTRICITY)
+        (tiers_kwh, prices), units = self._tiers(index), part.stop - part.first
         if len(at := np.flatnonzero((sell > buy + self._price(index) + prices[:1].sum()) & (part.intake_kw > 0))):
             buying = programme.columns(1.0, whole=True, count=len(at))  # or it would buy in order to sell
             programme.rows(
@@ -193,7 +205,7 @@ class TwoStageProgramme:
         for counts in self.days.counts if len(prices) or part.demand_charge_per_kw else ():
             for chance, imports in zip(self.outcomes.probabilities, bought.reshape(self.shape), strict=True):
                 if len(prices):
-                    blocks = programme.columns([*tiers[:-1, 0], INFINITY], count=len(prices))
+                    blocks = programme.columns([*tiers_kwh[:-1], INFINITY], count=len(prices))
                     month_h = counts.repeat(self.shape[2]) * self.days.interval_h
                     programme.rows([(imports.ravel(), month_h), (blocks, -1)], 0, 0, count=1)
                     self.costs.append((blocks, chance * prices))
@@ -206,10 +218,12 @@ class TwoStageProgramme:
         """Add a limit. Returns the terms from which it is measured, and what they are divided by."""
         programme, limit = self.programme, measure.limit or 0.0
         if measure.index == CO2:
-            programme.rows(self.co2, high=limit, count=1)
+            unserved = self._as_if_served(self.inputs[:, :, pl.CO2_FACTOR].max(axis=0))
+            programme.rows([*self.co2, *unserved], high=limit, count=1)
             return self.co2, 1.0
         if measure.index == RENEWABLE:
             lack = [*scaled(self._renewable, (limit - 1) * self.hours), *scaled(self._other, limit * self.hours)]
+            lack += [(shed, limit * hours) for carrier, shed, hours in self._unpriced if carrier == ELECTRICITY]
             programme.rows(lack, high=0, count=1)
             return [], 1.0
         if measure.index in ("lolf", "duration_h"):
@@ -240,7 +254,9 @@ class TwoStageProgramme:
         solver = self.programme.solver(self.settings.gap, time.monotonic() + self.settings.time_limit.total_seconds())
         solver.search_harder()
         costs = self.programme.vector(self.costs)
-        weights = costs + self.programme.vector(self._deterrents)
+        weights = costs + self.programme.vector(
+            self._as_if_served(np.array([self._dearest(n) for n in range(len(self.plant.parts))]))
+        )
         x, bound, timed_out = solver.minimise(weights)
         if x is None and bound < INFINITY:
             raise CosimError("the programme found no design in its time; raise sizing.milp.time_limit, or keep fewer")

@@ -110,7 +110,13 @@ def _exact(findings: Findings, least_costs: Floats) -> None:
     if len(docket.lattice.search.objectives) > 1:
         settle(docket, [tuple(point) for point in points.tolist()], HOLDS, show=True)
     subsets = coarser(docket.lattice, points)
-    findings.conclude(lambda goal: Field(docket, points, least_costs, goal).cheapest(subsets), docket.verdicts)
+
+    def cheapest(goal: int) -> Point | None:
+        return Field(docket, points, least_costs, goal, docket.lattice.search.ranked if goal == HOLDS else 1).cheapest(
+            subsets
+        )
+
+    findings.conclude(cheapest, docket.verdicts)
 
 
 def _cheapest_of(docket: Docket, points: Sequence[Point], goal: int) -> Point | None:
