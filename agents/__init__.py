@@ -3,6 +3,7 @@
 from .devices.boiler import Boiler
 from .devices.building import Building
 from .devices.chiller import AbsorptionChiller, ElectricChiller
+from .devices.fmu import FMU
 from .devices.generator import DieselGenerator, FuelCell, GasTurbine
 from .devices.grid import Grid
 from .devices.heat_pump import HeatPump
@@ -22,6 +23,7 @@ from .strategies.milp import Milp
 from .strategies.schedule import Schedule
 
 __all__ = [
+    "FMU",
     "PV",
     "AbsorptionChiller",
     "Battery",

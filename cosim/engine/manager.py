@@ -20,6 +20,8 @@ from .plant import DEMAND, UNLIMITED, field
 if TYPE_CHECKING:
     from .model import Microgrid
 
+Orders = list[tuple[int, float | list[float]]]  # checked set-points, by part
+
 
 class EnergyManager(mesa.Agent):  # type: ignore[misc]
     """Decides at each step and event, and early for each device with a `lead`."""
@@ -30,9 +32,9 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         super().__init__(model)
         plant, layout = model.plant, model.layout
         self.strategy = copy.deepcopy(model.design.strategy)
-        self.next_s = math.inf  # when it wants to decide again, short of a step or an event
+        self.due: list[tuple[int, Reason]] = []  # the steps that are to be decided now, and why
         self._seen = Observation(layout)
-        self._timer_s = math.inf
+        self._timer_s = self._lead_s = math.inf
         self._started = False
         self._leads_s = sorted({0.0, *field(plant.parts, "lead_s").tolist()})
         self._followed = [0] * len(self._leads_s)  # the step that the devices with each lead follow
@@ -42,75 +44,114 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         self._unnamed_kw = np.where(field(plant.parts, "role") <= DEMAND, UNLIMITED, 0.0)
         self._parts = layout.dispatched
 
+    @property
+    def next_s(self) -> float:
+        """When it wants to decide again, short of a step or an event."""
+        return min(self._lead_s, self._timer_s)
+
     def restart(self) -> None:
         """Forget all plans and notes, and take the plant as its tables have it."""
         if not self.strategy._compiles:  # which keep none
             self.strategy = copy.deepcopy(self.model.design.strategy)
         self._started, self._timer_s = bool(self.model.plant.clock[0].started), math.inf
 
-    def decide(self, reason: Reason | None) -> bool:
-        """Decide whatever is due now. Returns False if a unit failed to start, so that more is due."""
+    def call_for(self, reason: Reason | None) -> None:
+        """List the decisions that are due now. With no reason, these are only what a lead or a timer needs."""
         now_s = self.model.now_s
+        self.due = due = []
         if reason is None and now_s >= self._timer_s:
             reason = "timer"
         if not self._started:  # the plant starts settled at the first step's set-points, whatever the leads
-            self._started = self._ask(0, reason or "step")
-            reason = None
-        decided, next_s = -1, math.inf
+            due.append((int(now_s // self._step_s), reason or "step"))
+            self._followed, reason = [due[0][0]] * len(self._leads_s), None
+        listed, self._lead_s = -1, math.inf
         for n, lead_s in enumerate(self._leads_s):
             step = min(int((now_s + lead_s) // self._step_s), self._last_step)
-            if step != decided and (reason or step != self._followed[n]):
-                if not self._ask(step, reason if reason and not lead_s else "lead"):
-                    return False
-                decided = step
+            if step != listed and (reason or step != self._followed[n]):
+                due.append((step, reason if reason and not lead_s else "lead"))
+                listed = step
             self._followed[n] = step
-            if step < self._last_step:
-                next_s = min(next_s, (step + 1) * self._step_s - lead_s)
-        self.next_s = min(next_s, self._timer_s)
-        return True
+            if lead_s and step < self._last_step:
+                self._lead_s = min(self._lead_s, (step + 1) * self._step_s - lead_s)
 
-    def _ask(self, step: int, reason: Reason) -> bool:
-        plant, seen = self.model.plant, self._seen
-        control.observe(plant, step)
-        seen.step, seen.reason = step, reason
+    def look(self) -> Observation:
+        """Observe the plant for the first decision that is due, or else as it is."""
+        seen, model = self._seen, self.model
+        if self.due:
+            seen.step, seen.reason = self.due[0]
+        else:
+            seen.step, seen.reason = min(int(model.now_s // self._step_s), self._last_step), "event"
+        if model.running:
+            control.observe(model.plant, seen.step)
+        else:
+            field(model.plant.units, "expected_kwh")[:] = field(model.plant.units, "stored_kwh")
+        return seen
+
+    def decide(self, orders: Orders | None = None) -> None:
+        """Make the decision that `look` was for: by the strategy, unless there are orders from elsewhere."""
+        plant = self.model.plant
+        if orders is None:
+            orders = self._ask()
+        if orders is not None:
+            self._write(orders)
+        del self.due[0]
+        self._timer_s, self._started = control.issue(plant), True
+        if self._timer_s == control.START_FAILED:  # an event, which calls for the decisions anew
+            failed = field(plant.units, "start_failed")
+            for row in np.flatnonzero(failed).tolist():
+                self.model.owners[row].fail_to_start()
+            failed[:] = False
+
+    def _ask(self) -> Orders | None:
+        """None if the strategy has written its plan into the tables."""
         try:
-            set_points = self.strategy.decide(seen)
+            set_points = self.strategy.decide(self._seen)
         except Exception as error:
             raise self._refusal(raised(error)) from error
-        if type(set_points) is not Planned:
-            self._write(set_points)
-        self._timer_s = control.issue(plant)
-        if self._timer_s != control.START_FAILED:
-            return True
-        failed = field(plant.units, "start_failed")
-        for row in np.flatnonzero(failed).tolist():
-            self.model.owners[row].fail_to_start()
-        failed[:] = False
-        return False
-
-    def _write(self, set_points: object) -> None:
+        if type(set_points) is Planned:
+            return None
         if not isinstance(set_points, Mapping):
             raise self._refusal(f"returned {shown(set_points)}, not set-points by device name")
-        self._totals_kw[:], self._by_unit[:], self._units_kw[:] = self._unnamed_kw, False, 0.0
+        try:
+            return self.checked(set_points)
+        except ValueError as error:
+            raise self._refusal(str(error)) from None
+
+    def checked(self, set_points: Mapping[str, object]) -> Orders:
+        orders: Orders = []
         for name, asked in set_points.items():
             index = self._parts.get(name)
             if index is None:
-                raise self._refusal(f"set {shown(name)}, which takes no set-point. {suggest(name, self._parts)}")
+                raise ValueError(f"set {shown(name)}, which takes no set-point. {suggest(name, self._parts)}")
             if isinstance(asked, float | Real) and abs(float(asked)) < math.inf:
-                self._totals_kw[index] = asked
+                orders.append((index, float(asked)))
                 continue
             part = self.model.plant.parts[index]
-            each = list(asked) if isinstance(asked, list | tuple | np.ndarray) else [None]
+            several = isinstance(asked, list | tuple) or (isinstance(asked, np.ndarray) and asked.ndim)
+            each: list[Any] = list(asked) if several else [None]  # type: ignore[call-overload]
             if len(each) != part.stop - part.first or not all(isinstance(v, Real) and math.isfinite(v) for v in each):
-                raise self._refusal(f"set {name} to {shown(asked)}, not a finite number or one for each unit")
-            self._by_unit[index], self._units_kw[part.first : part.stop] = True, each
+                raise ValueError(f"set {name} to {shown(asked)}, not a finite number or one for each unit")
+            orders.append((index, each))
+        return orders
+
+    def _write(self, orders: Orders) -> None:
+        self._totals_kw[:], self._by_unit[:], self._units_kw[:] = self._unnamed_kw, False, 0.0
+        for index, kw in orders:
+            if isinstance(kw, float):
+                self._totals_kw[index] = kw
+            else:
+                part = self.model.plant.parts[index]
+                self._by_unit[index], self._units_kw[part.first : part.stop] = True, kw
 
     def report(self) -> dict[str, Any]:
-        """What the strategy has to say after the run."""
+        """What the strategy has to say after the run. The warnings of coupled models join its own."""
         try:
-            return dict(json.loads(json.dumps(self.strategy.report(), allow_nan=False, default=float)))
+            report = dict(json.loads(json.dumps(self.strategy.report(), allow_nan=False, default=float)))
         except Exception as error:
             raise self._refusal(f"gave no report of finite numbers and text: it {raised(error)}") from error
+        if warnings := self.model.couplings.warnings():
+            report["warnings"] = [*report.get("warnings", []), *warnings]
+        return report
 
     def _refusal(self, what: str) -> InputError:
         when = self.model.design.timeline.local(self.model.now_s)

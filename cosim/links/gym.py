@@ -1,0 +1,125 @@
+"""A scenario as a Gymnasium environment. Importing this registers it as `cosim/Microgrid-v0`."""
+
+import math
+from collections.abc import Mapping
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine import plant as pl
+from ..engine.layout import Layout
+from ..engine.physics.control import merit_of
+from ..engine.plant import field
+from ..errors import InputError
+from ..scenario.model import Scenario
+from ..scenario.schema import parse_duration, shown
+from ._extras import needing
+from .coding import Coding, Vector
+from .stepping import Simulation
+
+with needing("Gymnasium", "gym"):
+    import gymnasium
+
+_DEARER = 10.0  # what lost load with no value of its own costs, against the plant's dearest kWh
+
+
+class MicrogridEnv(gymnasium.Env[Vector, Vector]):
+    """One action a step. The reward is less the step's operating cost, which holds the value of lost load.
+
+    `episode` is a duration, by default the whole scenario. `lookahead` is how many steps of forecasts and prices are
+    seen. `lost_load_per_kwh` is the cost of shedding a load that has no `voll_per_kwh`. `scales` takes those of another
+    environment of the same plant, so that a policy means the same in both.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | Path = "island",
+        *,
+        episode: str | timedelta | None = None,
+        lookahead: int = 0,
+        lost_load_per_kwh: float | None = None,
+        scales: Mapping[str, float] | None = None,
+        render_mode: None = None,
+    ) -> None:
+        if render_mode is not None:
+            raise InputError("the environment draws nothing; leave out render_mode")
+        self.simulation = Simulation(scenario)
+        layout = self.simulation.observe().layout
+        self._coding = coding = Coding(layout, lookahead, scales)
+        if not coding.action_names:
+            raise InputError("the plant has nothing to act on: no converter, no store and no grid that takes exports")
+        self.observation_names, self.action_names = coding.observation_names, coding.action_names
+        self.scales = coding.scales
+        self.observation_space = gymnasium.spaces.Box(-1, 1, (len(self.observation_names),), np.float32)
+        self.action_space = gymnasium.spaces.Box(-1, 1, (len(self.action_names),), np.float32)
+        self.lost_load_per_kwh = _DEARER * _dearest_kwh(layout) if lost_load_per_kwh is None else lost_load_per_kwh
+        if not (isinstance(self.lost_load_per_kwh, int | float | np.number) and 0 <= self.lost_load_per_kwh < math.inf):
+            raise InputError(f"lost_load_per_kwh must be a finite number from 0; got {shown(lost_load_per_kwh)}")
+        self._step_s, steps = self.simulation.step_s, layout.design.timeline.steps
+        self._length = steps if episode is None else _steps_in(episode, self._step_s, steps)
+        self._last_start = steps - self._length
+        self._step = self._stop = 0
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
+        """Draw a start and a history of failures and errors. `options` may fix `start_step` and `sample`."""
+        super().reset(seed=seed)
+        drawn = {"start_step": self._last_start + 1, "sample": 2**62}
+        info = {key: int(self.np_random.integers(stop)) for key, stop in drawn.items()} | (options or {})
+        if len(info) > len(drawn):
+            raise InputError(f"options takes start_step and sample; got {shown(options)}")
+        if isinstance(info["start_step"], int | float | np.number) and info["start_step"] > self._last_start:
+            raise InputError(f"start_step must be at most {self._last_start:,}, to leave room for the episode")
+        plant = self.simulation.reset(**info).layout.plant
+        self._coding.watch(plant)
+        self._step = int(info["start_step"])
+        self._stop = self._step + self._length
+        self._lost = plant.totals[: len(plant.parts), pl.MISSED], plant.totals[: len(plant.parts), pl.UNPRICED]
+        self._demands = (field(plant.parts, "role") == pl.DEMAND).astype(float)
+        self._so_far = 0.0, 0.0, 0.0
+        return self._coding.observation(self._step), info
+
+    def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        if self._step >= self._stop:
+            raise gymnasium.error.ResetNeeded("no episode is under way; call reset")
+        simulation, (cost, unserved_kwh, unpriced_kwh) = self.simulation, self._so_far
+        simulation.act(self._coding.set_points(action))
+        self._step += 1
+        simulation.advance(self._step * self._step_s)
+        missed, unpriced = self._lost
+        self._so_far = now = simulation.operating_cost, float(missed @ self._demands), float(unpriced @ self._demands)
+        info = {"cost": now[0] - cost, "unserved_kwh": now[1] - unserved_kwh}
+        reward = -info["cost"] - self.lost_load_per_kwh * (now[2] - unpriced_kwh)
+        return self._coding.observation(self._step), reward, False, self._step >= self._stop, info
+
+    def close(self) -> None:
+        self.simulation.close()
+
+
+def _steps_in(episode: object, step_s: float, most: int) -> int:
+    try:
+        steps = parse_duration(episode).total_seconds() / step_s
+    except ValueError as error:
+        raise InputError(f"episode {error}") from None
+    if steps % 1 or not 1 <= steps <= most:
+        raise InputError(f"episode must be a whole number of steps of {step_s:g}s, from 1 to the scenario's {most:,}")
+    return int(steps)
+
+
+def _dearest_kwh(layout: Layout) -> float:
+    """The highest price of a kWh in the plant, with a start or a demand charge laid on one step; 1 if all is free."""
+    plant, step_h = layout.plant, layout.design.timeline.step_s / 3600
+    dear = plant._replace(inputs=plant.inputs.copy())
+    dear.inputs[plant.feeds[:, 0], plant.feeds[:, 1]] = plant.forecast.max(axis=0)
+    prices = [0.0]
+    for index, part in enumerate(plant.parts):
+        if part.role == pl.CONVERTER and part.max_kw:
+            prices.append(merit_of(dear, index, pl.MAKERS) + (part.start_cost + part.stop_cost) / part.max_kw / step_h)
+        elif part.role == pl.EXCHANGE:
+            prices.append(merit_of(dear, index, pl.SELLERS) + part.demand_charge_per_kw / step_h)
+        prices += [dear.inputs[index, pl.PENALTY], dear.inputs[index, pl.SELL], part.out_wear_per_kwh]
+    return float(max(prices)) or 1.0
+
+
+gymnasium.register("cosim/Microgrid-v0", f"{__name__}:MicrogridEnv")

@@ -1,0 +1,42 @@
+"""A policy for the Gymnasium environment, as a strategy. It needs no Gymnasium to run."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from ..engine.observation import Observation
+from ..scenario.schema import File, Positive
+from ..scenario.site import Site
+from ..scenario.strategy import SetPoints, Strategy
+from .coding import MOST_LOOKAHEAD, Coding, Vector
+
+
+class Policy(Strategy):
+    """Subclass it and write `act`. It then runs the plant just as it would in `MicrogridEnv`."""
+
+    lookahead: Annotated[int, Field(ge=0, le=MOST_LOOKAHEAD)] = 0
+    """As in the environment."""
+    scales: dict[str, Positive] | None = None
+    """The environment's `scales`. Default: those of this run's series, with a warning."""
+    file: File | None = None
+    """What it has learnt, for `act` to read. A results folder keeps a copy."""
+
+    def act(self, observation: Vector) -> ArrayLike:
+        """The action for an observation."""
+        raise NotImplementedError
+
+    def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
+        if self.file and not self.file.is_file():
+            site.refuse("file", f"there is no file {self.file}")
+        if self.scales is None:
+            site.warn("has no `scales`, so they come from this run; give those of the environment that it learnt in")
+
+    def decide(self, seen: Observation) -> SetPoints:
+        """Acts at the start of each step, and holds its set-points through events."""
+        if "_coding" not in vars(self):  # not in `prepare`, which a subclass may replace
+            self._coding, self._step = Coding(seen.layout, self.lookahead, self.scales), -1
+        if seen.step != self._step and seen.reason != "lead":
+            self._step, self._held = seen.step, self._coding.set_points(self.act(self._coding.observation(seen.step)))
+        return self._held

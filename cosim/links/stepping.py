@@ -1,0 +1,261 @@
+"""The stepping interface, through which another program is the master: reset, observe, act, advance."""
+
+import copy
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..engine import plant as pl
+from ..engine.design import Design
+from ..engine.layout import Layout
+from ..engine.manager import Orders
+from ..engine.model import Microgrid
+from ..engine.network import Node
+from ..engine.observation import Observation
+from ..engine.physics import tally
+from ..engine.plant import CARRIERS, field
+from ..errors import InputError
+from ..scenario import limits
+from ..scenario.loading import load
+from ..scenario.model import Scenario
+from ..scenario.schema import shown, suggest
+from ..scenario.strategy import SetPoints
+from ..scenario.timeline import on_tick
+
+if TYPE_CHECKING:
+    from ..report.result import Result
+
+FLOWS = (*(f"{carrier}_kw" for carrier in CARRIERS), "unserved_kw", "curtailed_kw")
+_OUTSIDE = "outside"
+
+
+class Simulation:
+    """A scenario that runs only as far as it is told. It is ready at its start when made."""
+
+    def __init__(self, scenario: Scenario | str | Path) -> None:
+        self._design = Design(scenario if isinstance(scenario, Scenario) else load(scenario))
+        self._nodes = {n.name if n.kind == "devices" else f"fuels.{n.name}": n for n in self._design.members}
+        self._model: Microgrid
+        self._begin(self._design, 0)
+
+    def reset(self, *, seed: int | None = None, sample: int | None = None, start_step: int = 0) -> Observation:
+        """Begin again. `seed` and `sample` replace the scenario's own.
+
+        At a later `start_step` the plant is in its initial state, with the outages that its history has by then.
+        """
+        changes = {key: value for key, value in (("seed", seed), ("sample", sample)) if value is not None}
+        design = copy.copy(self._design)
+        design.scenario = design.scenario.model_copy(update={k: _whole(k, v, 2**63 - 1) for k, v in changes.items()})
+        start_step = _whole("start_step", start_step, design.timeline.steps - 1)
+        self.close()
+        self._begin(design, start_step)
+        return self._seen
+
+    def _begin(self, design: Design, start_step: int) -> None:
+        layout = Layout(design)
+        self._columns = _open_levels(layout)
+        self._model = model = Microgrid(design, layout=layout)
+        model.start_at(start_step)
+        self._whole_run, self._acted, self._stopped = start_step == 0, False, False
+        self._orders: Orders | None = None
+        self._levels_kw: dict[int, float] = {}  # by column of the series, for one unit
+        self._step, self._own_kw = start_step, model.plant.actual[start_step].copy()  # what the step's series say
+        self._before, self._span_s = model.plant.totals.copy(), 0.0
+        self._totals = np.zeros(tally.HEAD + tally.INDICES * (len(CARRIERS) + len(model.plant.parts)))
+        self._arrive()
+
+    @property
+    def now_s(self) -> float:
+        """Seconds since the scenario's start."""
+        return self._model.now_s
+
+    @property
+    def step_s(self) -> float:
+        return self._design.timeline.step_s
+
+    @property
+    def end_s(self) -> float:
+        return self._design.timeline.end_s
+
+    @property
+    def running(self) -> bool:
+        """Whether there is more to run."""
+        return bool(self._model.running) and not self._stopped
+
+    @property
+    def operating_cost(self) -> float:
+        """Since the reset, with the value of lost load but without a strategy's reserve."""
+        self._totals[:] = 0.0
+        tally.tally(self._model.plant, self._totals)
+        return float(self._totals[tally.COST])
+
+    def observe(self) -> Observation:
+        """What a strategy would see now. It is a live view until the next reset, so copy what should be kept."""
+        return self._seen
+
+    def flows_kw(self) -> dict[str, dict[str, float]]:
+        """Mean powers during the last `advance`, by device and by `fuels.NAME`.
+
+        They are net into the bus, but for `fuel_kw`, which is what a device burns or a supply gives.
+        """
+        plant, flows = self._model.plant, {}
+        kw = (plant.totals - self._before)[: len(plant.parts)] * (3600 / self._span_s if self._span_s else 0.0)
+        missed = [kw[:, pl.MISSED] * (field(plant.parts, "role") == role) for role in (pl.DEMAND, pl.SOURCE)]
+        table = np.column_stack([np.abs(kw[:, pl.FUEL]), kw[:, pl.FUEL + 1 : len(CARRIERS)], *missed]) + 0.0
+        for name, node in self._nodes.items():
+            flows[name] = dict(zip(FLOWS, table[self._model.layout.parts_of[node]].sum(axis=0).tolist(), strict=True))
+        return flows
+
+    def act(self, set_points: SetPoints | None) -> None:
+        """Give set-points as a strategy would. They hold until the next; with None the scenario's strategy decides."""
+        self._check_running()
+        try:
+            if not (set_points is None or isinstance(set_points, Mapping)):
+                raise ValueError(f"got {shown(set_points)}, not set-points by device name")
+            orders = None if set_points is None else self._model.manager.checked(set_points)
+        except ValueError as error:
+            raise InputError(f"act {error}") from None
+        handed_back = orders is None and self._orders is not None  # so the strategy's plans are out of date
+        changed, self._orders = orders != self._orders, orders
+        self._acted |= changed
+        if handed_back or (changed and not self._due):
+            self._model.upset()
+            self._arrive()
+
+    def impose(
+        self,
+        *,
+        demand_kw: Mapping[str, float | None] | None = None,
+        available_kw: Mapping[str, float | None] | None = None,
+        units_down: Mapping[str, int] | None = None,
+    ) -> None:
+        """Replace the series of loads and renewables, or hold units down, from now until they are named again.
+
+        A power is the total with all units up, and None goes back to the series. `units_down` also takes `fuels.NAME`.
+        """
+        self._check_running()
+        levels_kw = self._levels("demand_kw", pl.DEMAND, demand_kw) | self._levels(
+            "available_kw", pl.SOURCE, available_kw
+        )
+        downs = {self._node("units_down", name): count for name, count in (units_down or {}).items()}
+        downs = {n: _whole(f"units_down of {n.name}", count, len(self._model.units[n])) for n, count in downs.items()}
+        for node, count in downs.items():
+            self._hold_down(node, count)
+        now_kw = self._model.plant.actual[self._step]
+        for column, kw in levels_kw.items():
+            if kw is None:
+                self._levels_kw.pop(column, None)
+                kw = float(self._own_kw[column])
+            else:
+                self._levels_kw[column], self._acted = kw, True
+            if kw != now_kw[column] and self.now_s % self.step_s:  # at a step's start, series change anyway
+                self._model.upset()
+            now_kw[column] = kw
+        self._arrive()
+
+    def advance(self, until_s: float | None = None) -> Observation:
+        """Run to the next decision that a strategy would be asked for, or through any to `until_s`, and observe."""
+        self._check_running()
+        model, begun_s, end_s = self._model, self._model.now_s, self.end_s
+        if until_s is not None:
+            if not (isinstance(until_s, float | Real) and begun_s - 1e-6 <= float(until_s) <= end_s + 1e-6):
+                raise InputError(f"until_s must be from now, {begun_s:g}, to the end, {end_s:g}; got {shown(until_s)}")
+            end_s = min(on_tick(until_s), end_s)
+        self._before[:] = model.plant.totals
+        self._stopped = True  # for good, if anything is raised
+        while model.now_s < end_s:
+            if self._due:
+                model.manager.decide(self._orders)
+            if not model.settle():
+                model.run_on(end_s)
+            self._arrive()
+            if self._due and until_s is None:
+                break
+        self._stopped, self._span_s = False, model.now_s - begun_s
+        return self._seen
+
+    def result(self) -> "Result":
+        """As `cosim.run` gives it, once the whole scenario has run."""
+        from ..report.frames import event_frame, series_frame
+        from ..report.result import Result
+        from ..report.summary import summarise
+
+        model = self._model
+        if model.running or not self._whole_run:
+            raise InputError("there is a result only after a run from the scenario's first step to its end")
+        summary = summarise(model)
+        if self._acted:
+            summary["strategy"] += ", driven from outside"
+            summary["warnings"].append("another program acted on the run, so its scenario alone does not repeat it")
+        return Result(model.design.scenario, summary, series_frame(model), event_frame(model))
+
+    def close(self) -> None:
+        """Free any FMUs now. The end of the run and `reset` do so too."""
+        self._model.couplings.close()
+        self._stopped = True
+
+    def _arrive(self) -> None:
+        """Take in all that holds at this instant, and observe it."""
+        model = self._model
+        if model.running and (step := int(model.now_s // self.step_s)) != self._step:
+            self._step, self._own_kw[:] = step, model.plant.actual[step]
+            for column, kw in self._levels_kw.items():
+                model.plant.actual[step, column] = kw
+        self._due = model.running and model.settle()
+        self._seen = model.manager.look()
+
+    def _check_running(self) -> None:
+        if not self.running:
+            raise InputError("the run has ended; reset it to begin another")
+
+    def _node(self, key: str, name: str) -> Node:
+        if name not in self._nodes:
+            raise InputError(f"{key} names {shown(name)}, which is not in the plant. {suggest(name, self._nodes)}")
+        return self._nodes[name]
+
+    def _levels(self, key: str, role: int, given: Mapping[str, float | None] | None) -> dict[int, float | None]:
+        levels_kw, model = {}, self._model
+        for name, kw in (given or {}).items():
+            node = self._node(key, name)
+            parts = [index for index in model.layout.parts_of[node] if model.plant.parts[index].role == role]
+            if len(parts) != 1 or not model.units[node]:
+                what = "demand" if role == pl.DEMAND else "renewable source"
+                raise InputError(f"{key} names {name}, but is for a device that has units and just one {what}")
+            if not (kw is None or (isinstance(kw, float | Real) and 0 <= float(kw) <= limits.MAGNITUDE)):
+                raise InputError(f"{key} of {name} must be a finite number from 0; got {shown(kw)}")
+            levels_kw[self._columns[parts[0]]] = None if kw is None else float(kw) / len(model.units[node])
+        return levels_kw
+
+    def _hold_down(self, node: Node, count: int) -> None:
+        """Keep those that are held already, and take working units before others."""
+        ranked = sorted(self._model.units[node], key=lambda agent: (_OUTSIDE not in agent.outages, not agent.up))
+        for place, agent in enumerate(ranked):
+            if place >= count:
+                agent.come_back(_OUTSIDE, _OUTSIDE)
+            elif _OUTSIDE not in agent.outages:
+                agent.go_down(_OUTSIDE, "fail", _OUTSIDE)
+                self._acted = True
+
+
+def _whole(name: str, value: object, most: int) -> int:
+    number = isinstance(value, Integral) or (isinstance(value, Real) and math.isfinite(value) and not value % 1)
+    if not (number and 0 <= int(value) <= most):  # type: ignore[call-overload]
+        raise InputError(f"{name} must be a whole number from 0 to {most:,}; got {shown(value)}")
+    return int(value)  # type: ignore[call-overload, no-any-return]
+
+
+def _open_levels(layout: Layout) -> dict[int, int]:
+    """Give every load and renewable an actual series of its own to write in. Returns its column, by part."""
+    plant = layout.plant
+    levelled = np.flatnonzero(field(plant.parts, "role") <= pl.DEMAND).tolist()
+    feeds = plant.feeds.tolist()
+    steady = [index for index in levelled if [index, pl.LEVEL] not in feeds]
+    feeds += [[index, pl.LEVEL] for index in steady]
+    levels_kw = np.broadcast_to(plant.inputs[steady, pl.LEVEL], (len(plant.actual), len(steady)))
+    actual, forecast = (np.ascontiguousarray(np.hstack([own, levels_kw])) for own in (plant.actual, plant.forecast))
+    layout.plant = plant._replace(feeds=np.array(feeds, np.int64).reshape(-1, 2), actual=actual, forecast=forecast)
+    return {index: feeds.index([index, pl.LEVEL]) for index in levelled}
