@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-import mesa
 import numpy as np
 
 from ..errors import InputError
 from ..scenario.plugins import raised
 from ..scenario.schema import shown, suggest
+from .abm import mesa
 from .observation import Observation, Planned, Reason
 from .physics import control
 from .plant import DEMAND, UNLIMITED, field

@@ -4,9 +4,9 @@ import bisect
 from collections import Counter
 from typing import NamedTuple
 
-import mesa
 import simpy
 
+from .abm import mesa
 from .coupling import Couplings
 from .design import Design
 from .director import Director

@@ -5,10 +5,10 @@ import math
 from collections.abc import Generator
 from typing import TYPE_CHECKING
 
-import mesa
 import simpy
 
 from ..scenario.failure import Distribution
+from .abm import mesa
 from .clock import ENDING, FAILING, At
 from .design import Member
 from .physics import draws

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..engine import plant as pl
+from ..engine.jit import borrow, compiled
 from ..engine.layout import Layout
-from ..engine.plant import Floats, Plant, field
+from ..engine.observation import Observation
+from ..engine.plant import Floats, Ints, Plant
 from ..engine.roles import Demand, Exchange, Source, Varying
 from ..errors import InputError
 from ..scenario.schema import shown, suggest
@@ -17,10 +19,26 @@ from ..scenario.schema import shown, suggest
 Vector = NDArray[np.float32]
 MOST_LOOKAHEAD = 1000
 
-# What is read from the plant, end to end: fields of the units, and then figures of the parts.
-_OF_UNITS = ("most_kw", "stored_kwh", "output_kw", "on", "available")
-_OF_PARTS = ("buy", "sell", "month_kwh", "month_peak_kw")
+# What can be read of a part: sums over its units, and then figures of its own.
+_LEVEL, _STORED, _OUTPUT, _ON, _AVAILABLE, _BUY, _SELL, _MONTH_ENERGY, _MONTH_PEAK = range(9)
 _CALENDAR = ("day.sin", "day.cos", "week.sin", "week.cos", "year.sin", "year.cos")
+
+
+@compiled
+def _measure(plant: Plant, sources: Ints, scales: Floats, vector: Vector) -> None:
+    """Fill the start of `vector`. `sources` has a part, and what to read of it, for each of `scales`."""
+    p = borrow(plant)
+    for n in range(len(scales)):
+        index, read = sources[n, 0], sources[n, 1]
+        part, value = p.parts[index], 0.0
+        if read >= _BUY:
+            buy, sell = p.inputs[index, pl.BUY] * part.scale, p.inputs[index, pl.SELL] * part.sell_scale
+            value = (buy, sell, part.month_kwh, part.month_peak_kw)[read - _BUY]
+        else:
+            for row in range(part.first, part.stop):
+                unit = p.units[row]
+                value += (abs(unit.most_kw), unit.stored_kwh, unit.output_kw, 1.0 * unit.on, unit.available)[read]
+        vector[n] = min(max(value / scales[n], -1.0), 1.0)
 
 
 class _Lever(NamedTuple):
@@ -42,7 +60,7 @@ class Coding:
         self._layout, self._lookahead, self._given = layout, lookahead, scales
         self.scales: dict[str, float] = {}
         self.observation_names: list[str] = []
-        self._terms: list[tuple[int, int, float]] = []  # observation, what is read, weight
+        self._measures: list[tuple[int, int, float]] = []  # part, what is read, scale
         self._series: dict[str, Floats] = {}  # those that are seen ahead, scaled
         present = [index for index, (member, _) in enumerate(layout.roles) if member.count]
         levels_kw = {index: self._add_level(index) for index in present if layout.plant.parts[index].role <= pl.DEMAND}
@@ -54,10 +72,8 @@ class Coding:
         self.action_names = [lever.name for lever in self._levers]
         for key in (scales or {}).keys() - self.scales.keys():
             raise InputError(f"scales has {key}, which this plant has no use for. {suggest(key, self.scales)}")
-        self._measured = len(self.observation_names)
         self.observation_names += [*_CALENDAR, *(f"{k}+{n + 1}" for n in range(lookahead) for k in self._series)]
         self._lay_tables()
-        self.watch(layout.plant)
 
     def _name(self, index: int) -> str:
         node = self._layout.roles[index][0].node
@@ -72,15 +88,8 @@ class Coding:
         self.scales[key] = float(scale)
         return float(scale)
 
-    def _observe(self, key: str, index: int, read: str, scale: float) -> None:
-        plant = self._layout.plant
-        if read in _OF_UNITS:
-            first = _OF_UNITS.index(read) * len(plant.units)
-            places = range(first + plant.parts[index].first, first + plant.parts[index].stop)
-        else:
-            first = len(_OF_UNITS) * len(plant.units) + _OF_PARTS.index(read) * len(plant.parts) + index
-            places = range(first, first + 1)
-        self._terms += [(len(self.observation_names), place, 1 / (scale or 1.0)) for place in places]
+    def _observe(self, key: str, index: int, read: int, scale: float) -> None:
+        self._measures.append((index, read, scale or 1.0))
         self.observation_names.append(key)
 
     def _over_run(self, quantity: Varying) -> Floats:
@@ -102,7 +111,7 @@ class Coding:
             peak_kw = max(kw.max(), role.rated_kw * member.count)
         key = f"{self._name(index)}.{role.carrier}_{'supply' if isinstance(role, Source) else 'demand'}"
         peak_kw = self._scale(key, peak_kw)
-        self._observe(key, index, "most_kw", peak_kw if isinstance(role, Source) else -peak_kw)
+        self._observe(key, index, _LEVEL, peak_kw)
         self._series[key] = kw / peak_kw
         return peak_kw
 
@@ -116,25 +125,25 @@ class Coding:
 
     def _add_state(self, index: int) -> None:
         (member, role), part, name = self._layout.roles[index], self._layout.plant.parts[index], self._name(index)
-        self._observe(f"{name}.available", index, "available", member.count)
+        self._observe(f"{name}.available", index, _AVAILABLE, member.count)
         if part.role == pl.CONVERTER:
-            self._observe(f"{name}.output", index, "output_kw", self._rating_kw(index))
-            self._observe(f"{name}.on", index, "on", member.count)
+            self._observe(f"{name}.output", index, _OUTPUT, self._rating_kw(index))
+            self._observe(f"{name}.on", index, _ON, member.count)
         elif part.role == pl.STORE:
-            self._observe(f"{name}.soc", index, "stored_kwh", member.count * part.capacity_kwh)
+            self._observe(f"{name}.soc", index, _STORED, member.count * part.capacity_kwh)
         elif isinstance(role, Exchange):
             prices = {"buy": role.buy_per_kwh} | ({"sell": role.sell_per_kwh} if role.export_kw else {})
             dearest = max(np.abs(self._over_run(price)).max() for price in prices.values())
             dearest = self._scale(f"{name}.price", dearest * self._most_factor(index))
             for way, price in prices.items():
-                self._observe(f"{name}.{way}", index, way, dearest)
+                self._observe(f"{name}.{way}", index, _BUY if way == "buy" else _SELL, dearest)
                 if part.carrier != pl.FUEL:
                     self._series[f"{name}.{way}"] = self._over_run(price) / dearest
             if role.tier_bill:
-                self._observe(f"{name}.month_energy", index, "month_kwh", role.tier_bill[-1][0])
+                self._observe(f"{name}.month_energy", index, _MONTH_ENERGY, role.tier_bill[-1][0])
             if role.demand_charge_per_kw:
                 most_kw = self._scale(f"{name}.month_peak", min(member.count * part.max_kw, self._plant_kw))
-                self._observe(f"{name}.month_peak", index, "month_peak_kw", most_kw)
+                self._observe(f"{name}.month_peak", index, _MONTH_PEAK, most_kw)
 
     def _lever(self, index: int) -> _Lever | None:
         part, name, count = self._layout.plant.parts[index], self._name(index), self._layout.roles[index][0].count
@@ -151,30 +160,23 @@ class Coding:
         return None
 
     def _lay_tables(self) -> None:
-        timeline, terms = self._layout.design.timeline, np.array(self._terms).reshape(-1, 3)
-        self._rows, self._places, self._weights = terms[:, 0].astype(np.intp), terms[:, 1].astype(np.intp), terms[:, 2]
+        timeline, measures = self._layout.design.timeline, np.array(self._measures).reshape(-1, 3)
+        self._sources, self._divisors = measures[:, :2].astype(np.int64, order="C"), measures[:, 2].copy()
         local = timeline.index(timeline.edges_s)
         day = np.asarray(local.hour + local.minute / 60 + local.second / 3600) / 24
         turns = day, (local.day_of_week + day) / 7, (local.day_of_year - 1 + day) / (365 + local.is_leap_year)
         waves = [wave(2 * np.pi * np.asarray(turn)) for turn in turns for wave in (np.sin, np.cos)]
         self._calendar = np.column_stack(waves).astype(np.float32)
         ahead = np.array([*self._series.values()] if self._lookahead else [], np.float32).reshape(-1, timeline.steps)
-        self._ahead = np.pad(ahead.T, ((0, self._lookahead + 1), (0, 0)), "edge")  # the last value holds past the end
+        ahead = np.pad(ahead.T.clip(-1, 1), ((0, self._lookahead + 1), (0, 0)), "edge")  # the last holds past the end
+        self._ahead, self._blank = np.ascontiguousarray(ahead), np.zeros(len(measures), np.float32)
 
-    def watch(self, plant: Plant) -> None:
-        """Read this plant from now on: one of the same design."""
-        self._views = [field(plant.units, name) for name in _OF_UNITS]
-        self._months = [field(plant.parts, name) for name in _OF_PARTS[2:]]
-        self._buy = plant.inputs[:, pl.BUY], field(plant.parts, "scale")
-        self._sell = plant.inputs[:, pl.SELL], field(plant.parts, "sell_scale")
-
-    def observation(self, step: int) -> Vector:
-        """The plant as it was last observed, which is at the start of `step`."""
-        read = np.concatenate((*self._views, np.multiply(*self._buy), np.multiply(*self._sell), *self._months))
-        measured = np.bincount(self._rows, read[self._places] * self._weights, self._measured)
+    def observation(self, seen: Observation, step: int) -> Vector:
+        """Of any plant of the same design, at the start of `step`."""
         ahead = self._ahead[step + 1 : step + 1 + self._lookahead].ravel()
-        vector: Vector = np.concatenate((measured, self._calendar[step], ahead), dtype=np.float32)
-        return np.maximum(np.minimum(vector, 1, out=vector), -1, out=vector)
+        vector: Vector = np.concatenate((self._blank, self._calendar[step], ahead))
+        _measure(seen.layout.plant, self._sources, self._divisors, vector)
+        return vector
 
     def set_points(self, action: ArrayLike) -> dict[str, float]:
         """An action past its bounds counts as at them."""

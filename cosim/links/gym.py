@@ -71,27 +71,28 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
             raise InputError(f"options takes start_step and sample; got {shown(options)}")
         if isinstance(info["start_step"], int | float | np.number) and info["start_step"] > self._last_start:
             raise InputError(f"start_step must be at most {self._last_start:,}, to leave room for the episode")
-        plant = self.simulation.reset(**info).layout.plant
-        self._coding.watch(plant)
-        self._step = int(info["start_step"])
+        seen = self.simulation.reset(**info)
+        plant, self._step = seen.layout.plant, int(info["start_step"])
         self._stop = self._step + self._length
-        self._lost = plant.totals[: len(plant.parts), pl.MISSED], plant.totals[: len(plant.parts), pl.UNPRICED]
-        self._demands = (field(plant.parts, "role") == pl.DEMAND).astype(float)
+        self._loads = [plant.totals[index] for index in np.flatnonzero(field(plant.parts, "role") == pl.DEMAND)]
         self._so_far = 0.0, 0.0, 0.0
-        return self._coding.observation(self._step), info
+        return self._coding.observation(seen, self._step), info
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         if self._step >= self._stop:
             raise gymnasium.error.ResetNeeded("no episode is under way; call reset")
-        simulation, (cost, unserved_kwh, unpriced_kwh) = self.simulation, self._so_far
+        simulation, before = self.simulation, self._so_far
         simulation.act(self._coding.set_points(action))
         self._step += 1
-        simulation.advance(self._step * self._step_s)
-        missed, unpriced = self._lost
-        self._so_far = now = simulation.operating_cost, float(missed @ self._demands), float(unpriced @ self._demands)
-        info = {"cost": now[0] - cost, "unserved_kwh": now[1] - unserved_kwh}
-        reward = -info["cost"] - self.lost_load_per_kwh * (now[2] - unpriced_kwh)
-        return self._coding.observation(self._step), reward, False, self._step >= self._stop, info
+        seen = simulation.advance(self._step * self._step_s)
+        unserved_kwh = unpriced_kwh = 0.0
+        for totals in self._loads:
+            unserved_kwh += totals.item(pl.MISSED)
+            unpriced_kwh += totals.item(pl.UNPRICED)
+        self._so_far = now = simulation.operating_cost, unserved_kwh, unpriced_kwh
+        info = {"cost": now[0] - before[0], "unserved_kwh": now[1] - before[1]}
+        reward = -info["cost"] - self.lost_load_per_kwh * (now[2] - before[2])
+        return self._coding.observation(seen, self._step), reward, False, self._step >= self._stop, info
 
     def close(self) -> None:
         self.simulation.close()

@@ -38,5 +38,6 @@ class Policy(Strategy):
         if "_coding" not in vars(self):  # not in `prepare`, which a subclass may replace
             self._coding, self._step = Coding(seen.layout, self.lookahead, self.scales), -1
         if seen.step != self._step and seen.reason != "lead":
-            self._step, self._held = seen.step, self._coding.set_points(self.act(self._coding.observation(seen.step)))
+            action = self.act(self._coding.observation(seen, seen.step))
+            self._step, self._held = seen.step, self._coding.set_points(action)
         return self._held

@@ -39,7 +39,8 @@ class Simulation:
     def __init__(self, scenario: Scenario | str | Path) -> None:
         self._design = Design(scenario if isinstance(scenario, Scenario) else load(scenario))
         self._nodes = {n.name if n.kind == "devices" else f"fuels.{n.name}": n for n in self._design.members}
-        self._model: Microgrid
+        self._layout = Layout(self._design)  # which is never run, but copied
+        self._columns = _open_levels(self._layout)
         self._begin(self._design, 0)
 
     def reset(self, *, seed: int | None = None, sample: int | None = None, start_step: int = 0) -> Observation:
@@ -56,9 +57,7 @@ class Simulation:
         return self._seen
 
     def _begin(self, design: Design, start_step: int) -> None:
-        layout = Layout(design)
-        self._columns = _open_levels(layout)
-        self._model = model = Microgrid(design, layout=layout)
+        self._model = model = Microgrid(design, layout=_fresh(self._layout, design))
         model.start_at(start_step)
         self._whole_run, self._acted, self._stopped = start_step == 0, False, False
         self._orders: Orders | None = None
@@ -259,3 +258,16 @@ def _open_levels(layout: Layout) -> dict[int, int]:
     actual, forecast = (np.ascontiguousarray(np.hstack([own, levels_kw])) for own in (plant.actual, plant.forecast))
     layout.plant = plant._replace(feeds=np.array(feeds, np.int64).reshape(-1, 2), actual=actual, forecast=forecast)
     return {index: feeds.index([index, pl.LEVEL]) for index in levelled}
+
+
+def _fresh(unused: Layout, design: Design) -> Layout:
+    """A copy with the draws of the design's seed and sample, which is much quicker than laying it out anew."""
+    layout, tables = copy.copy(unused), unused.plant._asdict()
+    own = {name: table.copy() for name, table in tables.items() if name not in ("forecast", "log")}
+    layout.design, layout.plant = design, unused.plant._replace(**own, log=np.zeros(unused.plant.log.shape))
+    layout.draw_errors(design.scenario.sample)
+    for index in np.flatnonzero(field(layout.plant.parts, "start_failure")).tolist():
+        member, first = layout.roles[index][0], layout.plant.parts[index].first
+        for unit in range(member.count):
+            layout.plant.units[first + unit].start_key = layout.key(member.node, unit, "start")
+    return layout

@@ -1,4 +1,5 @@
 import importlib
+import multiprocessing
 import sys
 
 import gymnasium
@@ -104,6 +105,10 @@ def test_vector_environments_give_what_single_ones_do(mode):
         envs.close()
     for n in range(2):
         assert np.array_equal(np.array(seen)[:25, n], episode(MicrogridEnv(PLANT, episode="24h"), n + 1)[1])
+
+
+def test_importing_mesa_does_not_change_how_python_starts_processes():
+    assert multiprocessing.get_start_method() == multiprocessing.get_all_start_methods()[0]
 
 
 def test_scales_carry_a_policy_to_another_period():

@@ -55,6 +55,15 @@ def test_left_alone_it_is_a_run_however_time_is_cut(seed):
     assert result.summary["warnings"] == run.summary["warnings"]
 
 
+def test_a_reset_draws_errors_and_failed_starts_anew():
+    mgt = turbine(10, count=5, failure={"mttf": "100h", "mttr": "1h", "start_failure": 0.5})
+    plant = scenario({"site": load([10, 45] * 6, forecast_sigma_kw=3), "mgt": mgt}, 12)
+    simulation, run = Simulation(plant), cosim.run(plant, seed=2, sample=9)
+    assert not finished(simulation).events.equals(run.events)
+    simulation.reset(seed=2, sample=9)
+    assert finished(simulation).series.equals(run.series)
+
+
 def test_set_points_hold_from_their_instant_until_they_are_handed_back():
     simulation = Simulation(scenario({"site": load(60), "mgt": turbine(), "grid": GRID}, 2))
     simulation.advance(900)
