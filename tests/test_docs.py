@@ -24,9 +24,10 @@ def words(text):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if {"python", "console", "yaml"} & dict(blocks(p)).keys()], ids=lambda p: p.name
 )
-def test_examples_run_and_print_what_they_show(page, command, here, capsys):
+def test_examples_run_and_print_what_they_show(page, command, here, capsys, monkeypatch):
     """A block that begins `# name.ext` is saved. Other Python runs; what follows a `$ cosim` line must be printed."""
     names, printed = {}, ""
+    monkeypatch.syspath_prepend(here)  # as for a script there
     for language, text in blocks(page):
         if saved := re.match(r"# (\S+\.\w+)\n", text):
             (here / saved[1]).write_text(text)

@@ -32,7 +32,7 @@ class MicrogridSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
     def __init__(self) -> None:
         models = {name: {"public": name == "Microgrid", "params": [], "attrs": [*it]} for name, it in _MODELS.items()}
         super().__init__({"type": "time-based", "models": models, "extra_methods": ["state", "summary", "save"]})
-        self._created = False
+        self._types: dict[str, str] = {}  # by entity
 
     def init(
         self,
@@ -45,28 +45,35 @@ class MicrogridSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         sample: int | None = None,
     ) -> Any:
         """`step_size` is in mosaik's steps, each `time_resolution` seconds long. Default: the scenario's step."""
-        self._simulation = simulation = Simulation(scenario)
-        simulation.reset(seed=seed, sample=sample)
-        size = simulation.step_s / time_resolution if step_size is None else step_size
-        if not (isinstance(size, int | float) and size >= 1 - 1e-9 and abs(size - round(size)) < 1e-9 * size):
-            raise InputError(
-                f"a step must be a whole number of mosaik's steps of {time_resolution:g}s, but is {shown(size)}; "
-                "change the world's time_resolution, or step_size"
-            )
-        self._size, self._resolution_s, self._flows = round(size), time_resolution, simulation.flows_kw()
-        devices = simulation.observe().devices
-        self._types = {PLANT: "Microgrid"} | {name: "Device" if name in devices else "Fuel" for name in self._flows}
+        self._scenario, self._seed, self._sample = scenario, seed, sample
+        self._step_size, self._resolution_s = step_size, time_resolution
         return self.meta
 
     def create(self, num: int, model: str) -> list[dict[str, Any]]:
-        if num != 1 or self._created:
+        """Reads the scenario. That may compile the physics, for which mosaik would not wait in `init`."""
+        if num != 1 or self._types:
             raise InputError("a simulator holds one microgrid; start another simulator for each further one")
-        self._created = True
+        self._simulation = simulation = Simulation(self._scenario)
+        devices = simulation.reset(seed=self._seed, sample=self._sample).devices
+        size = simulation.step_s / self._resolution_s if self._step_size is None else self._step_size
+        if not (isinstance(size, int | float) and size >= 1 - 1e-9 and abs(size - round(size)) < 1e-9 * size):
+            raise InputError(
+                f"a step must be a whole number of mosaik's steps of {self._resolution_s:g}s, but is {shown(size)}; "
+                "change the world's time_resolution, or step_size"
+            )
+        self._size, self._flows = round(size), simulation.flows_kw()
+        self._types = {PLANT: model} | {name: "Device" if name in devices else "Fuel" for name in self._flows}
         children = [{"eid": name, "type": self._types[name]} for name in self._flows]
         return [{"eid": PLANT, "type": model, "children": children}]
 
+    @property
+    def _plant(self) -> Simulation:
+        if not self._types:
+            raise InputError("the simulator has no microgrid yet; make it with Microgrid()")
+        return self._simulation
+
     def step(self, time: int, inputs: Mapping[str, Mapping[str, Mapping[str, Any]]], max_advance: int) -> int:
-        simulation, end_s = self._simulation, self._simulation.end_s
+        simulation, end_s = self._plant, self._plant.end_s
         if (max_advance - 1) // self._size * self._size * self._resolution_s > end_s - 1e-6:  # the world's last step
             raise InputError(f"the scenario ends at {end_s / self._resolution_s:.10g}; run the world no further")
         given: dict[str, dict[str, Any]] = {attr: {} for attr in _INPUTS}
@@ -98,26 +105,26 @@ class MicrogridSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         return {attr: self._output(eid, attr) for attr in attrs}
 
     def _output(self, eid: str, attr: str) -> float:
-        seen = self._simulation.observe()
+        seen = self._plant.observe()
         if attr in FLOWS:
             return self._flows[eid][attr]
         if attr in _TOTALS:
             kind, carrier = _TOTALS[attr]
             return float(getattr(seen, kind)(carrier))
-        value: float = getattr(self._simulation if eid == PLANT else seen.devices[eid], attr)
+        value: float = getattr(self._plant if eid == PLANT else seen.devices[eid], attr)
         return value
 
     def summary(self) -> dict[str, Any]:
         """The run's summary, once the scenario has run to its end."""
-        return self._simulation.result().summary
+        return self._plant.result().summary
 
     def save(self, folder: str) -> None:
         """Write a results folder, once the scenario has run to its end."""
-        self._simulation.result().save(folder)
+        self._plant.result().save(folder)
 
     def finalize(self) -> None:
-        if hasattr(self, "_simulation"):
-            self._simulation.close()
+        if self._types:
+            self._plant.close()
 
 
 def _joined(what: str, by_source: Mapping[str, Any]) -> Any:

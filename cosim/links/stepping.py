@@ -151,7 +151,7 @@ class Simulation:
                 kw = float(self._own_kw[column])
             else:
                 self._levels_kw[column], self._acted = kw, True
-            if kw != now_kw[column] and self.now_s % self.step_s:  # at a step's start, series change anyway
+            if kw != now_kw[column] and not (self._due and self._seen.reason == "step"):  # when series change anyway
                 self._model.upset()
             now_kw[column] = kw
         self._arrive()
@@ -166,10 +166,11 @@ class Simulation:
             end_s = min(on_tick(until_s), end_s)
         self._before[:] = model.plant.totals
         self._stopped = True  # for good, if anything is raised
-        while model.now_s < end_s:
+        # A master that keeps its own time acts on the present, so it is never left with a later step to decide.
+        while model.now_s < end_s or (self._due and self._seen.reason == "lead"):
             if self._due:
                 model.manager.decide(self._orders)
-            if not model.settle():
+            if not model.settle() and model.now_s < end_s:
                 model.run_on(end_s)
             self._arrive()
             if self._due and until_s is None:

@@ -75,6 +75,15 @@ def test_set_points_hold_from_their_instant_until_they_are_handed_back():
     assert column(finished(simulation), "mgt", "electricity_kw") == pytest.approx([30, 40])
 
 
+def test_set_points_take_effect_at_once_also_at_the_instant_of_a_lead():
+    simulation = Simulation(scenario({"site": load([60, 90]), "early": turbine(lead="15min"), "mgt": turbine()}, 2))
+    simulation.act({"early": 10, "mgt": 20})
+    assert simulation.advance(2700).demand_kw("electricity") == 60
+    simulation.act({"early": 15, "mgt": 30})
+    simulation.advance(3600)
+    assert [simulation.flows_kw()[name]["electricity_kw"] for name in ("early", "mgt")] == pytest.approx([15, 30])
+
+
 def test_a_planner_plans_anew_when_it_gets_the_plant_back():
     devices = {"site": load(25), "battery": BATTERY, "grid": GRID}
     simulation = Simulation(scenario(devices, 3, strategy="milp"))
