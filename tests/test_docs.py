@@ -1,8 +1,10 @@
 """The docs' examples run, and the reference is the schema's."""
 
+import platform
 import re
 import runpy
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,7 @@ import cosim
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PYTHONFMU = [("linux", "x86_64"), ("win32", "AMD64")]
 
 
 def blocks(page):
@@ -26,6 +29,8 @@ def words(text):
 )
 def test_examples_run_and_print_what_they_show(page, command, here, capsys, monkeypatch):
     """A block that begins `# name.ext` is saved. Other Python runs; what follows a `$ cosim` line must be printed."""
+    if "pythonfmu" in page.read_text("utf-8") and (sys.platform, platform.machine()) not in PYTHONFMU:
+        pytest.skip("PythonFMU has no binary for this platform")
     names, printed = {}, ""
     monkeypatch.syspath_prepend(here)  # as for a script there
     for language, text in blocks(page):

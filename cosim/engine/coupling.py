@@ -80,7 +80,7 @@ class _Coupling:
         """Step the model from now to its next communication point."""
         step_s, points = self.layout.design.timeline.step_s, self.role.points
         step = int(now_s // step_s)
-        point = int((now_s - step * step_s + 1e-7) * points / step_s) + 1
+        point = int((now_s - step * step_s + 5e-7) * points / step_s) + 1  # half a tick covers rounding
         reached_s = step * step_s + min(point, points) * step_s / points
         self.reached_s = min(reached_s, until_s) if self.role.any_span else reached_s
         span_s = self.reached_s - now_s if self.role.any_span else step_s / points

@@ -76,15 +76,18 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
 
     def look(self) -> Observation:
         """Observe the plant for the first decision that is due, or else as it is."""
-        seen, model = self._seen, self.model
+        seen, plant = self._seen, self.model.plant
         if self.due:
             seen.step, seen.reason = self.due[0]
+            control.observe(plant, seen.step)
+            return seen
+        seen.step, seen.reason = min(int(self.model.now_s // self._step_s), self._last_step), "event"
+        if self.model.running:
+            order, merit = plant.order.copy(), plant.merit.copy()  # which only a decision may change
+            control.observe(plant, seen.step)
+            plant.order[:], plant.merit[:] = order, merit
         else:
-            seen.step, seen.reason = min(int(model.now_s // self._step_s), self._last_step), "event"
-        if model.running:
-            control.observe(model.plant, seen.step)
-        else:
-            field(model.plant.units, "expected_kwh")[:] = field(model.plant.units, "stored_kwh")
+            field(plant.units, "expected_kwh")[:] = field(plant.units, "stored_kwh")
         return seen
 
     def decide(self, orders: Orders | None = None) -> None:

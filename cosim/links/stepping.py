@@ -137,9 +137,8 @@ class Simulation:
         A power is the total with all units up, and None goes back to the series. `units_down` also takes `fuels.NAME`.
         """
         self._check_running()
-        levels_kw = self._levels("demand_kw", pl.DEMAND, demand_kw) | self._levels(
-            "available_kw", pl.SOURCE, available_kw
-        )
+        levels_kw = self._levels("demand_kw", pl.DEMAND, demand_kw)
+        levels_kw |= self._levels("available_kw", pl.SOURCE, available_kw)
         downs = {self._node("units_down", name): count for name, count in (units_down or {}).items()}
         downs = {n: _whole(f"units_down of {n.name}", count, len(self._model.units[n])) for n, count in downs.items()}
         for node, count in downs.items():

@@ -235,8 +235,12 @@ def test_reliability_on_workers_gives_the_built_in_devices_figures_and_leaves_no
     keys = {"failure": {"mttf": "3h", "mttr": "1h"}}
     plants = town(CHP | keys), town(chp(fmu(), "1h", parameters={"tau": 1e-9}, **keys))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr("cosim.studies.reliability._batch_size", lambda *_: 2)
-    ours, theirs = (cosim.reliability(p, samples=8, engine="agents", workers=n) for n, p in enumerate(plants, 1))
+    monkeypatch.setattr("cosim.studies.reliability.rough_sample_s", lambda *_: 60.0)  # a task for each sample
+    ours, theirs = (
+        cosim.reliability(plants[0], samples=8, engine="agents"),
+        cosim.reliability(plants[1], samples=8, workers=2),
+    )
+    assert theirs.summary["engine"] == "agents"
     assert ours.summary["carriers"]["electricity"]["eens_kwh"]["mean"] > 0
     assert numbers(theirs.summary["carriers"]) == pytest.approx(numbers(ours.summary["carriers"]), abs=1e-6)
     assert not list(tmp_path.glob("cosim-fmu-*"))

@@ -55,6 +55,14 @@ def test_left_alone_it_is_a_run_however_time_is_cut(seed):
     assert result.summary["warnings"] == run.summary["warnings"]
 
 
+def test_looking_within_a_step_does_not_reorder_the_grids():
+    tiered = {"type": "grid", "tiers": [{"up_to_kwh": 10, "per_kwh": 0.1}, {"per_kwh": 0.3}]}
+    plant = scenario({"site": load(60), "tiered": tiered, "flat": GRID}, strategy="schedule")
+    simulation = Simulation(plant)
+    simulation.advance(1800)
+    assert finished(simulation).cost["grid"] == pytest.approx(cosim.run(plant).cost["grid"])
+
+
 def test_a_reset_draws_errors_and_failed_starts_anew():
     mgt = turbine(10, count=5, failure={"mttf": "100h", "mttr": "1h", "start_failure": 0.5})
     plant = scenario({"site": load([10, 45] * 6, forecast_sigma_kw=3), "mgt": mgt}, 12)
