@@ -295,3 +295,11 @@ def test_an_outage_study_gives_the_built_in_devices_survival(fmu):
 
     theirs = survived_h(chp(fmu(), "30s", parameters={"tau": 1800}))
     assert theirs == pytest.approx(survived_h(CHP | {"time_constant": "30min"}), rel=1e-3)
+
+
+def test_sizing_runs_the_fmu(fmu):
+    sizing = {"vary": {"mgt.count": {"min": 0, "max": 4}}, "limits": {"electricity.lole_h": 0.5}, "samples": 2}
+    mgt = chp(fmu(), "1h", parameters={"tau": 1e-9, "efficiency": 0.25}, om_per_kw_year=10)
+    best = cosim.size(town(mgt, sizing=sizing), workers=1).summary["best"]
+    assert best["design"] == {"mgt.count": 2}
+    assert best["annual_cost"] == pytest.approx(200 * 10 + 80 * 8760 / 0.25 * 0.04)
