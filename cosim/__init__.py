@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .dispatch.forecasts import Forecast
     from .engine.observation import Observation
     from .report.comparison import Comparison
+    from .report.reproduction import Reproduction
     from .report.result import Result
     from .report.risk import Reliability
     from .report.sizing import Sizing
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from .studies.compare import compare
     from .studies.outage import outage
     from .studies.reliability import reliability
+    from .studies.reproduce import reproduce
     from .studies.run import run
     from .studies.size import size
 
@@ -34,6 +36,7 @@ __all__ = [
     "Observation",
     "Outage",
     "Reliability",
+    "Reproduction",
     "Result",
     "Scenario",
     "ScenarioError",
@@ -43,6 +46,7 @@ __all__ = [
     "load",
     "outage",
     "reliability",
+    "reproduce",
     "run",
     "size",
 ]
@@ -63,6 +67,8 @@ _HOMES = {
     "Strategy": "scenario.strategy",
     "load": "scenario.loading",
     "run": "studies.run",
+    "Reproduction": "report.reproduction",
+    "reproduce": "studies.reproduce",
     "Sizing": "report.sizing",
     "size": "studies.size",
 }

@@ -219,6 +219,29 @@ def size(
 
 
 @app.command()
+def reproduce(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A published study; `cosim examples` lists them.")],
+    sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Also move each assumed input by 20 %.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="A small form, which only shows the workings.")] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    changes: Set = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Make a paper's study again, and show which of its findings hold."""
+    from ..report.reproduction import reproduction_report
+    from ..studies.reproduce import reproduce as study
+
+    out = _target(out, as_json, name, "reproduce")
+    how: dict[str, Any] = {"sensitivity": sensitivity, "quick": quick, "workers": workers, "scheduler": scheduler}
+    with _progress("Moving the assumed inputs", "Running the study") as progress:
+        result = study(name, _overrides(changes, {"seed": seed}), progress=progress, **how)
+    _finish(result, reproduction_report, out, as_json)
+
+
+@app.command()
 def check(
     scenario: Source,
     changes: Set = None,
@@ -245,7 +268,7 @@ def check(
 @app.command()
 def examples(as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False) -> None:
     """List the bundled scenarios."""
-    from ..scenario.bundled import bundled
+    from ..scenario.bundled import bundled, papers
     from ..scenario.yaml_reader import read_yaml
 
     about = {name: read_yaml(path.read_text("utf-8"), name)[0]["description"] for name, path in bundled().items()}
@@ -255,6 +278,7 @@ def examples(as_json: Annotated[bool, typer.Option("--json", help="Print the lis
     for name, description in about.items():
         print(f"{name:{max(map(len, about))}}  {description}")
     print("\nRun one with `cosim run NAME`, or get a copy to edit with `cosim init NAME`.")
+    print(f"`cosim reproduce NAME` makes a paper's study again: {', '.join(papers())}.")
 
 
 @app.command()
@@ -334,14 +358,14 @@ def _show(summary: dict[str, Any], report: Report, as_json: bool) -> None:
 
 
 @contextmanager
-def _progress(doing: str = "Simulating") -> Iterator[Callable[[int, int], None]]:
+def _progress(doing: str = "Simulating", before: str = "Getting ready") -> Iterator[Callable[[int, int], None]]:
     """A bar on standard error, if that is a terminal."""
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Getting ready (the first run compiles)", total=None)
+        task = bar.add_task(f"{before} (the first run compiles)", total=None)
 
         def update(done: int, steps: int) -> None:
             if done:

@@ -10,3 +10,9 @@ def bundled_folder() -> Path:
 
 def bundled() -> dict[str, Path]:
     return {path.stem: path for path in sorted(bundled_folder().glob("*.yaml"))}
+
+
+def papers() -> dict[str, str]:
+    """The module of each published study, by the name of its bundled scenario."""
+    modules = sorted(path.stem for path in (bundled_folder() / "papers").glob("[a-z]*.py"))
+    return {module.replace("_", "-"): f"cosim.scenarios.papers.{module}" for module in modules}

@@ -45,6 +45,8 @@ class Family:
         self._unit_costs = {name: least_unit_cost(device, self.economics) for name, device in self.devices.items()}
         self._laid = np.array([float(member.count) for member, _ in layout.roles])
         self._earned, self.has_fixed_demand = most_earned(layout), has_fixed_demand(layout)
+        # A device with a model of its own may yield more than its roles say.
+        self.has_floors = self.has_fixed_demand and all(device._compiles for device in self.devices.values())
         self._earns = bool(self._earned.any())
         roles, carriers = field(layout.plant.parts, "role"), field(layout.plant.parts, "carrier")
         self.demands, self._demand_carriers = np.flatnonzero(roles == pl.DEMAND).tolist(), carriers[roles == pl.DEMAND]

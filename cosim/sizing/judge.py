@@ -116,7 +116,7 @@ class Judge:
             return Verdict(OPEN, "", least_cost, self._unknown, 0)
         if hasty and excess(self.measures, floors := self._floors(family)):
             return Verdict(OPEN, TOO_SMALL, least_cost, floors, 0)
-        expected = self.search.cost == "expected"
+        expected = self.search.cost == "expected" or self.lattice.scenario.nominal  # one set of runs gives everything
         samples = self._samples(family, self.search.samples) if expected else 1
         allowed = self._allowed(family, samples) if expected and hasty else np.full(family.width, math.inf)
         if ceiling < math.inf:  # what is run, less all that the rest can earn, is the least that it costs
@@ -188,7 +188,7 @@ class Judge:
         """One stands for all where nothing is drawn. Python code shows that by giving two samples alike."""
         if family.is_random:
             return asked
-        if family.engine == "compiled":
+        if family.engine == "compiled" or self.lattice.scenario.nominal:
             return 1
         rows = family.driver(False, False).run_within(0, 2, np.zeros(0))[0]
         return 1 if (rows[0] == rows[1]).all() else asked
@@ -210,7 +210,7 @@ class Judge:
 
     def _floors(self, family: Family) -> list[float]:
         floors = list(self._unknown)
-        for n, measure in self._sampled if family.has_fixed_demand else ():
+        for n, measure in self._sampled if family.has_floors else ():
             if measure.limit is not None and measure.block < len(CARRIERS):
                 kwh, hours = family.least_loss(measure.carrier)
                 if measure.index == "unserved_fraction":

@@ -119,7 +119,7 @@ class Trial:
             normal.catch_up()
             for copied, source in pairs:
                 copied[:] = source
-            twin.take_over(normal.now_s)
+            twin.take_over(normal.now_s, normal)
             for node, count in loss:  # the units that are of most use now
                 ranked = sorted(
                     twin.units[node], key=lambda agent: (not twin.health[agent.rows[0]], not on[agent.rows[0]])

@@ -1,6 +1,5 @@
 """The cheapest plant that meets its limits."""
 
-import itertools
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -137,18 +136,15 @@ def _milp(findings: Findings, point: Point | None, figures: dict[str, Any]) -> N
     docket, lattice = findings.docket, findings.docket.lattice
     centre = point or tuple(n - 1 for n in lattice.shape)
 
+    def around(reach: int) -> set[Point]:
+        """Each key up or down, and all up together, by some steps; of a long range, by twentieths of it."""
+        moves = np.diag([reach * max(size // 20, 1) for size in lattice.shape])
+        points = np.add(centre, [0 * moves[0], *moves, *-moves, moves.sum(axis=0)])
+        return set(map(tuple, points.clip(0, np.subtract(lattice.shape, 1)).tolist()))
+
     def nearby(goal: int) -> Point | None:
-        for reach in (1, 2, 4):
-            moves = [reach * max(len(a.values) // 20 * a.continuous, 1) for a in lattice.axes]
-            sides = [
-                {max(n - m, 0), n, min(n + m, k - 1)} for n, m, k in zip(centre, moves, lattice.shape, strict=True)
-            ]
-            near = itertools.product(*sides)
-            if len(sides) > 6:  # one key at a time
-                near = ((*centre[:k], n, *centre[k + 1 :]) for k, side in enumerate(sides) for n in side)  # type: ignore[assignment]
-            if found := _cheapest_of(docket, list(set(near)), goal):
-                return found
-        return None
+        found = (_cheapest_of(docket, list(around(2**power)), goal) for power in range(7))
+        return next(filter(None, found), None)
 
     findings.milp = figures | {"design": point and lattice.values(point)}
     if point:

@@ -285,7 +285,6 @@ def test_an_outage_study_is_refused_if_the_fmu_cannot_be_copied(fmu):
         cosim.outage(town(chp(fmu(forks=False))), "mgt", workers=1)
 
 
-@pytest.mark.xfail(strict=True, reason="outage.py does not yet hand take_over the model that it copied")
 def test_an_outage_study_gives_the_built_in_devices_survival(fmu):
     def survived_h(mgt):
         devices = {"town": load(hourly(40, 90, 70)), "mgt": mgt, "grid": GRID}

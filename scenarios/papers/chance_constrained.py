@@ -1,0 +1,115 @@
+"""Wei et al.: what uncertainty costs, and what following a load costs."""
+
+import cosim
+from cosim.studies.reproduce import Bench, Paper
+
+from ._shared import above_percent, draw_balance, less, listed, rising
+
+_LEVELS = {
+    "deterministic": 374,
+    "power uncertain": 391,
+    "power and heat uncertain": 404,
+    "all uncertain": 420,
+}  # table 4
+_CARRIERS = ("electricity", "heat", "cooling")
+_SHARES = (0, 0.5, 1)
+_FOLLOWING = {"follow_electric": (704, 468, 439), "follow_thermal": (754, 565, 523)}  # table 5
+
+
+def _run(bench: Bench, name: str, changes: dict[str, object]) -> cosim.Result:
+    result = cosim.run(bench.case(name, changes), nominal=True)
+    bench.heed(name, result.summary)
+    if (lost_kwh := result.summary["unpriced_unserved_kwh"]) > 1e-3:
+        bench.warnings.append(f"{name}: sheds {lost_kwh:.3g} kWh, which its cost leaves out")
+    return result
+
+
+def study(bench: Bench) -> None:
+    own = bench.scenario.strategy.model_dump(mode="json", exclude_none=True)
+    # At a confidence of a half, no reserve is held.
+    confidences = [
+        {carrier: own["confidence"][carrier] for carrier in _CARRIERS[:n]} or {"electricity": 0.5} for n in range(4)
+    ]
+    planned = [_run(bench, name, {"strategy.confidence": c}) for name, c in zip(_LEVELS, confidences, strict=True)]
+    costs = [result.cost["operating"] for result in planned]
+    following = {
+        rule: [
+            _run(bench, f"{rule} {share}", {"strategy": {"type": rule, "electric_cooling_share": share}}).cost[
+                "operating"
+            ]
+            for share in _SHARES
+        ]
+        for rule in _FOLLOWING
+    }
+    claim = "Cost rises as power, heat and cooling become uncertain"
+    bench.finding(claim, listed(list(_LEVELS.values())), listed(costs), rising(costs))
+    for rule, printed in _FOLLOWING.items():
+        what, ours = f"Following the {rule.removeprefix('follow_')} load", following[rule]
+        theirs, least = f"{min(printed)} at best against 374", f"{min(ours):.1f} at best against {costs[0]:.1f}"
+        bench.finding(f"{what} costs more than optimal dispatch", theirs, least, less(costs[0], min(ours)))
+        bench.finding(
+            f"{what} costs less as more cooling is electric", listed(printed), listed(ours), rising(ours[::-1])
+        )
+    if bench.findings_only:
+        return
+    swarm = {"strategy.solver": "pso", "strategy.swarm": {"particles": 6, "iterations": 3} if bench.quick else None}
+    swarmed = [
+        _run(bench, f"{n} by PSO", {"strategy.confidence": c, **swarm})
+        for n, c in zip(_LEVELS, confidences, strict=True)
+    ]
+    rows = [
+        [
+            name.capitalize(),
+            printed,
+            cost,
+            milp.cost["reserve"],
+            pso.cost["operating"],
+            above_percent(pso.cost["operating"], cost),
+        ]
+        for (name, printed), cost, milp, pso in zip(_LEVELS.items(), costs, planned, swarmed, strict=True)
+    ]
+    columns = ["", "Paper", "Ours, MILP", "Of which reserve", "Ours, PSO", "PSO above, %"]
+    bench.table("A day's cost in USD (table 4), and the paper's PSO against MILP", columns, rows)
+    sides = {
+        f"{rule.removeprefix('follow_').capitalize()}, {whose}": each[rule]
+        for rule in _FOLLOWING
+        for whose, each in (("paper", _FOLLOWING), ("ours", following))
+    }
+    shares = [f"{share:g}" for share in _SHARES]
+    bench.table(
+        "Following a load (table 5)",
+        ["Electric cooling share", *sides],
+        list(zip(shares, *sides.values(), strict=True)),
+    )
+    for carrier in _CARRIERS:
+        draw_balance(bench, f"{carrier.capitalize()}, with all uncertain (figures 2 to 4)", planned[-1], carrier)
+    turbine = {
+        name: r.series["devices.turbine.electricity_kw"].tolist() for name, r in zip(_LEVELS, planned, strict=True)
+    }
+    bench.figure(
+        "The turbine under each uncertainty (figure 5)",
+        "lines",
+        list(range(1, len(planned[0].series) + 1)),
+        "kW",
+        turbine,
+    )
+
+
+PAPER = Paper(
+    "Wei et al.",
+    "Chance-Constrained Operation Strategy for CCHP Microgrid",
+    study,
+    assumed={
+        "electric load": ["power.demand_kw"],
+        "heat load": ["heat.demand_kw"],
+        "cooling load": ["cooling.demand_kw"],
+        "wind": ["wind.rated_kw"],
+        "sun": ["pv.rated_kw", "collector.rated_kw"],
+        "turbine efficiency": ["turbine.efficiency"],
+        "heat recovery": ["turbine.heat_to_fuel"],
+        "boiler, chiller and grid ratings": ["boiler.rated_kw", "chiller.rated_kw", "grid.import_kw"],
+        "cooling confidence": ["strategy.confidence.cooling"],
+        "electric share of cooling reserve": ["strategy.electric_cooling_share"],
+    },
+    quick={"time.duration": "3h", "time.start": "2025-07-01 10:00"},
+)

@@ -1,0 +1,126 @@
+"""Li et al.: sizing with and without the turbine's inertia."""
+
+from typing import Any
+
+import cosim
+from cosim.studies.reproduce import Bench, Cell, Paper
+
+from ._shared import above_percent, change, draw_balance, less
+
+_CASES: dict[str, dict[str, object]] = {
+    "without inertia": {"mgt.time_constant": "0s", "mgt.lead": "0s", "strategy.reserve_soc": 0},
+    "with inertia": {},
+}
+_KEYS = {
+    "Turbine, kW": "mgt.rated_kw",
+    "Heat pump, kW": "heat_pump.rated_input_kw",
+    "Battery, kWh": "battery.capacity_kwh",
+}
+_DEVICES = {"turbine": "mgt", "PV": "pv", "heat pump": "heat_pump", "battery": "battery"}
+_PRINTED_SIZES = (954, 225, 831), (1015, 294, 679)  # table 4
+_PRINTED_COSTS = (  # table 3, with maintenance summed
+    (116_000, 47_620, 4150, 22_800, 113_810, 706_210, 0),
+    (123_430, 47_620, 5420, 18_620, 116_230, 679_440, 37_580),
+)
+_SEEDS = (0, 1, 2)
+
+
+def _best(summary: dict[str, Any]) -> dict[str, Any]:
+    if summary["best"] is None:
+        raise cosim.InputError("no design meets the limits on these inputs; widen sizing.vary")
+    best: dict[str, Any] = summary["best"]
+    return best
+
+
+def _exact(bench: Bench, case: cosim.Scenario) -> dict[str, Any]:
+    """The certified best of five values a key, and again of five around that, each time twice as fine."""
+    whole = case.model_dump()["sizing"]["vary"]
+    centres = {key: (each["min"] + each["max"]) / 2 for key, each in whole.items()}
+    for parts in (2,) if bench.quick else (4, 8, 16, 32, 64):
+        vary = {}
+        for key, each in whole.items():
+            step = (each["max"] - each["min"]) / parts
+            around = (round(centres[key] + n * step) for n in range(-2, 3))
+            vary[key] = [float(value) for value in around if each["min"] <= value <= each["max"]]
+        best = _best(cosim.size(case.override({"sizing.vary": vary}), method="exact", **bench.spread).summary)
+        centres = best["design"]
+    return best
+
+
+def study(bench: Bench) -> None:
+    cases = {name: bench.case(name, changes) for name, changes in _CASES.items()}
+    exact = [_exact(bench, case) for case in cases.values()]
+    runs = [cosim.run(case.override(best["design"])) for case, best in zip(cases.values(), exact, strict=True)]
+    sizes, costs = [[best["design"][key] for key in _KEYS.values()] for best in exact], [_costs(run) for run in runs]
+    for n, (what, grows) in enumerate((("turbine", True), ("heat pump", True), ("battery", False))):
+        (before, after), printed = ([column[n] for column in both] for both in (sizes, _PRINTED_SIZES))
+        claim = f"With inertia the {what} is {'larger' if grows else 'smaller'}"
+        bench.finding(
+            claim, change(*printed), change(before, after), less(before, after) if grows else less(after, before)
+        )
+    fuel, printed = ([sum(column[-2:]) for column in both] for both in (costs, _PRINTED_COSTS))
+    bench.finding("With inertia more fuel is burnt", change(*printed), change(*fuel), less(*fuel))
+    if bench.findings_only:
+        return
+    names = ["Without, paper", "Without, ours", "With, paper", "With, ours"]
+    columns = _PRINTED_SIZES[0], sizes[0], _PRINTED_SIZES[1], sizes[1]
+    note = "The paper gives its battery in kW, but uses the figure as energy."
+    bench.table("Best designs (table 4)", ["", *names], list(zip(_KEYS, *columns, strict=True)), note)
+    lines = [
+        *(f"Investment, {what}" for what in _DEVICES),
+        "Maintenance",
+        "Fuel, steady",
+        "Fuel, transitional",
+        "Total",
+    ]
+    sums = ([*column, sum(column)] for column in (_PRINTED_COSTS[0], costs[0], _PRINTED_COSTS[1], costs[1]))
+    note = "The loads are derived from this table, so a fuel bill that matches it is no evidence."
+    bench.table("Their costs in USD a year (table 3)", ["", *names], list(zip(lines, *sums, strict=True)), note)
+    _noise(bench, cases, exact)
+    for carrier, figures in (("electricity", (6, 7)), ("heat", (8, 9))):
+        for name, run, figure in zip(cases, runs, figures, strict=True):
+            draw_balance(bench, f"{carrier.capitalize()}, {name} (figure {figure})", run, carrier)
+
+
+def _costs(run: cosim.Result) -> list[float]:
+    turbine = run.summary["devices"]["mgt"]
+    moving = run.cost["fuel"] * turbine["transitional_fuel_kwh"] / turbine["fuel_kwh"]
+    bought = [run.summary["devices"][name]["investment"] for name in _DEVICES.values()]
+    return [
+        cost * 8760 / run.summary["hours"]
+        for cost in (*bought, run.cost["variable_om"], run.cost["fuel"] - moving, moving)
+    ]
+
+
+def _noise(bench: Bench, cases: dict[str, cosim.Scenario], exact: list[dict[str, Any]]) -> None:
+    rows: list[list[Cell]] = []
+    for (name, case), least in zip(cases.items(), exact, strict=True):
+        found = {"exact": least}
+        for seed in _SEEDS[:1] if bench.quick else _SEEDS:
+            bred = cosim.size(case.override({"sizing.genetic.seed": seed}), method="genetic", **bench.spread)
+            found[f"genetic {seed + 1}"] = _best(bred.summary)
+        for how, best in found.items():
+            above = above_percent(best["annual_cost"], least["annual_cost"])
+            rows.append([f"{name.split()[0].capitalize()}, {how}", *(best["design"][k] for k in _KEYS.values()), above])
+    note = "Exact is on a lattice refined to a 64th of each range, so a continuous search can fall just below it."
+    bench.table("The paper's genetic search against exact", ["", *_KEYS, "Cost above, %"], rows, note)
+
+
+PAPER = Paper(
+    "Li et al.",
+    "Capacity Configuration of Integrated Energy System Considering Equipment Inertia",
+    study,
+    assumed={
+        "electric load": ["power.demand_kw"],
+        "heat load": ["heat.demand_kw"],
+        "sun": ["pv.rated_kw"],
+        "time constant": ["mgt.time_constant"],
+        "initial charge": ["battery.initial_soc"],
+        "charge kept": ["strategy.reserve_soc"],
+    },
+    quick={
+        "time.duration": "2h",
+        "time.start": "2025-01-15 06:00",
+        "sizing.genetic": {"population": 4, "generations": 2},
+    },
+)
