@@ -4,15 +4,20 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from .csv_files import read_csv, write_csv
 from .folder import reading, whole_folder, write_json
+from .pages import Reported
 from .result import Result
-from .terminal import as_text, number, page, period, table
+from .terminal import Printout, as_text, number, page, period, table
+
+if TYPE_CHECKING:
+    from .pages.page import Page
 
 _COLUMNS = {
     "operating_cost": "Cost",
@@ -24,7 +29,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Reported):
     """What `compare` gave. `print` shows its table."""
 
     summary: dict[str, Any]
@@ -49,19 +54,25 @@ class Comparison:
     def __repr__(self) -> str:
         return as_text(comparison_report(self.summary))
 
+    def _page(self) -> "Page":
+        from .pages.comparison import comparison_page
+
+        return comparison_page(self)
+
     def save(self, folder: str | Path) -> None:
         """Write a results folder, which holds a folder for each strategy's first sample."""
         with whole_folder(Path(folder)) as draft:
             write_json(draft / "summary.json", self.summary)
-            self.samples.to_csv(draft / "samples.csv")
+            write_csv(draft / "samples.csv", self.samples)
             for n, (name, result) in enumerate(self.results.items()):
                 result.save(draft / _subfolder(n, name))
+            self._write_report(draft, draft / _subfolder(0, self.summary["baseline"]))
 
     @classmethod
     def open(cls, folder: str | Path) -> "Comparison":
         with reading(Path(folder)) as path:
             summary = json.loads((path / "summary.json").read_text("utf-8"))
-            rows = pd.read_csv(path / "samples.csv", dtype=object, keep_default_na=False, na_values=[""])
+            rows = read_csv(path / "samples.csv")
             samples = rows.astype({"sample": int}).set_index(["strategy", "sample"]).astype(float)
             results = {name: Result.open(path / _subfolder(n, name)) for n, name in enumerate(summary["strategies"])}
             return cls(summary, samples, results)
@@ -71,7 +82,7 @@ def _subfolder(n: int, name: str) -> str:
     return f"{n}-{re.sub(r'[^A-Za-z0-9_]+', '-', name)[-40:]}"
 
 
-def comparison_report(summary: dict[str, Any]) -> Group:
+def comparison_report(summary: dict[str, Any]) -> Printout:
     bound, many = summary["bound"], summary["samples"] > 1
     least = bound and bound["operating_cost"]["mean"]
     rows: list[list[str | float]] = []

@@ -12,6 +12,7 @@ from pathlib import Path
 from ..errors import InputError
 
 MANIFEST = "manifest.json"
+OUTLINE = "plant.json"
 FORMAT = 1
 
 
@@ -38,7 +39,7 @@ def reading(folder: Path) -> Iterator[Path]:
     read_manifest(folder)
     try:
         yield folder.absolute()
-    except (OSError, ValueError, KeyError) as error:
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"the results in {folder} are damaged, or of another command: {error}") from None
 
 
@@ -53,7 +54,7 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
 
 
 def read_scenario_files(folder: Path) -> dict[str, bytes]:
-    files = folder / "scenario.yaml", *folder.glob("inputs/*")
+    files = folder / "scenario.yaml", *folder.glob(OUTLINE), *folder.glob("inputs/*")
     return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
 
 
@@ -88,7 +89,7 @@ def whole_folder(folder: Path) -> Iterator[Path]:
         draft.mkdir(parents=True)
         yield draft
         files = {p.relative_to(draft).as_posix(): _digest(p) for p in sorted(draft.rglob("*")) if p.is_file()}
-        write_json(draft / MANIFEST, {"cosim_results_format": FORMAT, "sha256": files})
+        write_json(draft / MANIFEST, {"cosim_results_format": FORMAT, "formulas_escaped": True, "sha256": files})
         check_target(folder)
         if target.exists():
             target.rename(earlier)

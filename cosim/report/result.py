@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import yaml
@@ -12,13 +12,20 @@ import yaml
 from ..scenario.loading import load
 from ..scenario.model import Scenario, parse_zone
 from ..scenario.yaml_reader import LIKE_A_NUMBER
-from .folder import reading, whole_folder, write_files, write_json
+from .csv_files import read_csv, write_csv
+from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
 from .frames import EVENT_TYPES
+from .outline import Outline
+from .pages import Reported
 from .versions import versions
+
+if TYPE_CHECKING:
+    from ..engine.design import Design
+    from .pages.page import Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Reported):
     """What a run gave. `print(result)` shows its headline figures."""
 
     _source: Scenario | Path
@@ -28,6 +35,7 @@ class Result:
     """A row for each step: mean powers in kW, and each store's charge at the step's end."""
     events: pd.DataFrame
     """Every failure, repair and scripted change."""
+    _outline: Outline
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -54,13 +62,22 @@ class Result:
 
         return as_text(run_report(self.summary))
 
+    def _page(self) -> "Page":
+        from .pages.run import run_page
+
+        return run_page(self)
+
     def save(self, folder: str | Path) -> None:
         """Write a results folder, in place of earlier results there but of nothing else."""
         with whole_folder(Path(folder)) as draft:
             write_json(draft / "summary.json", self.summary)
-            self.series.to_csv(draft / "series.csv")
-            self.events.to_csv(draft / "events.csv")
-            write_files(draft, scenario_files(self.scenario))
+            write_csv(draft / "series.csv", self.series)
+            write_csv(draft / "events.csv", self.events)
+            if isinstance(self._source, Scenario):
+                write_files(draft, scenario_files(self._source) | self._outline.files())
+            else:
+                write_files(draft, read_scenario_files(self._source.parent))
+            self._write_report(draft)
 
     @classmethod
     def open(cls, folder: str | Path) -> "Result":
@@ -68,12 +85,12 @@ class Result:
         with reading(Path(folder)) as path:
             summary = json.loads((path / "summary.json").read_text("utf-8"))
             series, events = read_frame(path / "series.csv", summary), read_frame(path / "events.csv", summary)
-            return cls(path / "scenario.yaml", summary, series.astype(float), events.astype(EVENT_TYPES))
+            outline = Outline.read(read_scenario_files(path))
+            return cls(path / "scenario.yaml", summary, series.astype(float), events.astype(EVENT_TYPES), outline)
 
 
 def read_frame(path: Path, summary: dict[str, Any]) -> pd.DataFrame:
-    # As text, since not every version of pandas reads a float back to the last digit.
-    frame = pd.read_csv(path, index_col="time", dtype=object, keep_default_na=False, na_values=[""])
+    frame = read_csv(path).set_index("time")
     stamps = pd.to_datetime(frame.index, utc=True, format="ISO8601").as_unit("us")
     return frame.set_axis(stamps.tz_convert(parse_zone(summary["timezone"])))
 
@@ -83,6 +100,11 @@ class _Dumper(yaml.SafeDumper):
 
 
 _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", LIKE_A_NUMBER, None)
+
+
+def study_files(design: "Design") -> dict[str, bytes]:
+    """What a study's folder holds of its inputs."""
+    return scenario_files(design.scenario) | Outline.of(design).files()
 
 
 def scenario_files(scenario: Scenario, with_versions: bool = True) -> dict[str, bytes]:

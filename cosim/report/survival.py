@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,21 @@ from rich.text import Text
 
 from ..engine.design import Design
 from ..engine.plant import Floats
+from .csv_files import write_csv
 from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
-from .result import read_frame, scenario_files
+from .pages import Reported
+from .result import read_frame, study_files
 from .summary import heading
-from .terminal import as_text, number, page, period, table
+from .terminal import Printout, as_text, number, page, period, table
+
+if TYPE_CHECKING:
+    from .pages.page import Page
 
 _POINTS = 72
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outage:
+class Outage(Reported):
     """What `outage` gave. `print` shows its ranking."""
 
     summary: dict[str, Any]
@@ -33,11 +38,17 @@ class Outage:
     def __repr__(self) -> str:
         return as_text(survival_report(self.summary))
 
+    def _page(self) -> "Page":
+        from .pages.outage import outage_page
+
+        return outage_page(self)
+
     def save(self, folder: str | Path) -> None:
         with whole_folder(Path(folder)) as draft:
             write_json(draft / "summary.json", self.summary)
-            self.survived_h.to_csv(draft / "survived_h.csv")
+            write_csv(draft / "survived_h.csv", self.survived_h)
             write_files(draft, self._files)
+            self._write_report(draft)
 
     @classmethod
     def open(cls, folder: str | Path) -> "Outage":
@@ -70,10 +81,10 @@ def summarise_survival(design: Design, hours: dict[str, Floats], priorities: lis
     summary = heading(design) | {"duration_h": duration_h, "loss": worst} | losses[worst]
     summary |= {"losses": losses, "warnings": design.site.warnings}
     frame = pd.DataFrame(columns, timeline.index(timeline.edges_s[:-1])).clip(upper=duration_h)
-    return Outage(summary, frame, scenario_files(design.scenario))
+    return Outage(summary, frame, study_files(design))
 
 
-def survival_report(summary: dict[str, Any]) -> Group:
+def survival_report(summary: dict[str, Any]) -> Printout:
     rows: list[tuple[str | float, ...]] = []
     for name, loss in summary["losses"].items():
         levels = loss["priorities"] if len(loss["priorities"]) > 1 else {}

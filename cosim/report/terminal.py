@@ -1,18 +1,20 @@
 """Summaries for the terminal. Names that users chose are shown as text, never read as markup."""
 
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import timedelta
+from decimal import Decimal
 from typing import Any
 
 from rich import box
-from rich.console import Console, Group, RenderableType
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
 from rich.table import Table
 from rich.text import Text
 
 from ..scenario.schema import format_duration
 
-_COSTS = {
+COSTS = {
     "fuel": "Fuel",
     "variable_om": "Variable maintenance",
     "start_stop": "Starts and stops",
@@ -28,10 +30,18 @@ _COSTS = {
     "total": "Total",
 }
 _ENERGY = {"electricity_kwh": "Electricity", "heat_kwh": "Heat", "cooling_kwh": "Cooling", "fuel_kwh": "Fuel"}
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def harmless(text: str) -> str:
+    """Text without the codes that would steer a terminal or turn the writing round."""
+    return _CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def number(value: float) -> str:
     """At least three significant digits, so that a small loss is never shown as none."""
+    if 1e-6 <= abs(value) < 1e-4:
+        return f"{Decimal(f'{value:.3g}'):f}"
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0:.3g}"
 
 
@@ -44,10 +54,22 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str | float]], text_co
     return made
 
 
-def page(title: str, subtitle: str, blocks: Iterable[RenderableType], warnings: Iterable[str]) -> Group:
-    notes = [Text(f"Warning: {warning}", "yellow") for warning in warnings]
-    spaced = [item for block in (*blocks, *([Group(*notes)] if notes else [])) for item in ("", block)]
-    return Group(Text(title, "bold"), Text(subtitle), *spaced)
+class Printout(Group):
+    """What a command prints. `report.html` takes its heading, tables and warnings from the same."""
+
+    def __init__(self, title: str, subtitle: str, blocks: list[RenderableType], warnings: list[str]) -> None:
+        self.title, self.subtitle, self.blocks, self.warnings = title, subtitle, blocks, warnings
+        notes = [Text(f"Warning: {warning}", "yellow") for warning in warnings]
+        spaced = [item for block in (*blocks, *([Group(*notes)] if notes else [])) for item in ("", block)]
+        super().__init__(Text(title, "bold"), Text(subtitle), *spaced)
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        for segment in console.render(Group(*self.renderables), options):
+            yield segment._replace(text=harmless(segment.text))
+
+
+def page(title: str, subtitle: str, blocks: Iterable[RenderableType], warnings: Iterable[str]) -> Printout:
+    return Printout(title, subtitle, list(blocks), list(warnings))
 
 
 def as_text(report: RenderableType) -> str:
@@ -72,11 +94,11 @@ def _control(control: dict[str, Any]) -> Iterator[Text]:
         yield Text(f"Reserve for {carrier}: promised {cover['promised']:.1%}{achieved}")
 
 
-def run_report(summary: dict[str, Any]) -> Group:
+def run_report(summary: dict[str, Any]) -> Printout:
     """Cost, energy and reliability."""
     cost, devices = summary["cost"], summary["devices"]
-    shown = [key for key in _COSTS if cost[key] or key in ("operating", "total")]
-    costs = table(["Cost", summary["currency"]], [(_COSTS[key], cost[key]) for key in shown])
+    shown = [key for key in COSTS if cost[key] or key in ("operating", "total")]
+    costs = table(["Cost", summary["currency"]], [(COSTS[key], cost[key]) for key in shown])
     for row, key in zip(costs.rows, shown, strict=True):
         row.style = "bold" if key in ("operating", "total") else None
     flows = [key for key in _ENERGY if any(device[key] for device in devices.values())]

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..engine.design import Design
 from ..engine.model import Microgrid
 from ..report.frames import event_frame, series_frame
+from ..report.outline import Outline
 from ..report.result import Result
 from ..report.summary import summarise
 from ..scenario.loading import load
@@ -42,4 +43,4 @@ def run(
         model.step()
     if progress:
         progress(steps, steps)
-    return Result(scenario, summarise(model), series_frame(model), event_frame(model))
+    return Result(scenario, summarise(model), series_frame(model), event_frame(model), Outline.of(model.design))

@@ -1,0 +1,84 @@
+"""What the plant is made of and how it is joined, as plain data: enough to draw it without running any plug-in."""
+
+import json
+from collections import Counter
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import yaml
+
+from ..engine.design import Design
+from .folder import OUTLINE
+
+_MOST_APART = 24
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A device, or a fuel's supply."""
+
+    type: str
+    count: int
+    rating_kw: float | None = None
+    rating_kwh: float | None = None
+    roles: list[str] = field(default_factory=list)
+    takes: list[str] = field(default_factory=list)  # buses
+    gives: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Outline:
+    pieces: dict[str, Piece]  # by the event log's names: NAME, or fuels.NAME
+    buses: dict[str, str] = field(default_factory=dict)  # the carrier or fuel of each, in the order of the balance
+    weather: str | None = None
+
+    @classmethod
+    def of(cls, design: Design) -> "Outline":
+        graph, weather, pieces = design.network.graph, design.site.known_weather, {}
+        for node, member in design.members.items():
+            device = design.scenario.devices[node.name] if node.kind == "devices" else None
+            ratings = (device.rating_kw, device.rating_kwh) if device else (None, None)
+            kw, kwh = (None if rating is None else float(rating) for rating in ratings)
+            pieces[node.name if device else f"fuels.{node.name}"] = Piece(
+                device.type_name() if device else "fuel",
+                member.count,
+                kw,
+                kwh,
+                sorted({type(role).__name__.lower() for role in member.roles}) if device else ["fuel"],
+                [bus.name for bus in graph.predecessors(node)],
+                [bus.name for bus in graph.successors(node)],
+            )
+        buses = {bus.name: graph.nodes[bus]["carrier"] for bus in design.network.buses}
+        return cls(pieces, buses, weather.place if weather else None)
+
+    def files(self) -> dict[str, bytes]:
+        return {OUTLINE: (json.dumps(asdict(self), indent=2) + "\n").encode()}
+
+    @classmethod
+    def read(cls, files: dict[str, bytes]) -> "Outline":
+        """From a results folder's files. One that has only a scenario gives the names, but no roles or buses."""
+        if OUTLINE in files:
+            data = json.loads(files[OUTLINE])
+            return cls({name: Piece(**piece) for name, piece in data["pieces"].items()}, data["buses"], data["weather"])
+        keys = scenario_keys(files["scenario.yaml"])
+        pieces = {name: Piece(each["type"], each.get("count", 1)) for name, each in keys["devices"].items()}
+        return cls(pieces | {f"fuels.{name}": Piece("fuel", 1, roles=["fuel"]) for name in keys.get("fuels", ())})
+
+    @cached_property
+    def groups(self) -> dict[str, str]:
+        """What each piece is drawn as: itself, or in a large plant all the devices of its type."""
+        counts = Counter(piece.type for piece in self.pieces.values() if piece.roles != ["fuel"])
+        large = counts.total() > _MOST_APART
+        return {
+            name: f"{piece.type} ({counts[piece.type]} devices)" if large and counts[piece.type] > 1 else name
+            for name, piece in self.pieces.items()
+        }
+
+
+def scenario_keys(text: bytes) -> dict[str, Any]:
+    """A stored scenario as plain data, which loads no plug-in."""
+    try:
+        return dict(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+    except yaml.YAMLError as error:
+        raise ValueError(f"scenario.yaml: {error}") from None
