@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from ..engine.design import Design
+from ..scenario.schema import Schema
 from .folder import OUTLINE
 
 _MOST_APART = 24
@@ -25,6 +26,7 @@ class Piece:
     roles: list[str] = field(default_factory=list)
     takes: list[str] = field(default_factory=list)  # buses
     gives: list[str] = field(default_factory=list)
+    zeros: list[str] = field(default_factory=list)  # keys that are 0 or false, though their default is not
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Outline:
                 sorted({type(role).__name__.lower() for role in member.roles}) if device else ["fuel"],
                 [bus.name for bus in graph.predecessors(node)],
                 [bus.name for bus in graph.successors(node)],
+                _zeros(device or design.scenario.fuels[node.name]),
             )
         buses = {bus.name: graph.nodes[bus]["carrier"] for bus in design.network.buses}
         return cls(pieces, buses, weather.place if weather else None)
@@ -74,6 +77,11 @@ class Outline:
             name: f"{piece.type} ({counts[piece.type]} devices)" if large and counts[piece.type] > 1 else name
             for name, piece in self.pieces.items()
         }
+
+
+def _zeros(entry: Schema) -> list[str]:
+    fields = type(entry).model_fields
+    return [key for key, value in entry if isinstance(value, int | float) and value == 0 != fields[key].default]
 
 
 def scenario_keys(text: bytes) -> dict[str, Any]:

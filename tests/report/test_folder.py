@@ -7,7 +7,7 @@ import pytest
 
 import cosim
 
-from plants import RULES, RandomPlant, load, simulate
+from plants import RULES, RandomPlant, load, simulate, turbine
 
 PLUGIN = """
 import cosim
@@ -88,7 +88,7 @@ def test_what_is_not_its_own_is_never_replaced(here, small, name, earlier):
 
 
 def test_a_write_that_fails_leaves_the_earlier_results(here, small, monkeypatch):
-    def full(*_):
+    def full(*_, **__):
         raise OSError("No space left on device")
 
     small.save("out")
@@ -110,3 +110,44 @@ def test_a_newer_format_is_refused(here, small):
     manifest.write_text(manifest.read_text().replace('format": 1', 'format": 2'))
     with pytest.raises(cosim.InputError, match="upgrade cosim"):
         cosim.Result.open("out")
+
+
+def test_an_opened_folder_gives_its_figures_and_saves_again_without_running_its_code(here):
+    (here / "mine.py").write_text(PLUGIN)
+    (here / "s.yaml").write_text(SCENARIO.replace("{file: a/load.csv}", "3").replace("{file: b/load.csv}", "5"))
+    first = cosim.run("s.yaml")
+    first.save("one")
+    (here / "one/inputs/mine.py").write_text("raise SystemExit('ran')")
+    opened = cosim.Result.open("one")
+    assert [figure.to_json() for figure in opened.figures.values()] == [f.to_json() for f in first.figures.values()]
+    opened.save("two")
+    assert (here / "two/report.html").read_bytes() == (here / "one/report.html").read_bytes()
+
+
+def test_a_folder_with_no_plant_file_and_plain_csv_opens_whole(here):
+    """As cosim wrote them before it made pages."""
+    name = "mgt;'=1"
+    first = simulate({"site": load(1), name: turbine()}, 2, events=[{"at": "1h", "device": name, "action": "fail"}])
+    first.save("out")
+    first.series.to_csv("out/series.csv")
+    first.events.to_csv("out/events.csv")
+    for file in ("plant.json", "report.html"):
+        (here / "out" / file).unlink()
+    (here / "out/manifest.json").write_text('{"cosim_results_format": 1, "sha256": {}}')
+    opened = cosim.Result.open("out")
+    pd.testing.assert_frame_equal(opened.series, first.series)
+    pd.testing.assert_frame_equal(opened.events, first.events)
+    assert opened.figures.keys() == first.figures.keys() - {"plant"}
+
+
+def test_a_page_that_cannot_be_made_loses_no_results(here, small, monkeypatch):
+    monkeypatch.setattr(cosim.Result, "_page", lambda _: 1 / 0)
+    with pytest.warns(RuntimeWarning, match="report.html could not be made"):
+        small.save("out")
+    assert cosim.Result.open("out").summary == small.summary
+
+
+def test_the_page_of_an_hourly_year_is_under_10_mb_and_not_thinned(here):
+    cosim.run("campus").save("out")
+    assert (here / "out/report.html").stat().st_size < 10e6
+    assert b"Thinned" not in (here / "out/report.html").read_bytes()

@@ -4,6 +4,7 @@ A kind of result derives from `Reported`, gives a `Page` from `_page`, and calls
 are plain dictionaries in Plotly's schema, so that writing a page does not wait for Plotly's Python classes.
 """
 
+import warnings
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -31,4 +32,10 @@ class Reported:
         """Add the page to a folder that is being written. The scenario is there already, or else in `inputs`."""
         from .writing import write_page
 
-        write_page(draft / "report.html", self._page(), inputs or draft)
+        try:
+            write_page(draft / "report.html", self._page(), inputs or draft)
+        except OSError:
+            raise
+        except Exception as error:  # hours of results are worth more than their page
+            message = f"the results are kept, but report.html could not be made: {error!r}. This is a fault in cosim"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)

@@ -23,7 +23,7 @@ class _Box(NamedTuple):
 def diagram(outline: Outline) -> list[Block]:
     """Buses stand at 1, 2, 3..., and boxes between them: what feeds a bus on its left, and the rest on its right."""
     boxes, places = list(_boxes(outline)), {bus: n + 1 for n, bus in enumerate(outline.buses)}
-    if not places:
+    if not (places and boxes):
         return []
     if len(boxes) > _MOST_BOXES or len(places) > _MOST_BUSES:
         return ["The plant has too many buses and devices to draw. The inputs list them."]
@@ -61,9 +61,12 @@ def diagram(outline: Outline) -> list[Block]:
         annotations=notes,
         xaxis=hidden | {"range": [left - spare, right + spare]},
         yaxis=hidden | {"range": [len(taken) - 0.4, -1.05]},
-        **({"width": _GAP_PX * (len(places) + 1)} if len(places) > 5 else {}),
     )
-    return [Plot("plant", "Buses and devices", "Arrows show the ways that power can flow.", drawn)]
+    note = "Arrows show the ways that power can flow."
+    if len(places) > 5:
+        drawn["layout"]["width"] = _GAP_PX * (len(places) + 1)
+        note += " Scroll sideways for the rest."
+    return [Plot("plant", "Buses and devices", note, drawn)]
 
 
 def _boxes(outline: Outline) -> Iterator[_Box]:

@@ -119,7 +119,7 @@ class Dispatch:
         title = f"{self.carrier.capitalize()}: {number(kwh)} kWh unserved"
         return kwh, Plot(f"shortfall.{self.carrier}", title, note + thinned, drawn)
 
-    def by_month(self) -> Plot:
+    def by_month(self, alone: bool) -> Plot:
         months, firsts = np.unique(self.edges[:-1].astype("datetime64[M]"), return_index=True)
         starts = pd.DatetimeIndex(months).strftime("%b %Y" if len(months) > 12 else "%b").tolist()
         common = {"x": starts, "hovertemplate": "%{y:,.4~r} kWh"}
@@ -133,13 +133,19 @@ class Dispatch:
         layout = {"barmode": "stack", "bargap": 0.3, "hovermode": "x unified", "showlegend": True}
         drawn = figure(
             traces,
-            280,
+            max(280, 70 + 20 * len(traces)),
             xaxis=axis(type="category", showgrid=False),
             yaxis=axis("kWh", rangemode="nonnegative"),
             **layout,
         )
         note = "Supply above the demand was stored, exported, converted or dumped."
-        return Plot(f"months.{self.carrier}", f"{self.carrier.capitalize()} by month", note, drawn, half=True)
+        return Plot(
+            f"months.{self.carrier}",
+            f"{self.carrier.capitalize()} by month",
+            note,
+            drawn,
+            half=not alone and len(months) <= 12,
+        )
 
     def _kwh(self, kw: Floats, firsts: Ints) -> list[float]:
         return [float(each) for each in np.add.reduceat(kw, firsts) * self.step_h]

@@ -3,24 +3,28 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..outline import Outline
+from ...scenario.device import Device
+from ..outline import Outline, Piece
 from .diagram import size
 from .page import Block, Table
 
-_MOST_LISTED, _MOST_ROWS = 6, 300
-_TABLED = ("format", "name", "description", "devices", "fuels", "events", "versions")
+_MOST_NUMBERS, _MOST_ITEMS, _MOST_ROWS = 12, 24, 300
+_ELSEWHERE = ("format", "name", "description", "devices", "fuels", "events", "versions")
+_GO_WITHOUT_SAYING = (("scale", 1), ("days", "all"), ("months", list(range(1, 13))), ("start_failure", 0))
 
 
 def input_tables(keys: dict[str, Any], outline: Outline) -> Iterator[Block]:
-    yield "Ratings and costs are for one unit. Keys that are 0 or empty are left out; scenario.yaml has them all."
+    yield "Ratings and costs are for one unit. Keys left at a default of 0 are not shown; scenario.yaml has them all."
+    pieces = outline.pieces
     devices = [
-        [name, device["type"], size(outline.pieces[name]), _short(device, ("type", "count"))]
-        for name, device in keys["devices"].items()
+        [name, pieces[name].type, size(pieces[name]), _keys(d, pieces[name])] for name, d in keys["devices"].items()
     ]
     yield from _table(["Device", "Type", "Size", "Keys"], devices)
-    yield from _table(["Fuel", "Keys"], [[name, _short(fuel)] for name, fuel in keys.get("fuels", {}).items()])
-    yield from _table(["Event at", "Keys"], [[str(each["at"]), _short(each, ("at",))] for each in keys["events"]])
-    rest = {key: _short(value) for key, value in keys.items() if key not in _TABLED and (key == "seed" or _set(value))}
+    fuels = [[name, _keys(fuel, pieces[f"fuels.{name}"])] for name, fuel in keys["fuels"].items()]
+    yield from _table(["Fuel", "Keys"], fuels)
+    events = [[str(each["at"]), _short({k: v for k, v in each.items() if k != "at"})] for each in keys["events"]]
+    yield from _table(["Event at", "Keys"], events)
+    rest = {key: _short(value) for key, value in keys.items() if key not in _ELSEWHERE and value != {}}
     if outline.weather:
         rest["weather"] += f" ({outline.weather})"
     yield from _table(["Setting", "Value"], [list(row) for row in rest.items()])
@@ -33,22 +37,24 @@ def _table(headers: list[str], rows: list[list[str]]) -> Iterator[Block]:
         yield f"And {len(rows) - _MOST_ROWS:,} more."
 
 
-def _set(value: object) -> bool:
-    return bool(value) and value != "0s"
+def _keys(given: dict[str, Any], piece: Piece) -> str:
+    """Those of its own type first."""
+    kept = [key for key, value in given.items() if value not in (0, "0s") or key in piece.zeros]
+    kept.sort(key=lambda key: key in Device.model_fields)
+    return _short({key: given[key] for key in kept if key not in ("type", "count")})
 
 
-def _short(value: object, without: tuple[str, ...] = (), inner: bool = False) -> str:
+def _short(value: object, inner: bool = False) -> str:
     """Plain data on one line, with a long list of numbers as its length and range."""
     if isinstance(value, dict):
-        given = {key: each for key, each in value.items() if key not in without and (key, each) != ("scale", 1)}
-        kept = {key: each for key, each in given.items() if _set(each) or key in ("value", "factor", "scale")}
+        kept = {key: each for key, each in value.items() if each != [] and (key, each) not in _GO_WITHOUT_SAYING}
         words = ", ".join(f"{key}:\N{NO-BREAK SPACE}{_short(each, inner=True)}" for key, each in kept.items())
         return f"{{{words}}}" if inner else words
     if isinstance(value, list):
-        if len(value) > _MOST_LISTED and all(isinstance(each, int | float) for each in value):
+        if len(value) > _MOST_NUMBERS and all(isinstance(each, int | float) for each in value):
             return f"{len(value):,} values from {_short(min(value))} to {_short(max(value))}"
-        more = [f"and {len(value) - 24:,} more"] * (len(value) > 24)
-        return f"[{', '.join([*(_short(each, inner=True) for each in value[:24]), *more])}]"
+        more = [f"and {len(value) - _MOST_ITEMS:,} more"] * (len(value) > _MOST_ITEMS)
+        return f"[{', '.join([*(_short(each, inner=True) for each in value[:_MOST_ITEMS]), *more])}]"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)

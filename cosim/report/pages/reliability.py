@@ -116,7 +116,7 @@ def _exceedance(carrier: str, kwh: Floats, half: bool) -> Plot:
         "line": {"color": carrier_colour(carrier), "width": 2, "shape": "vh"},
         "hovertemplate": "%{y:.3~r} % of samples lose %{x:,.4~r} kWh or more<extra></extra>",
     }
-    shares = axis("Samples that lose as much, %", type="log", dtick="D2")
+    shares = axis("Samples that lose as much, %", type="log", dtick="D2", tickformat="~r")
     drawn = figure([trace], 280, xaxis=axis("Unserved in a period, kWh", rangemode="tozero"), yaxis=shares)
     note = f"{percent(len(worst_first) / len(kwh))} of samples lost some; the worst lost {number(worst_first[0])} kWh."
     return Plot(f"exceedance.{carrier}", carrier.capitalize(), note, drawn, half)

@@ -27,7 +27,7 @@ def run_page(result: "Result") -> Page:
     present = [carrier for carrier in CARRIERS[1:] if f"carriers.{carrier}.demand_kw" in result.series]
     carriers = [each for carrier in present if (each := Dispatch(result, carrier, edges, spells)).above]
     shortfalls = sorted(filter(None, (each.worst_shortfall() for each in carriers)), key=lambda found: -found[0])
-    months = [each.by_month() for each in carriers if summary["hours"] >= _MONTHS_FROM_H]
+    months = [each.by_month(alone=len(carriers) == 1) for each in carriers if summary["hours"] >= _MONTHS_FROM_H]
     sections: dict[str, list[Block]] = {
         "Plant": diagram(result._outline),
         "Energy": [sankey(result), *months, *as_printed(energy, control)],
@@ -48,7 +48,7 @@ def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
     for name, carrier in summary["carriers"].items():
         if carrier["demand_kwh"]:
             demand, lost = ("\N{NO-BREAK SPACE}".join(in_units(carrier[key])) for key in ("demand_kwh", "unserved_kwh"))
-            note = f"of {demand}" + f"; {lost} lost in {number(carrier['unserved_h'])} h" * bool(
+            note = f"of {demand}" + f"; {lost} lost in {number(carrier['unserved_h'])}\N{NO-BREAK SPACE}h" * bool(
                 carrier["unserved_kwh"]
             )
             yield Tile(f"{name.capitalize()} served", percent(1 - carrier["unserved_fraction"]), note=note)
