@@ -5,7 +5,7 @@ PYTHON ?= $(shell for p in python3 python python3.14 python3.13 python3.12 pytho
 	$$p $(NEW_ENOUGH) 2>/dev/null && echo $$p && break; done)
 BIN = $(VENV)/bin
 
-.PHONY: run test lint docs bench bench-dispatch bench-failures
+.PHONY: run test lint docs bench bench-dispatch bench-failures bench-pages
 
 run: $(VENV)/.has-test
 	$(BIN)/cosim run island
@@ -30,6 +30,9 @@ bench-dispatch: $(VENV)/.has-bench
 
 bench-failures: $(VENV)/.has-bench
 	$(BIN)/python tests/benchmarks/failures.py
+
+bench-pages: $(VENV)/.has-test
+	$(BIN)/python tests/benchmarks/pages.py
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "cosim needs Python 3.11 or later; name one with PYTHON=..." >&2; exit 1; }

@@ -14,7 +14,7 @@ from .csv_files import read_csv, write_csv
 from .folder import reading, whole_folder, write_json
 from .pages import Reported
 from .result import Result
-from .terminal import Printout, as_text, number, page, period, table
+from .terminal import Printout, as_text, number, page, period, table, with_interval
 
 if TYPE_CHECKING:
     from .pages.page import Page
@@ -102,7 +102,7 @@ def comparison_report(summary: dict[str, Any]) -> Printout:
     blocks.append(Text(" ".join(notes)))
     if many and summary["differences"]:
         paired = [
-            [name, *(f"{number(each[key]['mean'])}\n± {number(each[key]['ci95'])}" for key in _COLUMNS)]
+            [name, *(with_interval(each[key]).replace(" ±", "\n±") for key in _COLUMNS)]
             for name, each in summary["differences"].items()
         ]
         title = Text(f"Less {summary['baseline']}, sample by sample, with 95 % intervals:")

@@ -3,11 +3,11 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from rich.console import Group, RenderableType
+from rich.console import RenderableType
 from rich.text import Text
 
 from ..engine.design import Design
@@ -15,19 +15,24 @@ from ..engine.driver import Batch
 from ..engine.physics import tally
 from ..engine.plant import CARRIERS, Floats
 from ..engine.roles import Demand
+from .csv_files import read_csv, write_csv
 from .estimates import estimate, ratio, tail
 from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
-from .result import scenario_files
+from .pages import Reported
+from .result import study_files
 from .summary import heading
-from .terminal import as_text, number, page, period, table
+from .terminal import Printout, as_text, number, page, period, table
+
+if TYPE_CHECKING:
+    from .pages.page import Page
 
 _TOTALS = ("unserved_h", "unserved_kwh", "interruptions", "demand_kwh")
 _FEW_LOSSES = 30
-_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
+MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reliability:
+class Reliability(Reported):
     """What `reliability` gave. `print` shows its indices."""
 
     summary: dict[str, Any]
@@ -50,20 +55,26 @@ class Reliability:
     def __repr__(self) -> str:
         return as_text(risk_report(self.summary))
 
+    def _page(self) -> "Page":
+        from .pages.reliability import reliability_page
+
+        return reliability_page(self)
+
     def save(self, folder: str | Path) -> None:
         """Write a results folder, from which `--resume` can go on."""
         with whole_folder(Path(folder)) as draft:
             write_json(draft / "summary.json", self.summary)
             write_json(draft / "sums.json", self._sums)
-            self.samples.to_csv(draft / "samples.csv")
-            self.calendar.to_csv(draft / "calendar.csv")
+            write_csv(draft / "samples.csv", self.samples)
+            write_csv(draft / "calendar.csv", self.calendar)
             write_files(draft, self._files)
+            self._write_report(draft)
 
     @classmethod
     def open(cls, folder: str | Path) -> "Reliability":
         with reading(Path(folder)) as path:
             summary, sums = (json.loads((path / name).read_text("utf-8")) for name in ("summary.json", "sums.json"))
-            samples = pd.read_csv(path / "samples.csv", dtype=object).drop(columns="sample").astype(float)
+            samples = read_csv(path / "samples.csv").drop(columns="sample").astype(float)
             return cls(summary, samples.rename_axis("sample"), sums, read_scenario_files(path))
 
 
@@ -105,7 +116,7 @@ def summarise_risk(design: Design, batch: Batch, how: dict[str, Any]) -> Reliabi
     )
     sums = {"risk_kwh": batch.risk_kwh.tolist(), "blame_kwh": batch.blame_kwh.tolist()}
     samples = pd.DataFrame(rows, columns=columns, copy=False).rename_axis("sample")
-    return Reliability(summary, samples, sums, scenario_files(design.scenario))
+    return Reliability(summary, samples, sums, study_files(design))
 
 
 def _indices(totals: Floats, hours: float, sequential: bool) -> dict[str, Any]:
@@ -146,11 +157,12 @@ def _shown(index: dict[str, Any] | None, factor: float = 1) -> str:
     return f"{number(index['mean'] * factor)} ± {number(index['ci95'] * factor)}"
 
 
-def risk_report(summary: dict[str, Any]) -> Group:
-    named = [(name.capitalize(), each) for name, each in summary["carriers"].items() if each["demand_kwh"]]
-    if sum(map(len, summary["loads"].values())) > len(named):
-        for name, by_carrier in summary["loads"].items():
-            named += [(f"  {name}" + f", {c}" * (len(by_carrier) > 1), each) for c, each in by_carrier.items()]
+def risk_report(summary: dict[str, Any]) -> Printout:
+    carriers, named = {name: each for name, each in summary["carriers"].items() if each["demand_kwh"]}, []
+    several = sum(map(len, summary["loads"].values())) > len(carriers)
+    for carrier, each in carriers.items():
+        loads = [(f"  {name}", its[carrier]) for name, its in summary["loads"].items() if several and carrier in its]
+        named += [(carrier.capitalize(), each), *loads]
     keys = {"lole_h": "LOLE, h", "eens_kwh": "EENS, kWh", "lolf": "Frequency", "duration_h": "Duration, h"}
     blocks: list[RenderableType] = [table(["", *keys.values()], [(n, *(_shown(e[k]) for k in keys)) for n, e in named])]
     blocks.append(Text("± is a 95 % interval. < is a 95 % upper bound, where no loss was seen."))
@@ -167,7 +179,7 @@ def risk_report(summary: dict[str, Any]) -> Group:
     if any(summary["risk_by_month"]):
         month, hour = (int(np.argmax(summary[key])) for key in ("risk_by_month", "risk_by_hour"))
         by_month, by_hour = summary["risk_by_month"][month], summary["risk_by_hour"][hour]
-        notes.append(f"Most is lost in {_MONTHS[month]} ({by_month:.0%}) and from {hour:02}:00 ({by_hour:.0%}).")
+        notes.append(f"Most is lost in {MONTHS[month]} ({by_month:.0%}) and from {hour:02}:00 ({by_hour:.0%}).")
         down = [*list(summary["down_during_loss"].items())[:5], ("nothing", summary["nothing_down_during_loss"])]
         notes.append("Down as it was lost: " + ", ".join(f"{name} {share:.0%}" for name, share in down if share) + ".")
     if summary["worst_sample"] is not None:

@@ -45,6 +45,12 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0:.3g}"
 
 
+def with_interval(estimate: dict[str, Any]) -> str:
+    """A mean, and its 95 % interval unless that is mere rounding."""
+    mean, half = estimate["mean"], estimate["ci95"] or 0
+    return f"{number(mean)} ± {number(half)}" if half > 1e-9 * abs(mean) else number(mean)
+
+
 def table(headers: Sequence[str], rows: Iterable[Sequence[str | float]], text_columns: int = 1) -> Table:
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for n, header in enumerate(headers):

@@ -220,3 +220,9 @@ def test_a_figure_shows_in_a_notebook(monkeypatch):
     monkeypatch.setattr(plotly.io.renderers, "default", "plotly_mimetype")
     shown = simulate({"site": load(1), "mgt": turbine()}).figures["dispatch.electricity"]._repr_mimebundle_()
     assert shown["application/vnd.plotly.v1+json"]["layout"]["title"]["text"] == "Electricity"
+
+
+def test_a_load_is_listed_under_its_own_carrier():
+    plant = scenario({"warmth": load(1, "heat"), "site": load(1), "mgt": turbine(), "other": load(1)})
+    table = cosim.reliability(plant, samples=2, engine="agents", workers=1)._page().sections["Indices"][1]
+    assert [row[0] for row in table.rows] == ["Electricity", "  site", "  other", "Heat", "  warmth"]

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from ...engine.plant import CARRIERS
 from ..comparison import comparison_report
-from ..terminal import COSTS, number
+from ..terminal import COSTS, number, with_interval
 from .clock import step_edges
 from .costs import KINDS
 from .diagram import diagram
 from .dispatch import Dispatch
-from .page import Block, Page, Plot, Tile, as_printed, in_units, percent, with_interval
+from .page import Block, Page, Plot, Tile, as_printed, in_units, percent
 from .style import ACCENT, INK, SOFT, Paint, bars, stacked_bars
 
 if TYPE_CHECKING:

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _MOST_VALUES = 170_000  # in one plot, at 5.3 bytes each on the page
 _MOST_IN_VIEW = 700  # steps, when a plot opens
 _NOTHING_KW = 1e-9
-_POWER_PX, _LEVEL_PX, _LANE_PX, _GAP_PX = 290, 80, 17, 18
+_POWER_PX, _LEVEL_PX, _LANE_PX, _GAP_PX, _LINE_PX = 290, 80, 17, 18, 1.6
 Area = tuple[str, Paint, Floats]
 
 
@@ -86,10 +86,12 @@ class Dispatch:
         views = {name: view for name, view in views.items() if view != (0, steps)} | {"Whole run": (0, steps)}
         opening = _round(peak, min(max(round(168 / self.step_h), 60), _MOST_IN_VIEW), steps)
         drawn, thinned = self._figure(0, steps, opening)
-        buttons = [
-            {"label": name, "method": "relayout", "args": [{"xaxis.range": [str(self.edges[n]) for n in view]}]}
-            for name, view in views.items()
-        ]
+        lines = [n for n, trace in enumerate(drawn["data"]) if "line" in trace and "stackgroup" not in trace]
+        buttons = []
+        for name, (first, stop) in views.items():
+            width = _LINE_PX if stop - first < 2 * _MOST_IN_VIEW else 0.3  # or the lines would hide all else
+            changes = [{"line.width": width}, {"xaxis.range": [str(self.edges[first]), str(self.edges[stop])]}, lines]
+            buttons.append({"label": name, "method": "update", "args": changes})
         place = {"type": "buttons", "direction": "right", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom"}
         look = {"showactive": False, "bordercolor": PALE, "font": {"size": 11}, "pad": {"b": 6}}
         if len(buttons) > 1:
@@ -122,7 +124,7 @@ class Dispatch:
     def by_month(self, alone: bool) -> Plot:
         months, firsts = np.unique(self.edges[:-1].astype("datetime64[M]"), return_index=True)
         starts = pd.DatetimeIndex(months).strftime("%b %Y" if len(months) > 12 else "%b").tolist()
-        common = {"x": starts, "hovertemplate": "%{y:,.4~r} kWh"}
+        common: Trace = {"x": starts, "hovertemplate": "%{y:,.4~r} kWh"}
         traces = [
             common | {"type": "bar", "name": label(name), "marker": paint.marker, "y": self._kwh(kw, firsts)}
             for name, paint, kw in self.supplies
@@ -164,14 +166,17 @@ class Dispatch:
             for name, paint, kw in (area for area in areas if np.abs(area[2][kept]).max() > _NOTHING_KW):
                 fill = {"fillcolor": paint.colour} | ({"fillpattern": paint.pattern} if paint.hatch else {})
                 line = {"shape": "hv", "width": 0, "color": paint.colour}
-                area = {"y": kw[rows].astype(np.float32), "stackgroup": side, "line": line}
+                area = {"y": kw[rows].round(6).astype(np.float32), "stackgroup": side, "line": line}
                 traces.append(power | fill | area | _entry(name, traces))
-        demand = {"y": self.demand_kw[rows].astype(np.float32), "line": {"shape": "hv", "color": INK, "width": 1.5}}
+        demand = {
+            "y": self.demand_kw[rows].astype(np.float32),
+            "line": {"shape": "hv", "color": INK, "width": _LINE_PX},
+        }
         traces.append(power | demand | {"name": "Demand"})
         ends = self.edges[kept + 1] if len(kept) < stop - first else None
         for name, level in self.levels.items():
             shown = level[kept] if ends is not None else np.append(level[first - 1] if first else np.nan, level[kept])
-            line = {"color": self.paints[name].colour, "width": 1.8}
+            line = {"color": self.paints[name].colour, "width": _LINE_PX}
             store = {"x": times if ends is None else ends, "y": shown.astype(np.float32), "yaxis": "y2", "line": line}
             traces.append(power | store | {"hovertemplate": "%{y:.1f} % full"} | _entry(name, traces))
         down: dict[str, list[Spell]] = {}

@@ -97,9 +97,3 @@ def percent(share: float) -> str:
         return "< 0.000001 %" if share < 0.5 else "> 99.999999 %"
     digits = next((n for n in range(1, 7) if not 0 < nearest < 10 ** -(n + 1)), 6)
     return f"{100 * share:.{digits if nearest else 0}f} %"
-
-
-def with_interval(estimate: dict[str, Any]) -> str:
-    """A mean, and its 95 % interval unless that is mere rounding."""
-    mean, half = estimate["mean"], estimate["ci95"] or 0
-    return f"{number(mean)} ± {number(half)}" if half > 1e-9 * abs(mean) else number(mean)

@@ -1,6 +1,5 @@
 """The page of a reliability study."""
 
-import calendar
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +8,10 @@ from scipy.special import stdtrit
 
 from ...engine.plant import Floats
 from ..outline import Outline
-from ..risk import risk_report
-from ..terminal import number
+from ..risk import MONTHS, risk_report
+from ..terminal import number, with_interval
 from .diagram import diagram
-from .page import Block, Page, Plot, Tile, as_printed, percent, with_interval
+from .page import Block, Page, Plot, Tile, as_printed, percent
 from .style import PALE, Paint, axis, bars, carrier_colour, faint, figure, lanes, paints
 
 if TYPE_CHECKING:
@@ -83,11 +82,10 @@ def _convergence(carrier: str, kwh: Floats, half: bool) -> Plot:
 
 
 def _calendar(carrier: str, kwh: Floats, half: bool) -> Plot:
-    months = calendar.month_abbr[1:]
     trace = {
         "type": "heatmap",
         "z": kwh.reshape(12, 24).tolist(),
-        "text": [[f"{month}, from {hour:02}:00" for hour in range(24)] for month in months],
+        "text": [[f"{month}, from {hour:02}:00" for hour in range(24)] for month in MONTHS],
         "x0": 0.5,
         "dx": 1,
         "zmin": 0,
@@ -98,7 +96,7 @@ def _calendar(carrier: str, kwh: Floats, half: bool) -> Plot:
         "hovertemplate": "%{text}: %{z:,.3~r} kWh<extra></extra>",
     }
     hours = axis("Hour of the day", dtick=3, range=[0, 24], showgrid=False, zeroline=False)
-    drawn = figure([trace], 330, xaxis=hours, yaxis=lanes(months))
+    drawn = figure([trace], 330, xaxis=hours, yaxis=lanes(MONTHS))
     note = "Expected unserved energy, by month and local hour."
     return Plot(f"calendar.{carrier}", carrier.capitalize(), note, drawn, half)
 

@@ -1,7 +1,7 @@
 // Draws the plots one by one, so that the page can be read meanwhile. `data-drawn` on the body marks the end.
 (async () => {
   const { figures, times } = JSON.parse(document.getElementById("figures").textContent);
-  const noteWidth = () => document.body.style.setProperty("--drawn-width", `${document.body.offsetWidth}px`);
+  const noteWidth = () => document.body.style.setProperty("--drawn-px", document.body.offsetWidth);
   noteWidth();
   addEventListener("resize", noteWidth);
   for (const plot of document.querySelectorAll(".plot")) {
