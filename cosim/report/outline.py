@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import yaml
@@ -68,6 +69,11 @@ class Outline:
         pieces = {name: Piece(each["type"], each.get("count", 1)) for name, each in keys["devices"].items()}
         return cls(pieces | {f"fuels.{name}": Piece("fuel", 1, roles=["fuel"]) for name in keys.get("fuels", ())})
 
+    @classmethod
+    def open(cls, folder: Path) -> "Outline":
+        name = OUTLINE if (folder / OUTLINE).exists() else "scenario.yaml"
+        return cls.read({name: (folder / name).read_bytes()})
+
     @cached_property
     def groups(self) -> dict[str, str]:
         """What each piece is drawn as: itself, or in a large plant all the devices of its type."""
@@ -80,8 +86,8 @@ class Outline:
 
 
 def _zeros(entry: Schema) -> list[str]:
-    fields = type(entry).model_fields
-    return [key for key, value in entry if isinstance(value, int | float) and value == 0 != fields[key].default]
+    values = ((key, getattr(entry, key), about.default) for key, about in type(entry).model_fields.items())
+    return [key for key, value, default in values if isinstance(value, int | float) and value == 0 != default]
 
 
 def scenario_keys(text: bytes) -> dict[str, Any]:

@@ -85,7 +85,7 @@ class Result(Reported):
         with reading(Path(folder)) as path:
             summary = json.loads((path / "summary.json").read_text("utf-8"))
             series, events = read_frame(path / "series.csv", summary), read_frame(path / "events.csv", summary)
-            outline = Outline.read(read_scenario_files(path))
+            outline = Outline.open(path)
             return cls(path / "scenario.yaml", summary, series.astype(float), events.astype(EVENT_TYPES), outline)
 
 

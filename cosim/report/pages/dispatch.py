@@ -89,7 +89,7 @@ class Dispatch:
         lines = [n for n, trace in enumerate(drawn["data"]) if "line" in trace and "stackgroup" not in trace]
         buttons = []
         for name, (first, stop) in views.items():
-            width = _LINE_PX if stop - first < 2 * _MOST_IN_VIEW else 0.3  # or the lines would hide all else
+            width = _LINE_PX if stop - first < 2 * _MOST_IN_VIEW else 0.6  # or the lines would hide all else
             changes = [{"line.width": width}, {"xaxis.range": [str(self.edges[first]), str(self.edges[stop])]}, lines]
             buttons.append({"label": name, "method": "update", "args": changes})
         place = {"type": "buttons", "direction": "right", "x": 0, "xanchor": "left", "y": 1, "yanchor": "bottom"}

@@ -77,15 +77,15 @@ def sankey(result: "Result") -> Block:
     colours = [(b if b.colour == PALE or (b.kind == "device" and layout.targets[b]) else a).colour for a, b in flows]
     left, last = min(layout.columns.values()), max(layout.columns.values())
     xs = [column - left + _LAST_GAP * (column == last) for column in layout.columns.values()]
-    height = max(layout.tops[node] + layout.heights[node] for node in nodes)
+    height = max(_ALL_PX, *(layout.tops[node] + layout.heights[node] for node in nodes))
     trace = {
         "type": "sankey",
         "arrangement": "fixed",
         # Plotly gives all the energy the height of the domain, and the nodes may reach below that.
-        "domain": {"y": [max(1 - _ALL_PX / height, 0), 1]},
+        "domain": {"y": [1 - _ALL_PX / height, 1]},
         "valueformat": ",.4~r",
         "valuesuffix": " kWh",
-        "textfont": {"color": INK, "size": 12, "shadow": "none"},
+        "textfont": {"color": INK, "size": 12, "shadow": ", ".join(["0 0 2px #ffffff"] * 3)},
         "node": {
             "label": [f"{label(node.name)}{gaps[node]}<b>{' '.join(in_units(sizes_kwh[node]))}</b>" for node in nodes],
             "color": [node.colour for node in nodes],

@@ -10,7 +10,6 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ..folder import read_scenario_files
 from ..outline import Outline, scenario_keys
 from .inputs import input_tables
 from .page import Page, Plot, Table
@@ -30,9 +29,8 @@ def _template() -> jinja2.Template:
 
 
 def write_page(path: Path, page: Page, inputs: Path) -> None:
-    stored = read_scenario_files(inputs)
-    keys = scenario_keys(stored["scenario.yaml"])
-    sections = page.sections | {"Inputs": list(input_tables(keys, Outline.read(stored)))}
+    keys = scenario_keys((inputs / "scenario.yaml").read_bytes())
+    sections = page.sections | {"Inputs": list(input_tables(keys, Outline.open(inputs)))}
     html = _template().render(
         page=page,
         sections={title: blocks for title, blocks in sections.items() if blocks},
