@@ -11,6 +11,7 @@ from scipy import stats
 import cosim
 from cosim.report.outline import Outline, Piece
 from cosim.report.pages import clock, page, sankey, spells, style
+from cosim.roles import Demand, Source
 
 from plants import RULES, RandomPlant, hourly, load, scenario, simulate, turbine
 
@@ -226,3 +227,13 @@ def test_a_load_is_listed_under_its_own_carrier():
     plant = scenario({"warmth": load(1, "heat"), "site": load(1), "mgt": turbine(), "other": load(1)})
     table = cosim.reliability(plant, samples=2, engine="agents", workers=1)._page().sections["Indices"][1]
     assert [row[0] for row in table.rows] == ["Electricity", "  site", "  other", "Heat", "  warmth"]
+
+
+def test_a_plug_in_that_gives_power_and_wants_heat_makes_no_circle():
+    class Home(cosim.Device):
+        def roles(self, site):
+            return [Source(carrier="electricity", available_kw=5), Demand(carrier="heat", demand_kw=3)]
+
+    result = simulate({"home": Home(), "pump": {"type": "heat_pump", "rated_input_kw": 5, "cop_heating": 3}})
+    flows = {(a.name, b.name) for a, b in sankey.flows_kwh(result)}
+    assert {("home", "Electricity"), ("Electricity", "pump"), ("pump", "Heat"), ("Heat", "home, heat")} <= flows

@@ -9,7 +9,7 @@ from ...engine.plant import Floats, Ints
 from ..terminal import number
 from .clock import MOST_POINTS, Times, day_and_time, thin, time_axis
 from .page import Plot
-from .spells import Spell, short_steps, spell_bars
+from .spells import Spell, crowding, short_steps, spell_bars
 from .style import (
     CURTAILED,
     DUMPED,
@@ -38,7 +38,7 @@ _POWER_PX, _LEVEL_PX, _LANE_PX, _GAP_PX, _LINE_PX = 290, 80, 17, 18, 1.6
 Area = tuple[str, Paint, Floats]
 
 
-def is_load(figures: dict[str, float]) -> bool:
+def _is_load(figures: dict[str, float]) -> bool:
     """Whether a device, by its figures in the summary, does nothing but want power."""
     others = {"available_kwh", "delivered_kwh", "charged_kwh", "imported_kwh", "forward_kwh"}
     return "demand_kwh" in figures and not others & figures.keys()
@@ -62,7 +62,7 @@ class Dispatch:
         for name in sorted(joined, key=lambda name: [key not in devices[name] for key in rank]):
             group, piece = outline.groups[name], outline.pieces[name]
             kw = series[f"devices.{name}.{carrier}_kw"].to_numpy()
-            if not is_load(devices[name]):
+            if not _is_load(devices[name]):
                 for side, part in zip(sides, (np.maximum(kw, 0), np.minimum(kw, 0)), strict=True):
                     side[group] = side.get(group, 0) + part
             if piece.count and f"devices.{name}.soc" in series:
@@ -85,7 +85,7 @@ class Dispatch:
         views = {name: _round(peak, max(round(hours / self.step_h), 1), steps) for name, hours in spans.items()}
         views = {name: view for name, view in views.items() if view != (0, steps)} | {"Whole run": (0, steps)}
         opening = _round(peak, min(max(round(168 / self.step_h), 60), _MOST_IN_VIEW), steps)
-        drawn, thinned = self._figure(0, steps, opening)
+        drawn, caveats = self._figure(0, steps, opening)
         lines = [n for n, trace in enumerate(drawn["data"]) if "line" in trace and "stackgroup" not in trace]
         buttons = []
         for name, (first, stop) in views.items():
@@ -99,7 +99,7 @@ class Dispatch:
             drawn["layout"]["margin"]["t"] = 44
         note = "Supply is above zero. Below it is what stores, exports and other devices take."
         note += " It opens at the peak demand; drag to zoom." if opening != (0, steps) else " Drag to zoom."
-        return Plot(f"dispatch.{self.carrier}", self.carrier.capitalize(), note + thinned, drawn)
+        return Plot(f"dispatch.{self.carrier}", self.carrier.capitalize(), note + caveats, drawn)
 
     def worst_shortfall(self) -> tuple[float, Plot] | None:
         """The stretch of steps that lost most energy, with that energy."""
@@ -108,7 +108,7 @@ class Dispatch:
         first, stop = max(stretches, key=lambda each: self.unserved_kw[each[0] : each[1]].sum())
         kwh, margin = self.unserved_kw[first:stop].sum() * self.step_h, max(8, (stop - first) // 2)
         view = max(first - margin, 0), min(stop + margin, len(self.unserved_kw))
-        drawn, thinned = self._figure(*view)
+        drawn, caveats = self._figure(*view)
         start, end = self.edges[first], self.edges[stop]
         band = {"type": "rect", "x0": str(start), "x1": str(end), "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
         drawn["layout"]["shapes"] = [band | {"fillcolor": faint(LOST, 0.08), "line": {"width": 0}}]
@@ -119,7 +119,7 @@ class Dispatch:
             + (f"Down or derated in that time: {', '.join(down)}." if down else "Nothing was down in that time.")
         )
         title = f"{self.carrier.capitalize()}: {number(kwh)} kWh unserved"
-        return kwh, Plot(f"shortfall.{self.carrier}", title, note + thinned, drawn)
+        return kwh, Plot(f"shortfall.{self.carrier}", title, note + caveats, drawn)
 
     def by_month(self, alone: bool) -> Plot:
         months, firsts = np.unique(self.edges[:-1].astype("datetime64[M]"), return_index=True)
@@ -153,7 +153,7 @@ class Dispatch:
         return [float(each) for each in np.add.reduceat(kw, firsts) * self.step_h]
 
     def _figure(self, first: int, stop: int, opening: tuple[int, int] | None = None) -> tuple[Figure, str]:
-        """The steps from `first` to `stop`, and a note if they are thinned. Those in view at the opening never are."""
+        """The steps from `first` to `stop`, and a note of what is simplified. The view at the opening is whole."""
         lines = [self.demand_kw, *(kw for _, _, kw in (*self.above, *self.below)), *self.levels.values()]
         most = min(MOST_POINTS, _MOST_VALUES // len(lines)) if opening else 2 * _MOST_IN_VIEW
         kept = first + thin([line[first:stop] for line in lines], most)
@@ -198,8 +198,8 @@ class Dispatch:
         height, axes = _stacked(panels)
         drawn = figure(traces, height + 80, xaxis=xaxis, hovermode="x unified", barmode="overlay", showlegend=True)
         drawn["layout"] |= axes
-        thinned = f" Thinned to {len(kept):,} of {stop - first:,} steps, with every peak kept; series.csv has all."
-        return drawn, thinned * (len(kept) < stop - first)
+        thinned = f" Thinned to {len(kept):,} of {stop - first:,} steps, keeping the peaks; series.csv has all."
+        return drawn, thinned * (len(kept) < stop - first) + crowding(sum(map(len, down.values())))
 
 
 def _not_nil(areas: list[Area]) -> list[Area]:

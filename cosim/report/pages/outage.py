@@ -109,5 +109,5 @@ def _by_start(result: "Outage", paint: Paint) -> Plot:
     yaxis = axis("Hours survived", range=[0, 1.04 * summary["duration_h"]])
     drawn = figure([trace], 280, xaxis=time_axis(edges[0], edges[-1]), yaxis=yaxis, hovermode="x")
     note = "By the time at which the loss begins. Drag to zoom."
-    note += " Thinned, with every peak and trough kept." * (len(kept) < len(hours))
+    note += " Thinned, keeping the peaks and troughs." * (len(kept) < len(hours))
     return Plot("starts", f"Survival without {summary['loss']}", note, drawn)

@@ -4,7 +4,6 @@ from collections import defaultdict
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from ...engine.plant import CARRIERS
-from .dispatch import is_load
 from .page import Block, Plot, in_units
 from .style import INK, PALE, carrier_colour, faint, figure, label, paints
 
@@ -50,12 +49,13 @@ def flows_kwh(result: "Result") -> Flows:
             continue
         first = next(iter(net))
         stage = "fuel" if first.kind == "fuel" else first.name
+        converts = keys == ["delivered_kwh"] and not ways
         for bus, kwh in net.items():
             taker = Node("Line losses", stage=stage) if keys == ["forward_kwh"] else device
-            if is_load(figures) and len(net) > 1:
+            if len(net) > 1 and not converts:  # such as a building, which is drawn once for each carrier
                 taker = device._replace(name=f"{group}, {bus.name.lower()}")
             flows[(device, bus) if kwh > 0 else (bus, taker)] += abs(kwh)
-        if keys == ["delivered_kwh"] and not ways and net[first] < 0:
+        if converts and net[first] < 0:
             ambient, losses = Node("Ambient heat", stage=stage), Node("Losses", stage=stage)
             flows[(ambient, device) if sum(net.values()) > 0 else (device, losses)] += abs(sum(net.values()))
         flows[device, Node("Curtailed", stage=stage)] += figures.get("curtailed_kwh", 0)

@@ -86,6 +86,11 @@ def spell_bars(rows: Mapping[str, Sequence[Spell]], fills: Iterable[Paint], yaxi
     return traces
 
 
+def crowding(spells: int) -> str:
+    """What a plot with so many spells must own up to."""
+    return " There are too many outages to draw apart, so close ones are joined." * (spells > _MOST_BARS)
+
+
 def _about(spell: Spell) -> str:
     who = f"{spell.device}, unit {spell.unit}: " if spell.device else ""
     when = f"{day_and_time(spell.start)} to {day_and_time(spell.end)}"
@@ -129,4 +134,5 @@ def timeline(result: "Result", spells: list[Spell], edges: Times) -> Block:
     traces = spell_bars({name: sorted(each) for name, each in rows.items()}, fills.values())
     layout = {"xaxis": time_axis(edges[0], edges[-1]), "yaxis": lanes(list(rows), showgrid=True), "barmode": "overlay"}
     note = "A solid bar is a failure, and a pale one maintenance or a derating. Red marks the steps that lost load."
+    note += crowding(sum(map(len, rows.values())))
     return Plot("failures", "What was down, and when", note, figure(traces, 80 + 19 * len(rows), **layout))
