@@ -49,7 +49,7 @@ def write_json(path: Path, data: object) -> None:
 
 def write_files(folder: Path, files: dict[str, bytes]) -> None:
     for name, data in files.items():
-        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(data)
 
 

@@ -2,10 +2,11 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich.console import Group, RenderableType
@@ -13,8 +14,13 @@ from rich.text import Text
 
 from ..scenario.loading import load
 from ..scenario.model import Scenario
-from .folder import reading, whole_folder, write_json
-from .terminal import as_text, number, page, period, table
+from .csv_files import read_csv, write_csv
+from .folder import OUTLINE, reading, whole_folder, write_files, write_json
+from .pages import Reported
+from .terminal import Printout, as_text, number, page, period, table
+
+if TYPE_CHECKING:
+    from .pages.page import Page
 
 _PRESENT = {
     "investment": "Investment",
@@ -28,7 +34,7 @@ _MOST_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sizing:
+class Sizing(Reported):
     """What `size` gave. `print` shows the best designs."""
 
     summary: dict[str, Any]
@@ -46,24 +52,36 @@ class Sizing:
     def __repr__(self) -> str:
         return as_text(sizing_report(self.summary))
 
+    def _page(self) -> "Page":
+        from .pages.sizing import sizing_page
+
+        return sizing_page(self)
+
     def save(self, folder: str | Path) -> None:
         """Write a results folder, with the best design as `best/scenario.yaml`."""
         with whole_folder(Path(folder)) as draft:
             write_json(draft / "summary.json", self.summary)
-            self.designs.to_csv(draft / "designs.csv")
-            for name, data in self._files.items():
-                (draft / name).parent.mkdir(parents=True, exist_ok=True)
-                (draft / name).write_bytes(data)
+            write_csv(draft / "designs.csv", self.designs)
+            write_files(draft, self._files)
+            self._write_report(draft, draft / "best" if self.summary["best"] else draft)
 
     @classmethod
     def open(cls, folder: str | Path) -> "Sizing":
         """Read a results folder. This runs no code that the folder holds."""
         with reading(Path(folder)) as path:
             summary = json.loads((path / "summary.json").read_text("utf-8"))
-            designs = pd.read_csv(path / "designs.csv", index_col="rank", float_precision="round_trip")
-            kept = [*path.rglob("scenario.yaml"), *path.glob("**/inputs/*")]
+            designs = read_csv(path / "designs.csv").apply(_typed).set_index("rank")
+            kept = [*path.rglob("scenario.yaml"), *path.rglob(OUTLINE), *path.glob("**/inputs/*")]
             files = {file.relative_to(path).as_posix(): file.read_bytes() for file in kept}
             return cls(summary, designs, summary["best"] and path / "best" / "scenario.yaml", files)
+
+
+def _typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """A column of text as whole numbers or other numbers, if it is."""
+    for kind in (int, float):
+        with suppress(ValueError, TypeError, OverflowError):
+            return column.astype(kind)
+    return column.infer_objects()
 
 
 def _designs(title: str, designs: list[dict[str, Any]], summary: dict[str, Any]) -> Iterator[RenderableType]:
@@ -72,20 +90,20 @@ def _designs(title: str, designs: list[dict[str, Any]], summary: dict[str, Any])
     keys = [*summary["limits"], *(k for k in summary["objectives"] if k != "cost" and k not in summary["limits"])]
     headers = [*designs[0]["design"], f"{summary['currency']} a year", *keys]
     rows = [
-        (*(_value(v) for v in d["design"].values()), d["annual_cost"], *((d | d["limits"])[key] for key in keys))
+        (*(design_value(v) for v in d["design"].values()), d["annual_cost"], *((d | d["limits"])[key] for key in keys))
         for d in designs[:: -(-len(designs) // _MOST_SHOWN)]
     ]
     part = f" ({len(rows)} of {len(designs):,})" * (len(rows) < len(designs))
     yield Group(Text(title + part, "bold"), table([h.replace(".", "\n.", 1) for h in headers], rows, text_columns=0))
 
 
-def _value(value: object) -> str:
+def design_value(value: object) -> str:
     return f"{value:,.10g}" if isinstance(value, float) else str(value)
 
 
 def _winner(title: str, found: dict[str, Any], milp: dict[str, Any] | None) -> Iterator[RenderableType]:
     at = {key: f" (its {end})" for key, end in found["edges"].items()}
-    design = ", ".join(f"{key} {_value(value)}{at.get(key, '')}" for key, value in found["design"].items())
+    design = ", ".join(f"{key} {design_value(value)}{at.get(key, '')}" for key, value in found["design"].items())
     yield Group(Text(title, "bold"), Text(design))
     planned = [milp["limits"]] if milp and milp["design"] else []
     rows = [
@@ -124,22 +142,29 @@ def _money(found: dict[str, Any], summary: dict[str, Any], milp: dict[str, Any] 
     yield Text("\n".join(lines))
 
 
-def sizing_report(summary: dict[str, Any]) -> Group:
-    blocks: list[RenderableType] = []
+def sizing_parts(summary: dict[str, Any]) -> tuple[list[RenderableType], ...]:
+    """What is printed of the designs that were chosen, of the best one's money, and of other designs."""
+    chosen, money, others = (list[RenderableType]() for _ in range(3))
     if best := summary["best"]:
         title = "Best design" + ", certified for these samples" * summary["certified"]
-        blocks += [*_winner(title, best, summary["milp"]), *_money(best, summary, summary["milp"])]
+        chosen += _winner(title, best, summary["milp"])
+        money += _money(best, summary, summary["milp"])
     if other := summary["cheapest_that_holds"]:
         title = f"Cheapest that also holds on fresh samples, at {number(other['annual_cost'])} a year"
-        blocks += _winner(title, other, None)
+        chosen += _winner(title, other, None)
     if nearest := summary["nearest"]:
-        blocks += _designs("Nearest design", [nearest], summary)
+        chosen += _designs("Nearest design", [nearest], summary)
         limits = summary["limits"]
-        blocks.append(Text("It misses " + ", ".join(f"{key} of {number(limits[key])}" for key in nearest["missed"])))
+        chosen.append(Text("It misses " + ", ".join(f"{key} of {number(limits[key])}" for key in nearest["missed"])))
     if summary["pareto"]:
-        blocks += _designs("Pareto front", summary["pareto"], summary)
+        others += _designs("Pareto front", summary["pareto"], summary)
     elif len(summary["ranked"]) > 1:
-        blocks += _designs("Cheapest of those that were seen to hold", summary["ranked"], summary)
+        others += _designs("Cheapest of those that were seen to hold", summary["ranked"], summary)
+    return chosen, money, others
+
+
+def sizing_report(summary: dict[str, Any]) -> Printout:
+    blocks = [block for part in sizing_parts(summary) for block in part]
     of = f" of {summary['designs']:,}" if summary["designs"] else ""
     subtitle = (
         f"{period(summary)}; {summary['samples']:,} samples, seed {summary['seed']}; {summary['cost']} cost\n"

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import cosim
+from cosim.studies.size import size
 
 from plants import load, turbine
 
@@ -29,7 +30,29 @@ PLANT = {
     },
     "events": [{"at": "2025-10-26 18:00", "device": MGT, "action": "fail", "duration": "2h"}],
 }
+SEARCH = {
+    "vary": {f"devices.{MGT}.count": {"min": 1, "max": 4}, "strategy": ["x<i>y", "NA"]},
+    "limits": {"electricity.lole_h": 12},
+    "objectives": ["cost", "2030.eens_kwh"],
+    "samples": 3,
+}
+
+
+class Steady(cosim.Strategy):
+    """In Python, so that the search does not wait for the compiled driver."""
+
+    kw: float
+
+    def decide(self, seen):
+        return {MGT: self.kw}
+
+
+SIZED = {"sizing": SEARCH, "strategy": Steady(kw=70), "strategies": {"x<i>y": Steady(kw=70), "NA": Steady(kw=68)}}
 STUDIES = {
+    "size": (
+        lambda _: size(cosim.Scenario(**PLANT, **SIZED), workers=1),
+        {"limit.electricity.lole_h", "pareto.2030.eens_kwh", "costs", "vary.strategy"},
+    ),
     "run": (cosim.run, {"plant", "energy", "dispatch.electricity", "failures", "shortfall.electricity", "costs"}),
     "compare": (
         lambda plant: cosim.compare(plant, {STRATEGY: "follow_electric", "2": "cycle_charging"}, samples=2),
@@ -79,7 +102,8 @@ def test_a_page_draws_offline_with_no_errors_and_names_as_text(browser, tmp_path
         assert all(marks.values()), marks
         assert page.inner_text("h1") == TITLE
         words = "\n".join(page.locator(".plot text").all_text_contents())
-        assert all(name in words for name in (MGT, STORE, FUEL, *[STRATEGY, MONEY] * (kind == "compare")))
+        names = {"size": (MGT, MONEY, "x<i>y"), "compare": (MGT, STORE, STRATEGY, MONEY)}.get(kind, (MGT, STORE, FUEL))
+        assert [name for name in names if name not in words] == []
         assert page.locator("main img, main i, main a[href], .plot text a").count() == 0
         if kind == "run":
             zoom_and_hover(page)

@@ -22,9 +22,9 @@ def input_tables(keys: dict[str, Any], outline: Outline) -> Iterator[Block]:
     yield from _table(["Device", "Type", "Size", "Keys"], devices)
     fuels = [[name, _keys(fuel, pieces[f"fuels.{name}"])] for name, fuel in keys["fuels"].items()]
     yield from _table(["Fuel", "Keys"], fuels)
-    events = [[str(each["at"]), _short({k: v for k, v in each.items() if k != "at"})] for each in keys["events"]]
+    events = [[str(each["at"]), on_one_line({k: v for k, v in each.items() if k != "at"})] for each in keys["events"]]
     yield from _table(["Event at", "Keys"], events)
-    rest = {key: _short(value) for key, value in keys.items() if key not in _ELSEWHERE and value != {}}
+    rest = {key: on_one_line(value) for key, value in keys.items() if key not in _ELSEWHERE and value != {}}
     if outline.weather:
         rest["weather"] += f" ({outline.weather})"
     yield from _table(["Setting", "Value"], [list(row) for row in rest.items()])
@@ -41,20 +41,20 @@ def _keys(given: dict[str, Any], piece: Piece) -> str:
     """Those of its own type first."""
     kept = [key for key, value in given.items() if value not in (0, "0s") or key in piece.zeros]
     kept.sort(key=lambda key: key in Device.model_fields)
-    return _short({key: given[key] for key in kept if key not in ("type", "count")})
+    return on_one_line({key: given[key] for key in kept if key not in ("type", "count")})
 
 
-def _short(value: object, inner: bool = False) -> str:
+def on_one_line(value: object, inner: bool = False) -> str:
     """Plain data on one line, with a long list of numbers as its length and range."""
     if isinstance(value, dict):
         kept = {key: each for key, each in value.items() if each != [] and (key, each) not in _GO_WITHOUT_SAYING}
-        words = ", ".join(f"{key}:\N{NO-BREAK SPACE}{_short(each, inner=True)}" for key, each in kept.items())
+        words = ", ".join(f"{key}:\N{NO-BREAK SPACE}{on_one_line(each, inner=True)}" for key, each in kept.items())
         return f"{{{words}}}" if inner else words
     if isinstance(value, list):
         if len(value) > _MOST_NUMBERS and all(isinstance(each, int | float) for each in value):
-            return f"{len(value):,} values from {_short(min(value))} to {_short(max(value))}"
+            return f"{len(value):,} values from {on_one_line(min(value))} to {on_one_line(max(value))}"
         more = [f"and {len(value) - _MOST_ITEMS:,} more"] * (len(value) > _MOST_ITEMS)
-        return f"[{', '.join([*(_short(each, inner=True) for each in value[:_MOST_ITEMS]), *more])}]"
+        return f"[{', '.join([*(on_one_line(each, inner=True) for each in value[:_MOST_ITEMS]), *more])}]"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)

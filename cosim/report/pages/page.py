@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import rich.table
 from rich.console import Group, RenderableType
+from rich.text import Text
 
 from ..terminal import Printout, number
 from .style import Figure, text
@@ -48,6 +49,10 @@ class Table:
     bold: Sequence[int] = ()  # rows
 
 
+class Heading(str):
+    """Text that heads what follows it."""
+
+
 Block = Plot | Table | str
 
 
@@ -75,13 +80,13 @@ def _blocks(part: RenderableType) -> Iterator[Block]:
         yield from as_printed(*part.renderables)
     elif isinstance(part, rich.table.Table):
         yield Table(
-            [str(column.header).replace("\n", " ") for column in part.columns],
+            [str(column.header).replace("\n.", ".").replace("\n", " ") for column in part.columns],
             [[str(cell) for cell in row] for row in zip(*(column.cells for column in part.columns), strict=True)],
             sum(column.justify == "left" for column in part.columns),
             [n for n, row in enumerate(part.rows) if row.style],
         )
     elif str(part):
-        yield str(part)
+        yield Heading(part) if isinstance(part, Text) and part.style == "bold" else str(part)
 
 
 def in_units(value: float, units: Sequence[str] = ("kWh", "MWh", "GWh")) -> tuple[str, str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..outline import Outline, scenario_keys
 from .inputs import input_tables
-from .page import Page, Plot, Table
+from .page import Heading, Page, Plot, Table
 from .style import FONT
 
 _LIBRARY = "/* plotly.js goes here <> */"  # with characters that no escaped text can hold
@@ -24,7 +24,8 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.tests |= {"plot": lambda block: isinstance(block, Plot), "table": lambda b: isinstance(b, Table)}
+    for name, kind in {"plot": Plot, "table": Table, "heading": Heading}.items():
+        environment.tests[name] = lambda block, kind=kind: isinstance(block, kind)
     return environment.get_template("report.html")
 
 
