@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import yaml
 
+from ..engine.design import Design
 from ..scenario.loading import load
 from ..scenario.model import Scenario, parse_zone
 from ..scenario.yaml_reader import LIKE_A_NUMBER
@@ -20,7 +21,6 @@ from .pages import Reported
 from .versions import versions
 
 if TYPE_CHECKING:
-    from ..engine.design import Design
     from .pages.page import Page
 
 
@@ -35,12 +35,16 @@ class Result(Reported):
     """A row for each step: mean powers in kW, and each store's charge at the step's end."""
     events: pd.DataFrame
     """Every failure, repair and scripted change."""
-    _outline: Outline
+    _known_outline: Outline | None = None
 
     @cached_property
     def scenario(self) -> Scenario:
         """The scenario that repeats this run. For an opened folder, this loads any plug-in that it names."""
         return self._source if isinstance(self._source, Scenario) else load(self._source)
+
+    @cached_property
+    def _outline(self) -> Outline:
+        return self._known_outline or Outline.of(Design(self.scenario))
 
     @property
     def cost(self) -> "pd.Series[float]":
@@ -102,7 +106,7 @@ class _Dumper(yaml.SafeDumper):
 _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", LIKE_A_NUMBER, None)
 
 
-def study_files(design: "Design") -> dict[str, bytes]:
+def study_files(design: Design) -> dict[str, bytes]:
     """What a study's folder holds of its inputs."""
     return scenario_files(design.scenario) | Outline.of(design).files()
 

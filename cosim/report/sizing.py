@@ -87,14 +87,16 @@ def _typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
 def _designs(title: str, designs: list[dict[str, Any]], summary: dict[str, Any]) -> Iterator[RenderableType]:
     if not designs:
         return
-    keys = [*summary["limits"], *(k for k in summary["objectives"] if k != "cost" and k not in summary["limits"])]
+    keys = [key for key in summary["objectives"] if key != "cost"]
     headers = [*designs[0]["design"], f"{summary['currency']} a year", *keys]
     rows = [
         (*(design_value(v) for v in d["design"].values()), d["annual_cost"], *((d | d["limits"])[key] for key in keys))
         for d in designs[:: -(-len(designs) // _MOST_SHOWN)]
     ]
     part = f" ({len(rows)} of {len(designs):,})" * (len(rows) < len(designs))
-    yield Group(Text(title + part, "bold"), table([h.replace(".", "\n.", 1) for h in headers], rows, text_columns=0))
+    yield Group(
+        Text(title + part, "bold"), table([header.replace(".", "\n", 1) for header in headers], rows, text_columns=0)
+    )
 
 
 def design_value(value: object) -> str:
@@ -103,7 +105,7 @@ def design_value(value: object) -> str:
 
 def _winner(title: str, found: dict[str, Any], milp: dict[str, Any] | None) -> Iterator[RenderableType]:
     at = {key: f" (its {end})" for key, end in found["edges"].items()}
-    design = ", ".join(f"{key} {design_value(value)}{at.get(key, '')}" for key, value in found["design"].items())
+    design = "\n".join(f"{key}: {design_value(value)}{at.get(key, '')}" for key, value in found["design"].items())
     yield Group(Text(title, "bold"), Text(design))
     planned = [milp["limits"]] if milp and milp["design"] else []
     rows = [
@@ -153,21 +155,24 @@ def sizing_parts(summary: dict[str, Any]) -> tuple[list[RenderableType], ...]:
         title = f"Cheapest that also holds on fresh samples, at {number(other['annual_cost'])} a year"
         chosen += _winner(title, other, None)
     if nearest := summary["nearest"]:
-        chosen += _designs("Nearest design", [nearest], summary)
-        limits = summary["limits"]
-        chosen.append(Text("It misses " + ", ".join(f"{key} of {number(limits[key])}" for key in nearest["missed"])))
+        chosen += _designs("Nearest design", [nearest], summary | {"objectives": []})
+        rows = [
+            (k, most, nearest["limits"][k], "MISSED" if k in nearest["missed"] else "holds")
+            for k, most in summary["limits"].items()
+        ]
+        chosen.append(table(["", "Limit", "Samples", ""], rows))
     if summary["pareto"]:
         others += _designs("Pareto front", summary["pareto"], summary)
     elif len(summary["ranked"]) > 1:
-        others += _designs("Cheapest of those that were seen to hold", summary["ranked"], summary)
+        title = "The cheapest that hold" + ", of those tried" * (not summary["certified"])
+        others += _designs(title, summary["ranked"], summary)
     return chosen, money, others
 
 
 def sizing_report(summary: dict[str, Any]) -> Printout:
     blocks = [block for part in sizing_parts(summary) for block in part]
-    of = f" of {summary['designs']:,}" if summary["designs"] else ""
     subtitle = (
         f"{period(summary)}; {summary['samples']:,} samples, seed {summary['seed']}; {summary['cost']} cost\n"
-        f"Method: {summary['method']}, since {summary['method_reason']}; {summary['evaluated']:,}{of} evaluated"
+        f"Method: {summary['method']}, since {summary['method_reason']}; {summary['evaluated']:,} evaluated"
     )
     return page(summary["name"] or "Sizing", subtitle, blocks, summary["warnings"])

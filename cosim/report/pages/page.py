@@ -80,7 +80,7 @@ def _blocks(part: RenderableType) -> Iterator[Block]:
         yield from as_printed(*part.renderables)
     elif isinstance(part, rich.table.Table):
         yield Table(
-            [str(column.header).replace("\n.", ".").replace("\n", " ") for column in part.columns],
+            [str(column.header).replace("\n", " ") for column in part.columns],
             [[str(cell) for cell in row] for row in zip(*(column.cells for column in part.columns), strict=True)],
             sum(column.justify == "left" for column in part.columns),
             [n for n, row in enumerate(part.rows) if row.style],
