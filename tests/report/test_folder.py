@@ -151,3 +151,8 @@ def test_the_page_of_an_hourly_year_is_under_10_mb_and_not_thinned(here):
     cosim.run("campus").save("out")
     assert (here / "out/report.html").stat().st_size < 10e6
     assert b"Thinned" not in (here / "out/report.html").read_bytes()
+
+
+def test_a_result_made_from_its_four_parts_has_the_same_figures(small):
+    again = cosim.Result(small.scenario, small.summary, small.series, small.events)
+    assert again.figures["plant"] == small.figures["plant"]

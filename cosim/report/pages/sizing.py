@@ -146,7 +146,8 @@ class _Designs:
             if not near.all():  # a plant that pays for much lost load would squash the rest
                 self._costed, self._left_out = self._costed[near], f" Far dearer ones are left out: {(~near).sum():,}."
         self._marked = {name: self.summary[name] for name in _MARKED if self.summary[name]}
-        self._cost_axis = axis(f"Annual cost, {self.summary['currency']}")
+        mode = "normal" if self._costed["annual_cost"].nunique() > 1 else "tozero"
+        self._cost_axis = axis(f"Annual cost, {self.summary['currency']}", rangemode=mode)
 
     def against(self, key: str) -> Plot:
         """A design that was dropped early has a cost but no index, so it stands in a strip of its own."""
