@@ -46,8 +46,14 @@ def main() -> None:
     try:
         app()
     except CosimError as error:
-        print(error, file=sys.stderr)
+        _complain(str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _complain(message: str) -> None:
+    from ..report.terminal import harmless
+
+    print(harmless(message), file=sys.stderr)
 
 
 def _show_version(asked: bool) -> None:
@@ -352,7 +358,7 @@ def _show(summary: dict[str, Any], report: Report, as_json: bool) -> None:
     if as_json:
         print(json.dumps(summary, indent=2, allow_nan=False))
         for warning in summary["warnings"]:
-            print(f"Warning: {warning}", file=sys.stderr)
+            _complain(f"Warning: {warning}")
     else:
         Console().print(report(summary))
 

@@ -27,7 +27,8 @@ from ..scenario.strategy import SetPoints
 from ..scenario.timeline import on_tick
 
 if TYPE_CHECKING:
-    from ..report.result import Result
+    from ..report.outline import Outline
+from ..report.result import Result
 
 FLOWS = (*(f"{carrier}_kw" for carrier in CARRIERS), "unserved_kw", "curtailed_kw")
 _OUTSIDE = "outside"
@@ -180,7 +181,8 @@ class Simulation:
     def result(self) -> "Result":
         """As `cosim.run` gives it, once the whole scenario has run."""
         from ..report.frames import event_frame, series_frame
-        from ..report.result import Result
+        from ..report.outline import Outline
+from ..report.result import Result
         from ..report.summary import summarise
 
         model = self._model
@@ -190,7 +192,7 @@ class Simulation:
         if self._acted:
             summary["strategy"] += ", driven from outside"
             summary["warnings"].append("another program acted on the run, so its scenario alone does not repeat it")
-        return Result(model.design.scenario, summary, series_frame(model), event_frame(model))
+        return Result(model.design.scenario, summary, series_frame(model), event_frame(model), Outline.of(model.design))
 
     def close(self) -> None:
         """Free any FMUs now. The end of the run and `reset` do so too."""

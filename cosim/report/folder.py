@@ -53,8 +53,10 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
         (folder / name).write_bytes(data)
 
 
-def read_scenario_files(folder: Path) -> dict[str, bytes]:
-    files = folder / "scenario.yaml", *folder.glob(OUTLINE), *folder.glob("inputs/*")
+def read_scenario_files(folder: Path, nested: bool = False) -> dict[str, bytes]:
+    """The folder's scenario with its files; with `nested`, also those of the folders within it."""
+    found = folder.rglob if nested else folder.glob
+    files = folder / "scenario.yaml", *found("scenario.yaml"), *found(OUTLINE), *found("inputs/*")
     return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
 
 

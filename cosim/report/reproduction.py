@@ -3,18 +3,22 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from .folder import reading, whole_folder, write_json
-from .terminal import as_text, page, table
+from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
+from .pages import Reported
+from .terminal import Printout, as_text, page, table
+
+if TYPE_CHECKING:
+    from .pages.page import Page
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reproduction:
+class Reproduction(Reported):
     """What `reproduce` gave. `print` shows its tables and findings."""
 
     summary: dict[str, Any]
@@ -30,16 +34,22 @@ class Reproduction:
     def __repr__(self) -> str:
         return as_text(reproduction_report(self.summary))
 
+    def _page(self) -> "Page":
+        from .pages.reproduction import reproduction_page
+
+        return reproduction_page(self)
+
     def save(self, folder: str | Path) -> None:
         """Write a results folder, with each case as a scenario under `cases/`."""
         with whole_folder(Path(folder)) as draft:
             write_json(draft / "summary.json", self.summary)
             write_files(draft, self._files)
+            self._write_report(draft)
 
     @classmethod
     def open(cls, folder: str | Path) -> "Reproduction":
         with reading(Path(folder)) as path:
-            return cls(json.loads((path / "summary.json").read_text("utf-8")), read_all_scenario_files(path))
+            return cls(json.loads((path / "summary.json").read_text("utf-8")), read_scenario_files(path, nested=True))
 
 
 def sensitivity_of(finding: dict[str, Any]) -> str:
@@ -57,7 +67,7 @@ def printed_table(each: dict[str, Any]) -> Group:
     return Group(Text(each["title"], "bold"), table(each["columns"], rows), *[Text(each["note"])] * bool(each["note"]))
 
 
-def reproduction_report(summary: dict[str, Any]) -> Group:
+def reproduction_report(summary: dict[str, Any]) -> Printout:
     blocks: list[RenderableType] = [printed_table(each) for each in summary["tables"]]
     lines = [Text("Findings", "bold")]
     for finding in summary["findings"]:

@@ -15,7 +15,7 @@ from rich.text import Text
 from ..scenario.loading import load
 from ..scenario.model import Scenario
 from .csv_files import read_csv, write_csv
-from .folder import OUTLINE, reading, whole_folder, write_files, write_json
+from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
 from .pages import Reported
 from .terminal import Printout, as_text, number, page, period, table
 
@@ -71,8 +71,7 @@ class Sizing(Reported):
         with reading(Path(folder)) as path:
             summary = json.loads((path / "summary.json").read_text("utf-8"))
             designs = read_csv(path / "designs.csv").apply(_typed).set_index("rank")
-            kept = [*path.rglob("scenario.yaml"), *path.rglob(OUTLINE), *path.glob("**/inputs/*")]
-            files = {file.relative_to(path).as_posix(): file.read_bytes() for file in kept}
+            files = read_scenario_files(path, nested=True)
             return cls(summary, designs, summary["best"] and path / "best" / "scenario.yaml", files)
 
 

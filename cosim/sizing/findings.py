@@ -11,7 +11,7 @@ from ..economics import costs
 from ..engine.design import Design
 from ..errors import ScenarioError
 from ..report.estimates import estimate
-from ..report.result import scenario_files
+from ..report.result import scenario_files, study_files
 from ..report.sizing import Sizing
 from ..report.summary import heading
 from ..scenario.model import Scenario
@@ -122,7 +122,7 @@ class Findings:
 
     def _describe(self, name: str, point: Point, base: Appraisal) -> dict[str, Any]:
         design = Design(self.lattice.scenario_with(self.lattice.values(point)))
-        self._files[name] = scenario_files(design.scenario)
+        self._files[name] = study_files(design)
         found, check = self._brief(point), self._fresh(point)
         appraisal = self._appraise(found["design"], design)
         found |= {"strategy": design.strategy.type_name(), "engine": choose_engine(design)[0]}

@@ -45,6 +45,8 @@ def compare(
     firsts: dict[str, Result] = {}
     rows: list[dict[str, Any]] = []
     bounds = []
+    modelled = [name for name, device in scenario.devices.items() if not device._compiles]
+    unbounded, bound = bound and modelled, bound and not modelled
     for n in range(samples):
         sample = scenario.sample + n
         bounds.append(perfect_foresight(scenario.model_copy(update={"sample": sample})) if bound else None)
@@ -54,7 +56,10 @@ def compare(
             figures = _figures(result, bounds[-1]) | {"run_time_s": time.perf_counter() - began}
             rows.append({"strategy": name, "sample": sample, **figures, "warnings": result.summary["warnings"]})
             firsts.setdefault(name, result)
-    return Comparison.of(_summary(firsts, rows, bounds if bound else []), rows, firsts)
+    summary = _summary(firsts, rows, bounds if bound else [])
+    if unbounded:
+        summary["warnings"].append(f"there is no perfect-foresight bound, since {modelled[0]} has a model of its own")
+    return Comparison.of(summary, rows, firsts)
 
 
 def _named(

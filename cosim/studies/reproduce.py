@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..engine.design import Design
 from ..errors import InputError
 from ..report.reproduction import Reproduction
-from ..report.result import scenario_files
+from ..report.result import scenario_files, study_files
 from ..report.summary import FORMAT
 from ..scenario.bundled import bundled, papers
 from ..scenario.loading import load
@@ -85,7 +86,7 @@ def reproduce(
 ) -> Reproduction:
     """Run a bundled paper's study on the bundled scenario of the same name, with `overrides` as for `--set`.
 
-    `sensitivity` also moves each assumed input by 20 % either way. `quick` is a small form that only shows the workings.
+    `sensitivity` also moves each assumed input by 20 % either way. `quick` is a small form, for tests.
     """
     paper, spread = paper_named(name), {"workers": workers, "scheduler": scheduler}
     scenario = load(bundled()[name], {**(paper.quick if quick else {}), **(overrides or {})})
@@ -109,7 +110,7 @@ def reproduce(
     warnings += [f"the inputs are not the bundled ones: {', '.join(overrides)} changed"] if overrides else []
     summary = {"format": FORMAT, "name": scenario.name, "study": name, "authors": paper.authors, "title": paper.title}
     results = {"quick": quick, "findings": bench.findings, "tables": bench.tables, "figures": bench.figures}
-    files = scenario_files(scenario)
+    files = study_files(Design(scenario))
     for case, each in bench.cases.items():
         folder = "cases/" + "-".join(case.replace(",", "").lower().split())
         files |= {f"{folder}/{file}": data for file, data in scenario_files(each).items()}

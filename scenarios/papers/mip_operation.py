@@ -61,7 +61,7 @@ def study(bench: Bench) -> None:
     bench.table("A day's cost in USD (table 4)", ["", *columns], rows, note)
     _cap(bench, runs)
     modes["Mixed-integer programme"] = totals[0]
-    bound = cosim.compare(bench.cases["connected with CHP"], ["milp"]).summary["bound"]["operating_cost"]
+    bound = cosim.compare(bench.cases["connected with CHP"], ["milp"]).summary["bound"]["operating_cost"]["mean"]
     rows = [[mode, cost, above_percent(cost, bound)] for mode, cost in modes.items()]
     note = "The paper's method is also our best. The bound is proved, and lets the battery end empty."
     bench.table(
