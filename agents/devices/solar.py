@@ -11,25 +11,25 @@ from cosim.scenario.schema import Amount, Share
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
 from cosim.scenario.timeline import Floats
-from cosim.scenario.weather import Weather
+from cosim.scenario.weather import RunWeather
 
 from ._renewable import Renewable
 
 
-def plane_irradiance_w_m2(weather: Weather, tilt_deg: float, azimuth_deg: float, albedo: float) -> Floats:
-    """Sunlight on a fixed plane in each hour of the typical year, by the sky model of Hay and Davies."""
+def plane_irradiance_w_m2(weather: RunWeather, tilt_deg: float, azimuth_deg: float, albedo: float) -> Floats:
+    """Sunlight on a fixed plane in each of the weather's intervals, by the sky model of Hay and Davies."""
     from pvlib import irradiance
 
-    hourly, sun = weather.hourly, weather.sun
+    sun = weather.sun
     plane = irradiance.get_total_irradiance(
         tilt_deg,
         azimuth_deg,
-        sun["apparent_zenith"],
-        sun["azimuth"],
-        hourly["dni"],
-        hourly["ghi"],
-        hourly["dhi"],
-        dni_extra=irradiance.get_extra_radiation(hourly.index),
+        sun["apparent_zenith"].to_numpy(),
+        sun["azimuth"].to_numpy(),
+        weather["dni"],
+        weather["ghi"],
+        weather["dhi"],
+        dni_extra=irradiance.get_extra_radiation(sun.index).to_numpy(),
         albedo=albedo,
         model="haydavies",
     )
@@ -38,6 +38,7 @@ def plane_irradiance_w_m2(weather: Weather, tilt_deg: float, azimuth_deg: float,
 
 class Solar(Renewable):
     carrier: ClassVar[str]
+    depends_on: ClassVar[tuple[str, ...]] = ("temp_air",)  # of the weather, beside sunlight
 
     rated_kw: Amount
     """Output at 1,000 W/m2: DC at 25 C for PV, and with the fluid as warm as the air for a collector."""
@@ -57,18 +58,18 @@ class Solar(Renewable):
             if self.profile is not None and key not in kept and getattr(self, key) != field.default:
                 yield key, "applies only to output from the weather, and profile replaces that; remove one"
 
-    def share(self, irradiance_w_m2: Floats, weather: Weather) -> Floats:
+    def share(self, irradiance_w_m2: Floats, weather: RunWeather) -> Floats:
         raise NotImplementedError
 
     def roles(self, site: Site) -> list[Source]:
         if self.profile is not None:
             share = site.series("profile", self.profile, "share", 0, 1.5)
         else:
-            weather = site.weather("profile")
+            weather = site.weather("profile", "ghi", "dni", "dhi", "zenith", *self.depends_on)
             tilt_deg = abs(weather.latitude) if self.tilt_deg is None else self.tilt_deg
             azimuth_deg = 180 * (weather.latitude >= 0) if self.azimuth_deg is None else self.azimuth_deg
             sunlight = plane_irradiance_w_m2(weather, tilt_deg, azimuth_deg, self.albedo)
-            share = weather.on(site.timeline, self.share(sunlight, weather))
+            share = weather.steps(self.share(sunlight, weather))
         return [self.source(site, self.carrier, share.times(self.rated_kw))]
 
 
@@ -76,16 +77,17 @@ class PV(Solar):
     """Makes electricity from sunlight: the PVWatts DC model at Faiman's cell temperature, less losses."""
 
     carrier = "electricity"
+    depends_on = ("temp_air", "cooling_wind")
 
     temperature_coefficient_per_k: Annotated[float, Field(ge=-0.01, le=0.01)] = -0.004
     """Change in output for each kelvin that the cells are above 25 C."""
     losses: Share = 0.14
     """Soiling, reflection, wiring and inverter together."""
 
-    def share(self, irradiance_w_m2: Floats, weather: Weather) -> Floats:
+    def share(self, irradiance_w_m2: Floats, weather: RunWeather) -> Floats:
         from pvlib import pvsystem, temperature
 
-        cell_c = temperature.faiman(irradiance_w_m2, weather.hourly["temp_air"], weather.hourly["wind_speed"])
+        cell_c = temperature.faiman(irradiance_w_m2, weather["temp_air"], weather["cooling_wind"])
         dc = np.asarray(pvsystem.pvwatts_dc(irradiance_w_m2, cell_c, 1, self.temperature_coefficient_per_k), float)
         return np.clip(dc * (1 - self.losses), 0, 1)
 
@@ -104,7 +106,7 @@ class SolarThermal(Solar):
     fluid_c: Annotated[float, Field(ge=0, le=400)] = 60
     """Mean temperature of the fluid. `dT` is this less the air's."""
 
-    def share(self, irradiance_w_m2: Floats, weather: Weather) -> Floats:
-        above_k = np.maximum(self.fluid_c - np.asarray(weather.hourly["temp_air"], float), 0)
+    def share(self, irradiance_w_m2: Floats, weather: RunWeather) -> Floats:
+        above_k = np.maximum(self.fluid_c - weather["temp_air"], 0)
         lost_w_m2 = self.loss_w_per_m2_k * above_k + self.loss_w_per_m2_k2 * above_k**2
         return np.maximum(irradiance_w_m2 - lost_w_m2 / self.optical_efficiency, 0) / 1000

@@ -62,8 +62,8 @@ class WindTurbine(Renewable):
         if self.wind_m_s is not None:
             wind, height_m = site.series("wind_m_s", self.wind_m_s, "m/s", 0, 150), self.wind_height_m
         else:
-            weather = site.weather("wind_m_s")
-            wind, height_m = weather.on(site.timeline, weather.hourly["wind_speed"]), weather.wind_height_m
+            weather = site.weather("wind_m_s", "wind_speed")
+            wind, height_m = weather.steps(weather["wind_speed"]), weather.wind_height_m
             if self.hub_height_m is None:
                 site.warn(f"has no hub_height_m, so it gets the wind as measured at {height_m:g} m")
         return wind.times(

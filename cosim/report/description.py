@@ -1,15 +1,24 @@
 """What a scenario holds, without running it."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+from rich.console import Group, RenderableType
+from rich.padding import Padding
+from rich.text import Text
 
 from ..economics.costs import assumptions
 from ..engine.design import Design
 from ..engine.network import Node
 from ..engine.roles import Demand, Source
+from ..errors import Fault
 from ..scenario.failure import Failure
+from ..scenario.site import Site, Unusable
 from .summary import FORMAT
+from .terminal import number, page, period, table
 from .versions import version_warnings
 
 
@@ -32,6 +41,8 @@ def describe(design: Design) -> dict[str, Any]:
                 what = f"{role.carrier} {'wanted' if isinstance(role, Demand) else 'available'}"
                 totals = {"total_kwh": float(np.mean(kw)) * timeline.hours, "peak_kw": float(np.max(kw))}
                 series.append({"device": name, "what": what} | totals)
+    site = _with_all_weather(design.site)
+    files = [{"key": Fault(path, "").key} | asdict(reading) for path, reading in site.readings]
     return {
         "format": FORMAT,
         "name": scenario.name,
@@ -41,15 +52,77 @@ def describe(design: Design) -> dict[str, Any]:
         "timezone": str(timeline.zone),
         "hours": timeline.hours,
         "step_s": timeline.step_s,
-        "weather": weather and f"{weather.place} ({weather.latitude:.2f}, {weather.longitude:.2f})",
+        "weather": weather and weather.place,
         "devices": devices,
         "series": series,
+        "files": [{key: value for key, value in file.items() if key != "warnings"} for file in files],
         "events": sum(script.occurrences for script in design.scripts),
-        "warnings": [*design.site.warnings, *assumptions(scenario), *version_warnings(scenario)],
+        "warnings": [*site.warnings, *assumptions(scenario), *version_warnings(scenario)],
     }
+
+
+def _with_all_weather(site: Site) -> Site:
+    """A copy that has also read the weather's columns that no device uses. A fault in those is only a warning."""
+    site = replace(site, faults=[], warnings=list(site.warnings), readings=dict(site.readings))
+    for quantity in site.known_weather.columns if site.known_weather else ():
+        with suppress(Unusable):
+            site.weather("", quantity)
+    site.warnings.extend(f"{fault.key}: {fault.message} (no device uses this)" for fault in dict.fromkeys(site.faults))
+    return site
 
 
 def _availability(failure: Failure | None) -> float:
     if failure is None or failure.mean_up_s is None:
         return 1.0
     return failure.mean_up_s / (failure.mean_up_s + failure.mttr.total_seconds())
+
+
+def _figures(file: dict[str, Any]) -> str:
+    unit = {"share": "", "/kWh": " per kWh", "/m3": " per m3"}.get(file["unit"], f" {file['unit']}")
+    read = f"read as {file['unit_read']}" if file["unit_read"] else "no unit given"
+    if file["total_kwh"] is None:
+        figures = f"mean {number(file['mean'])}, from {number(file['least'])} to {number(file['peak'])}{unit}"
+    else:
+        energy = unit.replace("kW", "W").replace("W", "kWh")
+        figures = f"total {number(file['total_kwh'])}{energy}, peak {number(file['peak'])}{unit}"
+    return f"column {file['column']}, {read}: {figures}"
+
+
+def _files(files: list[dict[str, Any]]) -> Iterator[RenderableType]:
+    """Each file's rows, and under them each of its columns."""
+    last = None
+    for file in files:
+        lines = "lines {:,} to {:,}".format(*file["lines"])
+        rows = f"{file['rows']:,} rows of {file['step']} in {lines} ({file['format']})"
+        about = (file["key"], file["file"], rows, f"{file['span']}, placed {file['placed']}")
+        if about != last:
+            yield Text.assemble((about[0], "bold"), f": {about[1]}")
+            yield from (Padding(Text(line), (0, 0, 0, 2), expand=False) for line in about[2:])
+        yield Padding(Text(_figures(file)), (0, 0, 0, 2), expand=False)
+        last = about
+
+
+def check_report(description: dict[str, Any]) -> Group:
+    """What a scenario holds, as `describe` gives it."""
+    blocks: list[RenderableType] = [Text(description["description"].strip())] if description["description"] else []
+    if description["weather"]:
+        blocks.append(Text(f"Weather: {description['weather']}"))
+    rows = [
+        (
+            name,
+            device["type"],
+            ", ".join(device["buses"]),
+            device["count"],
+            "" if device["rating_kw"] is None else device["rating_kw"],
+            "" if device["availability"] == 1 else f"{device['availability']:.2%}",
+        )
+        for name, device in description["devices"].items()
+    ]
+    blocks.append(table(["Device", "Type", "Buses", "Units", "kW each", "Up"], rows, text_columns=3))
+    series = [(s["device"], s["what"], s["total_kwh"], s["peak_kw"]) for s in description["series"]]
+    blocks.append(table(["Series", "", "Total, kWh", "Peak, kW"], series, text_columns=2))
+    if files := sorted(description["files"], key=lambda file: file["key"] != "weather"):
+        blocks.append(Group(Text("Files as read, with figures over the run"), *_files(files)))
+    blocks.append(Text(f"Scripted events: {description['events']}. No faults found."))
+    subtitle = f"{period(description)} ({description['timezone']}); {description['strategy']}"
+    return page(description["name"] or "Scenario", subtitle, blocks, description["warnings"])

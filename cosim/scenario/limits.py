@@ -2,6 +2,7 @@
 
 SCENARIO_BYTES = 10_000_000
 DATA_FILE_BYTES = 500_000_000
+MISSING_ROWS = 5_000_000  # between the time stamps of a file
 NESTING = 20
 ALIASES = 10_000
 VALUES = 2_000_000  # in a scenario file, with its aliases expanded

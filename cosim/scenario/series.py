@@ -1,6 +1,7 @@
 """The forms in which a scenario gives a quantity that changes with time."""
 
 import math
+import re
 from collections.abc import Iterable
 from numbers import Real
 from typing import Annotated, Any, Literal
@@ -17,17 +18,24 @@ from pydantic import (
     ValidationInfo,
 )
 
-from .schema import File, Kind, Moment, PositiveDuration, Schema, Text, listed, shown, suggest
-from .table import read_column
+from .columns import read_column
+from .schema import Amount, File, Kind, Moment, PositiveDuration, Schema, Text, listed, shown, suggest
+from .source import Reading, Source, remembered
 from .timeline import Steps, Timeline, even_edges_s, seconds
+from .yaml_reader import LIKE_A_NUMBER
 
 
 def _not_true_or_false(value: object) -> object:
     return str(value).lower() if isinstance(value, bool) else value
 
 
+def _hours_of_clock(value: object) -> object:
+    found = re.fullmatch(r"(\d\d?):([0-5]\d)", value) if isinstance(value, str) else None
+    return int(found[1]) + int(found[2]) / 60 if found else value
+
+
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_true_or_false)]
-Hour = Annotated[float, Field(ge=0, le=24, multiple_of=0.25)]
+Hour = Annotated[float, Field(ge=0, le=24, multiple_of=0.25), BeforeValidator(_hours_of_clock)]
 Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(listed), Kind("months, 1 to 12")]
 
 
@@ -38,6 +46,10 @@ class Form(Schema):
     def steps(self, timeline: Timeline, unit: str) -> Steps:
         """The values before `scale`, in `unit`."""
         raise NotImplementedError
+
+    def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
+        """The same, from a form that may read files. How each was read goes into `log`."""
+        return self.steps(timeline, unit)
 
 
 class Values(Form):
@@ -68,7 +80,7 @@ class Daily(Form):
 
 class When(Schema):
     hours: Annotated[tuple[Hour, Hour], Kind("[from, to]")] = (0, 24)
-    """Local hours, to the quarter. `[22, 6]` runs through midnight."""
+    """Local hours, to the quarter. `[22, 6]` or `[22:00, 06:00]` runs through midnight."""
     days: Literal["all", "weekdays", "weekends"] = "all"
     """Days of the week."""
     months: Months = tuple(range(1, 13))
@@ -109,27 +121,51 @@ class Periods(Form):
         return timeline.fit(edges_s, values)
 
 
-class FromFile(Form):
-    """A column of a text table."""
-
+class _Column(Schema):
     file: File
-    """The table, relative to the scenario file."""
     column: Text | None = None
-    """The column's header. Needed when there are several."""
-    step: PositiveDuration | None = None
-    """For a table with no time stamps. Default: the step that makes 8,760 or 8,784 hours of it, else 1 h."""
+    """The column's header, or its place from 1. Needed when there are several."""
     unit: str | None = None
-    """The values' unit, where the header gives none: `MW`, `kWh` (an interval), `EUR/MWh`."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark, where the numbers leave it open."""
-    encoding: str | None = None
-    """The text's encoding, if it is not UTF-8 or UTF-16: `cp1252`."""
-
-    def steps(self, timeline: Timeline, unit: str) -> Steps:
-        return read_column(self, timeline, unit)
+    """The values' unit, in place of the header's: `MW`, `kWh` (an interval), `EUR/MWh`."""
 
 
-_FORMS: dict[str, type[Form]] = {"values": Values, "daily": Daily, "periods": Periods, "file": FromFile}
+class FromFile(Form, Source, _Column):
+    """A column of a table. [Data files](files.md) says what is read, and when each key is needed."""
+
+    align: Literal["date", "weekday"] | None = None
+    """Lays the file's year on each year of the run: date on date, or moved by up to 3 days to keep the weekdays."""
+    annual_kwh: Amount | None = None
+    """Scales a year's shape to this total."""
+    peak_kw: Amount | None = None
+    """Scales the shape to this peak."""
+    cumulative: bool | None = None
+    """The values are a meter's running total, so each interval gets the rise to the next row."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        if self.annual_kwh is not None and self.peak_kw is not None:
+            yield "peak_kw", "and annual_kwh both set the size of the shape; keep one"
+
+    def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
+        key = self.model_dump_json(), timeline, unit
+        steps, reading = remembered(self.file, key, lambda: read_column(self, timeline, unit))
+        log.append(reading)
+        return steps
+
+
+class Sum(Form):
+    """Series added together. A negative `scale` takes one away."""
+
+    sum: Annotated[tuple["Series", ...], Field(min_length=1), Kind("list of series")]
+    """The parts, in any of the forms."""
+
+    def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
+        first, *others = (steps_of(part, timeline, unit, log) for part in self.sum)
+        total = first.map(lambda *parts: np.sum(parts, axis=0), *others)
+        size = max(np.abs(part.values).max() for part in (first, *others))
+        return Steps(total.edges_s, np.where(np.abs(total.values) < 1e-12 * size, 0, total.values))  # what cancels is 0
+
+
+_FORMS: dict[str, type[Form]] = {"values": Values, "daily": Daily, "periods": Periods, "file": FromFile, "sum": Sum}
 _NUMBERS = TypeAdapter(tuple[Number, ...])
 Given = float | tuple[float, ...] | Form
 
@@ -142,6 +178,8 @@ def parse_series(value: object, info: ValidationInfo) -> Given:
         value = {"values": value.tolist(), "step": pd.Timedelta(gaps[0]).to_pytimedelta(), "start": value.index[0]}
     if isinstance(value, Form):
         return value
+    if isinstance(value, str) and LIKE_A_NUMBER.match(value):
+        value = float(value)
     if isinstance(value, Real) and not isinstance(value, bool) and abs(float(value)) < math.inf:
         return float(value)
     if isinstance(value, list | tuple | np.ndarray | pd.Series):
@@ -152,6 +190,8 @@ def parse_series(value: object, info: ValidationInfo) -> Given:
                 return form.model_validate(value, context=info.context)
         first = next(iter(value))
         raise ValueError(f"has {first} but none of {', '.join(_FORMS)}. {suggest(first, _FORMS)}")
+    if isinstance(value, str) and re.search(r"\.[a-z]{3,7}$", value, re.IGNORECASE):
+        raise ValueError(f"names a file; write it as {{file: {value}}}")
     raise ValueError(f"must be a number, a list, or a series such as {{file: load.csv}}; got {shown(value)}")
 
 
@@ -165,9 +205,9 @@ def format_value(value: object, info: SerializationInfo) -> Any:
 Series = Annotated[Given, PlainValidator(parse_series), PlainSerializer(format_value), Kind("series")]
 
 
-def steps_of(series: Given, timeline: Timeline, unit: str) -> Steps:
+def steps_of(series: Given, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
     if isinstance(series, Form):
-        return series.steps(timeline, unit).times(series.scale)
+        return series.read(timeline, unit, log).times(series.scale)
     if not isinstance(series, tuple):
         return timeline.constant(series)
     if len(series) != timeline.steps:

@@ -7,8 +7,9 @@ import numpy as np
 from ..errors import Fault, KeyPath
 from . import limits
 from .series import Given, steps_of
+from .source import Reading
 from .timeline import Steps, Timeline
-from .weather import Weather
+from .weather import RunWeather, Weather
 
 
 class Unusable(Exception):
@@ -24,6 +25,7 @@ class Site:
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     path: KeyPath = ()
+    readings: dict[tuple[KeyPath, Reading], None] = field(default_factory=dict)  # each file's column, once
 
     def at(self, *keys: str | int) -> "Site":
         """The same site, reporting under an entry's keys."""
@@ -35,33 +37,52 @@ class Site:
     def warn(self, message: str) -> None:
         self.warnings.append(f"{Fault(self.path, '').key}: {message}" if self.path else message)
 
-    def weather(self, instead: str) -> Weather:
-        """The weather, which is needed since the key `instead` is not given."""
+    def weather(self, instead: str, *quantities: str) -> RunWeather:
+        """The weather on the run, with all of its `quantities`. It is needed since the key `instead` is not given."""
         if self.known_weather is None:
             self.refuse(None, f"needs `{instead}`, or the scenario needs `weather`", about=("weather",))
             raise Unusable
-        return self.known_weather
+        site = replace(self, path=())
+        try:
+            weather = self.known_weather.on_run(self.timeline)
+            for quantity in quantities:
+                for reading in weather.readings(quantity):
+                    site._note("weather", reading)
+        except ValueError as error:
+            site.refuse("weather", str(error))
+            raise Unusable from None
+        return weather
+
+    def _note(self, key: str, reading: Reading) -> None:
+        self.readings[(*self.path, key), reading] = None
+        for warning in reading.warnings:
+            if (text := f"{Fault((*self.path, key), '').key}: {warning}") not in self.warnings:
+                self.warnings.append(text)
 
     def series(
         self, key: str, given: Given, unit: str, low: float = -limits.MAGNITUDE, high: float = limits.MAGNITUDE
     ) -> Steps:
         """Read a series in `unit`. A bad one is reported and stood in for, so that checking can go on."""
+        log: list[Reading] = []
         try:
-            with np.errstate(over="ignore"):
-                steps = steps_of(given, self.timeline, unit)
+            with np.errstate(over="ignore", invalid="ignore"):
+                steps = steps_of(given, self.timeline, unit, log)
             if (outside := ~((steps.values >= low) & (steps.values <= high))).any():
                 n = int(np.argmax(outside))
                 bound = f"at least {low:g}" if steps.values[n] < low else f"at most {high:g}"
                 when = f" at {self.timeline.local(steps.edges_s[n]):%Y-%m-%d %H:%M}" * (len(steps.values) > 1)
-                raise ValueError(f"must be {bound}; got {steps.values[n]:g}{when}")
+                source = " and ".join(f"{reading.file}, column {reading.column}" for reading in log)
+                raise ValueError(f"must be {bound}; got {steps.values[n]:g}{when}" + f" from {source}" * bool(log))
         except (ValueError, OSError) as error:
             self.refuse(key, str(error))
             return self.timeline.constant(min(max(1.0, low), high))
+        for reading in log:
+            self._note(key, reading)
         return steps
 
     def outdoor_c(self, given: Given | None) -> Steps:
         """A device's own `outdoor_c`, or else the weather's air temperature."""
         if given is not None:
             return self.series("outdoor_c", given, "C", -100, 100)
-        weather = self.weather("outdoor_c")
-        return weather.on(self.timeline, weather.hourly["temp_air"])
+        weather = self.weather("outdoor_c", "temp_air")
+        return weather.steps(weather["temp_air"])

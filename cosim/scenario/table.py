@@ -1,207 +1,244 @@
-"""Reading one column of a text table as a series. What is unclear is refused, never guessed."""
+"""The table among a file's cells: its header and its rows, without the titles above and the notes below."""
 
-import csv
-import functools
-import itertools
 import re
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-import pandas as pd
-
-from . import limits
+from .cells import COMMENT, Cells, sample, tidy
+from .dates import is_time, read_stamp, split_range
+from .numerals import Numbers, Stored, is_missing, is_number, read_numbers
 from .schema import shown, suggest
-from .text import read_text
-from .timeline import Floats, Steps, Timeline, even_edges_s, seconds
-from .units import conversion, unit_in
+from .text import folded
+from .units import is_unit, without_unit
 
-if TYPE_CHECKING:
-    from .series import FromFile
-
-_NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d?:\d\d(:\d\d(\.\d+)?)?)? ?(?P<zone>Z|[-+]\d\d(:?\d\d)?)?")
-_LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d|^\d+/\d+$|\d[- ][a-z]{3,}[- ]\d|^[a-z]{3,} \d+,? \d{4}", re.I)
-_TIME_HEADER = re.compile(r"(date|time|datetime|timestamp|year|month|day|zeit|datum|epoch)(?![a-z])", re.I)
-_PREAMBLE = re.compile(r"\s*$|#(?![A-Z/0]+[!?]|N/A|#*$)")  # blank or a comment, but no spreadsheet's #DIV/0!
-_MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", ""}
+Row = Sequence[str]
+_SUMMARY = re.compile(r"(grand |sub)?(total|sum|gesamt|somme|average|mean|mittel|max|min|count)", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _Table:
-    header: list[str]  # empty if the file has none
-    rows: list[list[str]]
-    lines: list[int]
-    separator: str
+@dataclass(frozen=True, eq=False)
+class Table:
+    header: Row  # as wide as the table, with empty names if the file has none
+    rows: Sequence[Row]
+    lines: Sequence[int]
+    format: str
+    separator: str = "|"
+    above: Sequence[Row] = ()  # titles, comments and further header rows
+    blanks: Sequence[int] = ()  # the lines among the rows that may stand for missing values
+    _columns: dict[int, list[str]] = field(default_factory=dict, init=False)
+
+    def column(self, index: int) -> list[str]:
+        if index not in self._columns:
+            self._columns[index] = [_cell(row, index) for row in self.rows]
+        return self._columns[index]
+
+    def some(self, index: int) -> list[str]:
+        """Cells from all over a column, without the empty ones."""
+        return [cell for n in sample(len(self.rows)) if not is_missing(cell := _cell(self.rows[n], index))]
+
+    def holds_numbers(self, index: int) -> bool:
+        cells = self.some(index) or [cell for cell in self.column(index) if not is_missing(cell)][:10]
+        return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+
+    def numbers(self, index: int, decimal: str | None = None) -> Numbers:
+        others = (cell for n in range(len(self.header)) if n != index for cell in self.some(n))
+        return read_numbers(self.column(index), self.lines, decimal, self.separator, others)
+
+    def name(self, index: int) -> str:
+        return self.header[index] or str(index + 1)
+
+    def find(self, name: str) -> int:
+        """A column by its name, with or without its unit or the group above it; or else by its place, from 1."""
+        for header in (self.header, *self._other_headers()):
+            for fold in (str, lambda text: tidy(text).casefold(), folded, None):
+                names = map(fold, header) if fold else (folded(without_unit(text)) for text in header)
+                wanted = (fold or folded)(name.strip())
+                found = [n for n, text in enumerate(names) if text and text == wanted]
+                if len(found) > 1:
+                    places = " or ".join(str(n + 1) for n in found)
+                    raise ValueError(f"has {len(found)} columns named {name}; name one by its place: {places}")
+                if found:
+                    return found[0]
+        if name.isdecimal() and 0 < int(name) <= len(self.header):
+            return int(name) - 1
+        if not any(self.header):
+            raise ValueError(f"has no header row, so no column {name}; name one by its place, from 1")
+        hint = "" if "".join(self.header).isascii() else " If the names are garbled, state the file's `encoding`."
+        raise ValueError(f"has no column {name}. {suggest(name, filter(None, self.header))}{hint}")
+
+    def _other_headers(self) -> Iterator[Row]:
+        for row in self.above[:-4:-1]:
+            if sum(map(bool, row)) > 1 or any(row[1:]):
+                groups = [next(filter(None, row[n::-1]), "") for n in range(len(self.header))]
+                yield [f"{group} {name}" for group, name in zip(groups, self.header, strict=True)]
+                yield row[: len(self.header)]
+
+    def only(self, kept: Sequence[int]) -> "Table":
+        return replace(self, rows=[self.rows[n] for n in kept], lines=[self.lines[n] for n in kept])
+
+    def where(self, values: Mapping[str, str]) -> "Table":
+        table = self
+        for name, value in values.items():
+            cells = table.column(table.find(name))
+            if not (kept := [n for n, cell in enumerate(cells) if cell.casefold() == tidy(value).casefold()]):
+                raise ValueError(f"has no row whose {name} is {value}. {suggest(value, dict.fromkeys(cells))}")
+            table = table.only(kept)
+        return table
+
+    def unstacked(self) -> "Table":
+        """A table with a row for each day and a column for each of its intervals, as a row for each interval."""
+        slots = [n for n, name in enumerate(self.header) if _is_slot(name)]
+        dates = [n for n in range(len(self.header)) if n not in slots and is_time(_cell(self.rows[0], n))]
+        if len(slots) < 24 or len(dates) != 1:
+            return self
+        labels = {n: self.header[n] if ":" in self.header[n] else re.sub(r"\D", "", self.header[n]) for n in slots}
+        if labels[slots[-1]] in ("00:00", "0:00", "00:00:00"):
+            labels[slots[-1]] = "24:00"
+        places = [(row, n) for row in range(len(self.rows)) for n in slots]
+        used = {row: max((n for n in slots if _cell(self.rows[row], n)), default=0) for row in range(len(self.rows))}
+        places = [(row, n) for row, n in places if n <= used[row]]  # days differ in length when the clocks change
+        rows = [(_cell(self.rows[row], dates[0]), labels[n], _cell(self.rows[row], n)) for row, n in places]
+        header = [self.header[dates[0]], "hour" if len(slots) <= 25 else "period", "value"]
+        return replace(self, header=header, rows=rows, lines=[self.lines[row] for row, _ in places])
 
 
-def read_column(form: "FromFile", timeline: Timeline, unit: str) -> Steps:
-    """The column in `unit`, placed on the run's timeline."""
-    stamp = form.file.stat().st_mtime_ns if form.file.exists() else 0
-    table = _read_table(form.file, form.encoding, stamp)
-    where = form.file.name
-    try:
-        times = _time_column(table)
-        if times is not None:  # an empty row holds no place, since the stamps show any gap
-            kept = [n for n, row in enumerate(table.rows) if any(row)]
-            table = replace(table, rows=[table.rows[n] for n in kept], lines=[table.lines[n] for n in kept])
-        column = _value_column(table, form.column, times)
-        header = table.header[column] if table.header else ""
-        where += f", column {header}" if header else ""
-        values = _numbers(table, column, form.decimal)
-        if times is None:
-            edges_s = even_edges_s(len(values), seconds(form.step) if form.step else _step_s(len(values)))
-        else:
-            edges_s, order = _edges(table, times, timeline, form)
-            values = values[order]
-        if given := form.unit or unit_in(header):
-            offset, factor, per_interval = conversion(given, unit)
-            values = (values + offset) * factor / (np.diff(edges_s) / 3600 if per_interval else 1)
-        return timeline.fit(edges_s, values)
-    except ValueError as error:
-        raise ValueError(f"{where}: {error}") from None
+def _is_slot(name: str) -> bool:
+    stamp = read_stamp(split_range(name)[0])
+    return bool(stamp and not stamp.date) or bool(re.fullmatch(r"(?i)(h[her]?|hour|p|period)?[ _]?\d{1,3}", name))
 
 
-@functools.lru_cache(maxsize=4)
-def _read_table(path: Path, encoding: str | None, _changed_ns: int) -> _Table:
-    text = read_text(path, limits.DATA_FILE_BYTES, encoding, ", or state its `encoding`")
-    numbered = list(itertools.dropwhile(lambda item: _PREAMBLE.match(item[1]), enumerate(text.rstrip().split("\n"), 1)))
-    if not numbered:
-        raise ValueError(f"{path.name} is empty")
-    separator = next((mark for mark in "\t;|" if mark in numbered[-1][1]), ",")
-    try:
-        rows = [[cell.strip() for cell in row] for row in csv.reader((t for _, t in numbered), delimiter=separator)]
-    except csv.Error as error:
-        raise ValueError(f"{path.name} is not a table: {error}") from None
-    if len(rows) != len(numbered):
-        raise ValueError(f"{path.name} has a quoted cell that runs over the end of its line")
-    lines = [n for n, _ in numbered]
-    is_data = [bool(_NUMBER.fullmatch(c) or _ISO.fullmatch(c)) or c.lower() in _MISSING or c[0] == "#" for c in rows[0]]
-    header = [] if all(is_data) else rows[0]
-    if header:
-        rows, lines = rows[1:], lines[1:]
-    while rows and not any(rows[-1]):
-        del rows[-1], lines[-1]
-    if not rows:
-        raise ValueError(f"{path.name} has a header but no values")
-    width = len(header or rows[0])
-    for row, line in zip(rows, lines, strict=True):
-        if any(row[width:]):
-            raise ValueError(
-                f"line {line} of {path.name} has {len(row)} cells where line {numbered[0][0]} has {width}; "
-                "the table needs at most one header row, and a decimal comma needs semicolons between cells"
-            )
-        row[:] = (row + [""] * width)[:width]
-    return _Table(header, rows, lines, separator)
+def _cell(row: Row, index: int) -> str:
+    cell = row[index] if index < len(row) else ""
+    return cell if isinstance(cell, Stored) else cell.strip()
 
 
-def _time_column(table: _Table) -> int | None:
-    first = next((row for row in table.rows if any(row)), table.rows[0])
-    found = [
-        n
-        for n, cell in enumerate(first)
-        if (_LIKE_A_TIME.search(cell) and not re.fullmatch(r"\d{1,3}(\.\d{3})+(,\d+)?", cell))
-        or (table.header and _TIME_HEADER.match(table.header[n]) and not _counts_rows(table, n))
+def _filled(row: Row) -> bool:
+    return any(cell.strip() for cell in row)
+
+
+def _comment(row: Row) -> bool:
+    return bool(row) and row[0].lstrip()[:1] in ("#", "/", "`") and COMMENT.match(row[0]) is not None
+
+
+class _Shape:
+    """Which columns hold times and which hold numbers, in most rows."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        kinds = [
+            ["time" if is_time(c := cell.strip()) else "number" if is_number(c) else "" for cell in rows[n]]
+            for n in sample(len(rows))
+        ]
+        kinds = [row for row in kinds if any(row)]
+        if not kinds:
+            raise ValueError("has no values" if rows else "is empty")
+        reach = Counter(max(n for n, kind in enumerate(row) if kind) for row in kinds)
+        counts = Counter((n, kind) for row in kinds for n, kind in enumerate(row) if kind)
+        usual = [place for place, count in counts.items() if count > max(counts.values()) / 2]
+        self.times = sorted(n for n, kind in usual if kind == "time")[:1]
+        self.numbers = [n for n, kind in usual if kind == "number"]
+        self.width = max(*(n for n, _ in usual), reach.most_common(1)[0][0]) + 1
+
+    def timed(self, row: Row) -> bool:
+        return all(is_time(_cell(row, n)) for n in self.times)
+
+    def whole(self, row: Row) -> bool:
+        return self.timed(row) and all(is_number(_cell(row, n)) for n in self.numbers)
+
+    def partial(self, row: Row, under_text: bool) -> bool:
+        """Whether a row belongs to the data although some of its values are missing or spoilt."""
+        if self.times:
+            return self.timed(row)
+        cells = [_cell(row, n) for n in self.numbers]
+        if all(is_number(cell) or (cell and is_missing(cell)) for cell in cells):
+            return True
+        return under_text and 2 * sum(map(is_number, cells)) >= len(cells)
+
+
+def find_table(cells: Cells) -> Table:
+    """Nothing that could be a row of values is taken for a title or a note."""
+    if cells.has_header:
+        if len(cells.rows) < 2:
+            raise ValueError("has no values")
+        return Table(cells.rows[0], cells.rows[1:], cells.lines[1:], cells.format)
+    used = [n for n, row in enumerate(cells.rows) if _filled(row) and not _comment(row)]
+    rows = [cells.rows[n] for n in used]
+    shape = _Shape(rows)
+    first = next((n for n, row in enumerate(rows) if shape.whole(row)), None)
+    first = next(n for n, row in enumerate(rows) if shape.timed(row)) if first is None else first
+    while first and shape.partial(rows[first - 1], first > 1 and len(rows[first - 2]) >= shape.width):
+        first -= 1
+    stop = len(rows)
+    while stop > first + 1 and _is_note(rows[stop - 1], shape):
+        stop -= 1
+    if not shape.times and stop < len(rows) and used[stop] == used[stop - 1] + 1 and not _sums_up(rows[stop]):
+        stop += 1  # with no stamp to tell, it is a spoilt value
+    above = [[cell.strip() for cell in row] for row in cells.rows[: used[first]] if _filled(row)]
+    header, above = _header(above, rows[first], shape, cells.separator)
+    kept = [n for n in used[first:stop] if not (first and cells.rows[n] == rows[first - 1])]  # joined files repeat it
+    data, lines = [cells.rows[n] for n in kept], [cells.lines[n] for n in kept]
+    if cells.separator == ",":
+        _check_widths(data, lines, len(header) or Counter(map(len, data)).most_common(1)[0][0])
+    if cells.separator == " " and header and len(header) != len(data[0]):
+        raise ValueError(f"line {lines[0]} has {len(data[0])} cells under {len(header)} names; part them with commas")
+    header = [*header, *[""] * (max(len(data[n]) for n in sample(len(data))) - len(header))]
+    begin = used[first - 1] + 1 if first else 0 if len(header) == 1 else used[0]
+    blanks = [
+        cells.lines[n]
+        for n in range(begin, used[stop - 1])
+        if not _filled(cells.rows[n]) and (len(cells.rows[n]) > 1 or len(header) == 1)
     ]
-    if len(found) > 1:
-        raise ValueError("has the time in several columns; give it in one, as 2025-01-31 18:00")
-    return found[0] if found else None
+    return Table(header, data, lines, cells.format, cells.separator, above, blanks)
 
 
-def _counts_rows(table: _Table, column: int) -> bool:
-    cells = [row[column] for row in table.rows]
-    return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
+def _sums_up(row: Row) -> bool:
+    return bool(_SUMMARY.match(next(cell.strip() for cell in row if cell.strip())))
 
 
-def _value_column(table: _Table, name: str | None, times: int | None) -> int:
-    if name is None:
-        others = [n for n in range(len(table.rows[0])) if n != times and any(row[n] for row in table.rows)]
-        if len(others) != 1:
-            names = ", ".join(table.header[n] for n in others) if table.header else "it needs a header row"
-            raise ValueError(f"has {len(others)} columns of values; name one with `column` ({names})")
-        return others[0]
-    for fold in (str, str.casefold):
-        found = [n for n, header in enumerate(table.header) if fold(header) == fold(name.strip())]
-        if len(found) > 1:
-            raise ValueError(f"has {len(found)} columns named {name}; rename all but one")
-        if found:
-            return found[0]
-    raise ValueError(f"has no column {name}. {suggest(name, table.header)}")
+def _is_note(row: Row, shape: _Shape) -> bool:
+    if _sums_up(row) and not shape.whole(row):
+        return True
+    if shape.times:
+        spoilt = _cell(row, shape.times[0])[:1].isdecimal() and any(is_number(_cell(row, n)) for n in shape.numbers)
+        return not (shape.timed(row) or spoilt)
+    return not shape.partial(row, True)
 
 
-def _numbers(table: _Table, column: int, decimal: str | None) -> Floats:
-    cells = [row[column] for row in table.rows]
-    for cell, line in zip(cells, table.lines, strict=True):
-        if not _NUMBER.fullmatch(cell):
-            what = "has no value" if cell.lower() in _MISSING else f"has {shown(cell)}, which is not a number"
-            raise ValueError(f"line {line} {what}; nothing is filled in, so mend the file")
-    # A mark is surely the decimal one unless three digits follow it and it could group thousands.
-    marks = [decimal] if decimal else [mark for mark in ".," if all(_reads(cell, mark) for cell in cells)]
-    if marks == [".", ","] and table.separator == "," and not any("," in cell for cell in cells):
-        marks = ["."]
-    unclear = next((n for n, cell in enumerate(cells) if "." in cell or "," in cell), None)
-    if len(marks) == 2 and unclear is not None:
-        raise ValueError(
-            f"line {table.lines[unclear]} has {cells[unclear]}, whose mark may be decimal or group thousands; "
-            'state `decimal: "."` or `decimal: ","`'
-        )
-    mark = marks[0] if marks else "."
-    for cell, line in zip(cells, table.lines, strict=True):
-        if not _reads(cell, mark):
-            raise ValueError(f'line {line} has {shown(cell)}, which is not a number with the decimal mark "{mark}"')
-    other = "," if mark == "." else "."
-    return np.array([float(cell.replace(other, "").replace(mark, ".")) for cell in cells])
+def _header(above: list[list[str]], first: Row, shape: _Shape, separator: str) -> tuple[list[str], list[list[str]]]:
+    """The columns' names, each with the unit from a row below it, and the rows that are left above them."""
+    texts = [n for n, row in enumerate(above) if not _comment(row) and not re.fullmatch(r"[-=: ]+", "".join(row))]
+    if shape.width > 1:
+        texts = [n for n in texts if any(above[n][1:])]  # not a title
+        if not texts and above and _comment(above[-1]):  # as NumPy writes a header
+            names = [cell for cell in (above[-1][0].lstrip("#/ "), *above[-1][1:]) if cell or separator != " "]
+            return (names, above[:-1]) if len(names) == len(first) else ([], above)
+    if not texts:
+        return [], above
+    names = [" ".join(cell.split()) for cell in above[texts[-1]]]
+    for back in (1, 2):  # a logger writes a row of units, and then one of how it averages
+        if len(texts) > back and _are_units(units := above[texts[-back]], shape):
+            under = [unit.strip("[]() ") if n in shape.numbers else "" for n, unit in enumerate(units)]
+            upper = above[texts[-back - 1]]
+            both = zip([*upper, *[""] * len(under)], [*under, *[""] * len(upper)], strict=True)
+            names = [f"{name} [{unit}]".strip() if unit else name for name, unit in both][: max(len(upper), len(under))]
+            texts = texts[:-back]
+            break
+    if separator == " " and len(names) == len(first) - 1 and is_time(" ".join(first[:2])):
+        names.insert(0, "date")
+    return names, above[: texts[-1]]
 
 
-_SPELLINGS = {
-    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?(e[-+]?\d+)?", re.IGNORECASE)
-    for mark, other in (".,", ",.")
-}
+def _are_units(row: Row, shape: _Shape) -> bool:
+    """Whether a row holds units, and is not itself a header such as `time,kW`."""
+    cells = [_cell(row, n) for n in shape.numbers if _cell(row, n)]
+    units = sum(is_unit(cell.strip("[]() ")) or bool(re.fullmatch(r"\[.*\]|\(.*\)", cell)) for cell in cells)
+    named = any(re.fullmatch(r"(?i)(date|time|stamp|zeit|datum|\W)+", _cell(row, n)) for n in shape.times)
+    return 2 * units >= len(cells) > 0 and not (named and any(re.search(r"\w", _cell(row, n)) for n in shape.times))
 
 
-def _reads(cell: str, mark: str) -> bool:
-    return _SPELLINGS[mark].fullmatch(cell) is not None
-
-
-def _step_s(rows: int) -> float:
-    """The step of a table with no time stamps: a round one that makes a year of it, or else an hour."""
-    for hours in (8760, 8784):
-        step_s = hours * 3600 / rows
-        if step_s.is_integer() and (3600 % step_s == 0 or (step_s % 3600 == 0 and 86400 % step_s == 0)):
-            return step_s
-    return 3600
-
-
-def _edges(table: _Table, column: int, timeline: Timeline, form: "FromFile") -> tuple[Floats, slice]:
-    """When each value begins and the last one ends, and the order that puts the rows oldest first."""
-    cells, lines = [row[column] for row in table.rows], table.lines
-    zoned = bool((first := _ISO.fullmatch(cells[0])) and first["zone"])
-    stamps = pd.DatetimeIndex(pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True))
-    for cell, line, unread in zip(cells, lines, stamps.isna(), strict=True):
-        if unread or not (found := _ISO.fullmatch(cell)) or bool(found["zone"]) != zoned:
-            raise ValueError(f"line {line} has the time {shown(cell)}; write them all alike, as 2025-01-31 18:00")
-    order = slice(None, None, -1 if stamps[0] > stamps[-1] else 1)
-    stamps, cells, lines = stamps[order], cells[order], lines[order]
-    if not zoned:  # of an hour that the clocks repeat, the first pass is summer time
-        stamps = stamps.tz_localize(None).tz_localize(timeline.zone, ambiguous=~stamps.duplicated(), nonexistent="NaT")
-        if stamps.hasnans:
-            row = int(np.argmax(stamps.isna()))
+def _check_widths(rows: Sequence[Row], lines: Sequence[int], width: int) -> None:
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) > width and _filled(row[width:]):
             raise ValueError(
-                f"line {lines[row]} has {cells[row]}, which the clocks in {timeline.zone} skip; "
-                "if the file keeps standard time, set `time.timezone` to its offset, such as UTC+01:00"
+                f"line {line} has {len(row)} cells where the table has {width}, ending in {shown(row[-1])}; "
+                "a decimal comma or a comma between thousands needs quotation marks, or semicolons between cells"
             )
-    starts_s = np.asarray((stamps - pd.Timestamp(timeline.start)).total_seconds(), float)
-    gaps_s = np.diff(starts_s)
-    if not len(gaps_s) and not form.step:
-        raise ValueError("has one row; state its `step`")
-    step_s = seconds(form.step) if form.step else float(np.sort(gaps_s)[(len(gaps_s) - 1) // 2])
-    clock_change_s = 3600 if step_s >= 86400 else 0
-    odd = (gaps_s <= 0) | (np.abs(gaps_s - step_s) > clock_change_s + 1e-3)
-    if odd.any():
-        row = int(np.argmax(odd)) + 1
-        raise ValueError(
-            f"line {lines[row]} ({cells[row]}) comes {gaps_s[row - 1]:g} s after the row before, where the step "
-            f"is {step_s:g} s; nothing is filled in or dropped, so mend the file or check `time.timezone`"
-        )
-    return np.append(starts_s, starts_s[-1] + step_s), order

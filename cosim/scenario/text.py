@@ -1,7 +1,12 @@
 """Reading a user's text file, whatever saved it."""
 
 import codecs
+import json
+import re
+import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -10,28 +15,110 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950")
+_ASIDE = re.compile(r"^[ \t]*(//|```).*", re.MULTILINE)
+_MIXED = "mostly utf-8"
+_UNITS = ("\u043a\u0412\u0442", "\u041c\u0412\u0442")  # kW and MW in Cyrillic
+_RARE_PAGES = ("cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850")
 
 
-def read_text(path: Path, most_bytes: int, encoding: str | None = None, remedy: str = "") -> str:
-    """The file's text with plain line ends. An encoding that nothing marks or states is not guessed."""
+def folded(name: str) -> str:
+    """A name without what people vary in writing it: letter case, spaces and punctuation."""
+    return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         if not path.is_file():
             raise ValueError(f"{path} is not a file" if path.exists() else f"there is no file {path}")
         if path.stat().st_size > most_bytes:
             raise ValueError(f"{path.name} is larger than the limit of {most_bytes / 1e6:,.0f} MB")
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """A typed file, with plain line ends. Its names matter, so only Western letters may be in a code page."""
+    data = read_bytes(path, most_bytes)
     try:
-        text = data.decode(marked or encoding or "utf-8")
+        text, encoding = decode(data)
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
+    if encoding == _MIXED or not encoding.startswith(("utf", "cp1252")):
+        for n, line in enumerate(data.splitlines(), 1):
+            if not _decodes(re.sub(rb"(^|\s)#.*", b"", line), "utf-8"):
+                raise ValueError(f"line {n} of {path.name} is not UTF-8 text; save the file as UTF-8")
+    return text
+
+
+def decode(data: bytes, encoding: str | None = None, words: Sequence[str] = ()) -> tuple[str, str]:
+    """The text with plain line ends, and its encoding. A code page is chosen so that `words` occur in the text.
+
+    Digits and punctuation are the same in every code page, so the choice can garble a name but never a number.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _unmarked(data, words)
+    try:
+        text = data.decode("utf-8", "replace") if encoding == _MIXED else data.decode(encoding)
     except LookupError:
         raise ValueError(f"{encoding} is not a known text encoding") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(
-            f"line {line} of {path.name} is not {error.encoding.upper()} text; save the file as UTF-8{remedy}"
-        ) from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise ValueError(f"line {line} is not {encoding} text; save the file as UTF-8") from None
+    text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise ValueError(f"{path.name} is not plain text; save it as UTF-8 text{remedy}")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"is not plain text, since line {line} has a NUL character; save it as UTF-8 text")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, encoding.removesuffix("-sig")
+
+
+def _unmarked(data: bytes, words: Sequence[str]) -> str:
+    for name, zeros, others in (("utf-16-le", data[1:400:2], data[:400:2]), ("utf-16-be", data[:400:2], data[1:400:2])):
+        if 2 * zeros.count(0) > len(zeros) > 10 * others.count(0):
+            return name
+    if _decodes(data, "utf-8"):
+        return "utf-8"
+    sample = b"\n".join(dict.fromkeys(line for line in data.splitlines() if not line.isascii()))
+    letters = re.findall(r"[^\0-\x7f]", sample.decode("utf-8", "replace"))
+    if letters.count("\ufffd") < len(letters) / 3:
+        return _MIXED
+    pages = [page for page in _CODE_PAGES + _RARE_PAGES if _decodes(sample, page)]
+    for word in (folded(word) for word in (*words, *_UNITS) if not word.isascii()):
+        pages = [page for page in pages if word in folded(sample.decode(page))] or pages
+    if pages[0] == "cp1252" and not re.search(rb"[\x80-\xff]{3}", sample):  # accents stand among plain letters
+        return "cp1252"
+    if len(pages) == 1:
+        return pages[0]
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample[:100_000], cp_isolation=[page for page in pages if page in _CODE_PAGES] or pages).best()
+    return best.encoding if best and _decodes(sample, best.encoding) else pages[0]
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def is_json(text: str) -> bool:
+    return re.match(r'\s*(\{|\[\s*[{\["\d-][^\]]*,)', _ASIDE.sub("", text[:2000])) is not None
+
+
+def parse_json(text: str) -> Any:
+    """JSON, also with a comment line or the fence that it was copied with. A key given twice is refused."""
+
+    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(made := dict(pairs)) < len(pairs):
+            keys = [key for key, _ in pairs]
+            raise ValueError(f"has {next(key for key in keys if keys.count(key) > 1)} twice; keep one")
+        return made
+
+    try:
+        return json.loads(_ASIDE.sub("", text), object_pairs_hook=once_each, strict=False)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"line {error.lineno} is not valid JSON: {error.msg[0].lower()}{error.msg[1:]}") from None
+    except RecursionError:
+        raise ValueError("is nested too deeply") from None

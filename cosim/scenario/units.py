@@ -1,42 +1,168 @@
 """Units in a table's header, converted to the unit that a key asks for."""
 
 import re
+import unicodedata
+from typing import NamedTuple
 
+_BTU_KWH = 1055.05585262 / 3.6e6  # the International Table's
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
-# The unit wanted -> another unit, in lower case -> what to add to a value and then multiply it by.
+_KWH = {
+    **{f"{prefix}wh": size for prefix, size in _PREFIXES.items()},
+    **{f"{prefix}j": size / 3600 for prefix, size in _PREFIXES.items()},
+    **{name: size * _BTU_KWH for name, size in (("btu", 1), ("kbtu", 1e3), ("mmbtu", 1e6), ("therm", 1e5))},
+    "dth": 1e6 * _BTU_KWH,
+    "tonh": 12e3 * _BTU_KWH,
+}
+_KW = {
+    **{f"{prefix}w": size for prefix, size in _PREFIXES.items()},
+    **{f"{name}/h": size for name, size in _KWH.items()},
+    **dict.fromkeys(("ton", "rt", "tr"), _KWH["tonh"]),  # of refrigeration
+    "btuh": _BTU_KWH,
+    "mbh": 1e3 * _BTU_KWH,
+}
+_KG = {"g": 1e-3, "kg": 1.0, "t": 1e3, "lb": 0.45359237}
+_M3 = {"m3": 1.0, "nm3": 1.0, "sm3": 1.0, "ccf": 2.8316846592, "mcf": 28.316846592}
+# The unit wanted -> another unit, as `_plain` spells it -> what to add to a value and then multiply it by.
 _OTHERS: dict[str, dict[str, tuple[float, float]]] = {
     "m/s": {"m/s": (0, 1), "km/h": (0, 1 / 3.6), "mph": (0, 0.44704), "kn": (0, 1852 / 3600)},
-    "C": {"c": (0, 1), "°c": (0, 1), "f": (-32, 5 / 9), "°f": (-32, 5 / 9), "k": (-273.15, 1)},
-    "share": {"share": (0, 1), "-": (0, 1), "pu": (0, 1), "p.u.": (0, 1), "kw/kwp": (0, 1), "%": (0, 0.01)},
+    "C": {"c": (0, 1), "f": (-32, 5 / 9), "k": (-273.15, 1)},
+    "share": {"share": (0, 1), "-": (0, 1), "pu": (0, 1), "kw/kwp": (0, 1), "w/kwp": (0, 1e-3), "%": (0, 0.01)},
 }
-_EXAMPLES = {"kW": "kW, MW or kWh", "/kWh": "EUR/MWh or ct/kWh", "kg/kWh": "g/kWh", "/m3": "USD/m3"}
-_BARE = r"(?:^|[\s_,])((?:[^\s_,/]+(?:/|_per_)|per_)?[kmg]?wh?|[kmg]va|m?m?btu(?:/h)?|[mg]j|km/h|mph|°[cf]|%)$"
+_EXAMPLES = {
+    "kW": "kW, MW or kWh",
+    "/kWh": "EUR/MWh or ct/kWh",
+    "kg/kWh": "g/kWh",
+    "/m3": "USD/m3",
+    "W/m2": "W/m2 or Wh/m2",
+    "C": "C, F or K",
+}
+_RESPELLED = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"[ _]*(?<![a-z])(per|pro)(?![a-z])[ _]*", "/"),
+        (r"[\s^*·_.°º]|(?<=[a-z])-(?=[a-z])|degrees?|deg|co2(eq?)?", ""),
+        ("kilo", "k"),
+        ("mega", "m"),
+        ("watts?", "w"),
+        ("hours?|hrs?", "h"),
+        (r"(?<=btu)s|(?<=therm)s|(?<=ton)s|(?<=lb)s|(?<=^c)elsius|(?<=^f)ahrenheit|(?<=^k)elvin", ""),
+        (r"(?:(?<=w)|(?<=wh))(el?|th?|ac|dc)$", ""),
+        ("^(knots?|kts?)$", "kn"),
+        ("^(kph|kmh)$", "km/h"),
+        ("^ms-1$", "m/s"),
+        ("m-2$", "/m2"),
+        ("^percent$", "%"),
+        (r"/(\d+min|interval)$", ""),
+    )
+]
+_CYRILLIC = {"квт": "kw", "мвт": "mw", "вт": "w", "ч": "h"}
+_MONEY = r"(?:(c|ct|cts|cents?|¢|p|pence|øre|öre|rp|c€|€c|ct€|eurct|eurocents?)|[a-z]{3}|euros?|kr|[a-z]{0,2}[$€£¥]|)"
+_UNUSABLE = re.compile(r"[km]?va(rh?|h)?|[km]?wp|mbtu(/h)?|m3(/h)?|[cm]cf|[$€£¥]|eur|usd|gbp")
+_REMARKS = re.compile(
+    r"(?!.*(watt|joule|btu|therm|calor|volt|amp|cent|euro|dollar|pound|knot|met[er]{2}|lit[er]{2}|gallon))"
+    r"([a-z]{6,}|[hin]|\d{1,4}|av(g|erage)|mean|total|sum|actual|forecast|net|gross|import|export|hourly|daily|monthly|timestep"
+    r"|runperiod|measured|simulated|electric(ity)?|heat(ing)?|cooling|[^/]*[^\W\d]{4} .*|[^/]* [^\W\d]{4}.*)"
+)
 
 
-def unit_in(header: str) -> str | None:
-    """The unit that a header gives: in brackets, or as its last word."""
-    brackets = re.findall(r"[\[(]\s*([^\[\]()]+?)\s*[\])]", header)
-    if brackets:
-        return str(brackets[-1])
-    found = re.search(_BARE, header.strip(), re.IGNORECASE)
-    return re.sub("_?per_", "/", found[1], flags=re.IGNORECASE) if found else None
+class Conversion(NamedTuple):
+    offset: float
+    factor: float
+    per_interval: bool = False  # whether to divide by the interval's hours
 
 
-def conversion(given: str, wanted: str) -> tuple[float, float, bool]:
-    """What to add to a value, what to multiply it by, and whether to divide by its interval's hours."""
-    unit = given.lower().replace(" ", "").replace("³", "3")
-    if wanted == "kW" and (found := re.fullmatch(r"([kmg]?)w(h?)", unit)):
-        return 0, _PREFIXES[found[1]], bool(found[2])
-    if wanted == "kg/kWh" and (found := re.fullmatch(r"(g|kg|t)(?:co2e?)?/([kmg]?)wh", unit)):
-        return 0, {"g": 1e-3, "kg": 1, "t": 1e3}[found[1]] / _PREFIXES[found[2]], False
-    money = r"(?:(c|ct|cents?|¢|p|pence|øre|öre)|[a-z]{3}|[$€£¥]?)/"
-    if wanted == "/kWh" and (found := re.fullmatch(money + "([kmg]?)wh", unit)):
-        return 0, (0.01 if found[1] else 1) / _PREFIXES[found[2]], False
-    if wanted == "/m3" and (found := re.fullmatch(money + "m3", unit)):
-        return 0, 0.01 if found[1] else 1, False
-    if unit == wanted.lower():
-        return 0, 1, False
+def _plain(unit: str) -> str:
+    unit = unicodedata.normalize("NFKC", unit).casefold()
+    for foreign, plain in _CYRILLIC.items():
+        unit = unit.replace(foreign, plain)
+    for pattern, plain in _RESPELLED:
+        unit = pattern.sub(plain, unit)
+    return unit
+
+
+def _convert(given: str, wanted: str) -> Conversion | None:
+    unit = _plain(given)
+    above, _, below = unit.partition("/")
+    if wanted == "W/m2":
+        power = _convert(above, "kW") if below == "m2" else None
+        return power and power._replace(factor=1000 * power.factor)
+    if wanted == "kW" and (unit in _KW or unit in _KWH):
+        return Conversion(0, _KW.get(unit) or _KWH[unit], unit in _KWH)
+    if wanted == "kg/kWh" and above in _KG and below in _KWH:
+        return Conversion(0, _KG[above] / _KWH[below])
+    sizes = {"/kWh": _KWH, "/m3": _M3}.get(wanted, {})
+    if below in sizes and above not in _KWH and (money := re.fullmatch(_MONEY, above)):
+        return Conversion(0, (0.01 if money[1] else 1) / sizes[below])
     if unit in _OTHERS.get(wanted, {}):
-        return *_OTHERS[wanted][unit], False
+        return Conversion(*_OTHERS[wanted][unit])
+    return Conversion(0, 1) if unit == _plain(wanted) else None
+
+
+def converts(given: str, wanted: str) -> bool:
+    return _convert(given, wanted) is not None
+
+
+def conversion(given: str, wanted: str, key: str = "unit") -> Conversion:
+    if found := _convert(given, wanted):
+        return found
     examples = _EXAMPLES.get(wanted) or ", ".join(_OTHERS.get(wanted, [wanted]))
-    raise ValueError(f"cannot use values in {given} here; state their `unit` ({examples}), and `scale` if need be")
+    scale = ", and `scale` if need be" * (key == "unit")
+    raise ValueError(f"cannot use values in {given} here; state their `{key}` ({examples}){scale}")
+
+
+def is_unit(text: str) -> bool:
+    """Whether the text is a unit of anything that a scenario takes, or of something that is mistaken for it."""
+    if not 0 < len(text) <= 30:
+        return False
+    return any(converts(text, wanted) for wanted in (*_EXAMPLES, *_OTHERS)) or bool(_UNUSABLE.fullmatch(_plain(text)))
+
+
+def units_among(text: str, wanted: str) -> list[str]:
+    """The units that stand among a text's words. Of the single letters, only a last W or a temperature's counts."""
+    text = re.sub(r"(?<=[a-z]{3})(?=(?:k|K|M|G)Wh?\b)", " ", re.sub(r"[ _]*/[ _]*|[ _]per[ _]", "/", text, flags=re.I))
+    if wanted.startswith(("/", "kg/")):  # price_eur_mwh
+        text = re.sub(r"(?i)(?<![a-z])([a-z]{1,5})[ _]([kmg]wh|m3)\b", _as_ratio, text)
+    text = re.sub(r"(?i)[ _](m|km|w|wh|btu)[ _](s|h|m2)$", r" \1/\2", text)
+    words = re.findall(r"[^\s_,;:()\[\]]+", text)
+    letters = {"kW": "wj", "C": "cfk"}.get(wanted, "w") + "%"
+    found = []
+    for n, word in enumerate(words):
+        if len(word) == 1:
+            found += [word] * (word.lower() in letters and n == len(words) - 1 and (n > 0 or word in "W%"))
+        elif is_unit(word) and _plain(word) not in ("rt", "tr", "share", "kn"):
+            found.append(word)
+        elif "/" in word:  # price/MWh, Energy/kWh; or kWh/day, which will not convert
+            tail = word[word.index("/") :]
+            found += [unit for unit in (tail, tail[1:]) if len(unit) > 1 and converts(unit, wanted)][:1] or [
+                word
+            ] * _is_power(word.partition("/")[0])
+    return found
+
+
+def _is_power(text: str) -> bool:
+    return len(text) > 1 and converts(text, "kW")
+
+
+def _as_ratio(found: re.Match[str]) -> str:
+    counted = re.fullmatch(_MONEY, found[1].lower()) or found[1].lower() in _KG
+    return f"{found[1]}/{found[2]}" if counted else f"{found[1]} /{found[2]}"
+
+
+def unit_in(header: str, wanted: str) -> str | None:
+    """The unit that a header gives, in brackets or among its words. It may be one that does not convert."""
+    brackets = [text.strip() for text in re.findall(r"[\[({]([^\[\](){}]+)[\])}]", header)][::-1]
+    if exact := [text for text in brackets if converts(text, wanted)]:
+        return str(exact[0])
+    if scaled := [text for text in brackets if re.search(r"000|10\^|1e\d|0\.0*1|/10|tenths|thousand", text)]:
+        return str(scaled[0])
+    known = [text for text in brackets if is_unit(text)] + units_among(header, wanted)[::-1]
+    unknown = [text for text in brackets if text and not _REMARKS.fullmatch(text.lower())]
+    ratios = [text for text in unknown if "/" in text]  # kWh/day is no kWh
+    return next(iter([text for text in known if converts(text, wanted)] + ratios + known + unknown), None)
+
+
+def without_unit(header: str) -> str:
+    """A column's name alone."""
+    name = re.sub(r"\s*[\[({][^\[\](){}]*[\])}]", "", header)
+    stem = re.fullmatch(r"(.+?)[ _,]+(?:in )?([^ _,]+)", name)
+    return stem[1] if stem and is_unit(stem[2]) else name

@@ -16,23 +16,38 @@ from . import limits
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?(\d{1,30}|\d{1,3}(_\d{3}){1,9})")
+_HARD_SPACES = re.compile(r"(?<![^\s:,-])[\xa0\u202f\u3000]+|\xa0+(?![^\s#])")  # as pasted from a web page
 LIKE_A_NUMBER = re.compile(r"[-+]?(\d+(_\d{3})*(\.\d*)?|\.\d+)(e[-+]?\d+)?\Z", re.IGNORECASE)
 
 
 def read_yaml(text: str, file: str) -> tuple[Any, Origin, list[Fault]]:
     """The document, where its keys stand, and a fault for each key that is given twice."""
+    text = _HARD_SPACES.sub(lambda found: " " * len(found[0]), text)
     reader = _Reader(yaml.parse(text, Loader=_Loader))
     try:
         return reader.document(), Origin(file, reader.lines), reader.faults
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else reader.line
         begun = f" ({error.context} from line {error.context_mark.line + 1})" if error.context_mark else ""
-        message = f"is not valid YAML: {error.problem}{begun}. Check the brackets, and indent with spaces"
+        message = f"is not valid YAML: {error.problem}{begun}. {_remedy(text, line)}"
     except yaml.YAMLError as error:
         line, message = reader.line, f"is not valid YAML: {str(error).splitlines()[0]}"
     except ValueError as error:
         line, message = reader.line, str(error)
     raise ScenarioError([Fault((), message)], Origin(file, {(): line}))
+
+
+def _remedy(text: str, line: int) -> str:
+    written = "".join(text.split("\n")[line - 1 : line])
+    if re.match(r" *\t", written):
+        return "Indent with spaces, not tabs"
+    if re.search(r'"[^"]*\\', written):
+        return "Write a path with \\ in single quotes, or with /"
+    if written.startswith("```"):
+        return "Remove the ``` lines around it"
+    if re.search(r"\{[^'\"]*\w ?\[|: *%", written):
+        return "Put a name that has [ ] or % in quotes"
+    return "Check the brackets, and indent with spaces"
 
 
 def _scalar(event: yaml.ScalarEvent) -> Any:

@@ -74,7 +74,8 @@ FAIL = {"at": "1h", "device": "mgt", "action": "fail"}
         ({"time.timezone": "Europe/Pariss"}, "Did you mean Europe/Paris?"),
         ({"time.timezone": "Europe/Paris", "time.start": "2025-03-30 02:30"}, "skip or repeat"),
         ({"weather": "pvlib:703165TY.cvs"}, "Did you mean 703165TY.csv?"),
-        ({"weather": "s.yaml"}, "not a TMY3 file"),
+        ({"weather": "s.yaml"}, "weather: s.yaml: has no values"),
+        ({"site.demand_kw": "load.csv"}, "write it as {file: load.csv}"),
         ({"mgt.rated_kw": True}, "must be a number"),
         ({"mgt.rated_kw": "70 kW"}, "must be a number"),
         ({"mgt.rated_kw": float("nan")}, "finite"),
@@ -124,6 +125,9 @@ def test_a_fault_names_its_cause(here, overrides, words):
         ("", "is not a scenario"),
         ("devices: {a: 1\nseed: 2\n", "s.yaml:2: is not valid YAML"),
         (GOOD + "  mgt: {type: boiler, rated_kw: 1}\n", "s.yaml:5: devices.mgt: is given twice, first on line 4"),
+        (GOOD.replace("  mgt", "\tmgt"), "not tabs"),
+        (GOOD + 'weather: "C:\\data\\w.epw"', "in single quotes"),
+        (GOOD.replace("50", "{file: f.csv, column: Load [kW]}"), "has [ ] or % in quotes"),
         (GOOD + "---\nseed: 1\n", "second YAML document"),
         (GOOD + "seed: !!python/object/apply:len [[]]\n", "plain data"),
         ("a: " + "[" * 21 + "]" * 21, "nested deeper"),
@@ -145,6 +149,18 @@ def test_yaml_as_people_write_it(here, encoding):
     text = GOOD + "  no: &unit {type: gas_turbine, rated_kw: 1e3, initially_on: yes}\n  2: {<<: *unit, count: 010}\n"
     devices = read(here, text.replace("\n", "\r\n"), encoding=encoding).devices
     assert (devices["no"].rated_kw, devices["no"].initially_on, devices["2"].count) == (1000, True, 10)
+
+
+def test_clock_times_hard_spaces_and_western_letters_as_editors_leave_them(here):
+    price = "{periods: [{hours: [08:00, 17:30], value: 2}], otherwise: 1}"
+    text = GOOD + f"\xa0\xa0Küche:\xa0{{type: grid, buy_per_kwh: {price}}}\xa0\n"
+    assert read(here, text, encoding="cp1252").devices["Küche"].buy_per_kwh.periods[0].hours == (8, 17.5)
+
+
+def test_another_code_page_may_hold_a_comment_but_no_name(here):
+    assert read(here, "# Гостиница\n" + GOOD, encoding="cp1251").devices.keys() == {"site", "mgt"}
+    with pytest.raises(cosim.InputError, match=r"line 5 of s\.yaml is not UTF-8"):
+        read(here, GOOD + "name: Гостиница\n", encoding="cp1251")
 
 
 def test_an_override_leaves_what_an_alias_shares_and_reaches_dotted_names_and_lists(here):

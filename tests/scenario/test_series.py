@@ -1,6 +1,4 @@
-"""Series and weather on the run's timeline."""
-
-from importlib.resources import files
+"""Series on the run's timeline."""
 
 import numpy as np
 import pandas as pd
@@ -94,12 +92,10 @@ def test_a_prices_unit_is_converted(here, header, price):
         (rows("time;kw", ["1.200", "1.300", "1.400"], ";"), "may be decimal or group thousands"),
         ("kw\n1,5\n2,5\n3,5", "decimal comma"),
         ("a,b\n1,2\n1,2\n1,2", "name one with `column` (a, b)"),
-        (rows("time,Load (BTU)", [1, 2, 3]), "cannot use values in BTU"),
-        (rows("time,kw", [1, 2, 3]).replace("02:00", "04:00"), "line 4 (2025-01-01 04:00) comes 10800 s after"),
+        (rows("time,Load (kVA)", [1, 2, 3]), "cannot use values in kVA"),
+        (rows("time,kw", [1, 2, 3]).replace("02:00", "04:00"), "to 2025-01-01 04:00, between lines 3 and 4"),
         (rows("time,kw", [1, 2, 3]).replace("2025", "2024"), "covers 2024-01-01 00:00 to 2024-01-01 03:00"),
-        (rows("x,kw", [1, 2, 3]).replace("2025-01-01", "01/02/2025"), "as 2025-01-31 18:00"),
-        ("year,month,kw\n2025,7,1\n2025,7,1\n2025,7,1", "time in several columns"),
-        ("Wärme\n1\n2\n3", "state its `encoding`"),
+        (rows("x,kw", [1, 2, 3]).replace("2025-01-01", "01/02/2025"), "state `day_first: true`"),
     ],
 )
 def test_what_is_unclear_is_refused(here, text, words):
@@ -108,26 +104,7 @@ def test_what_is_unclear_is_refused(here, text, words):
     assert words in str(caught.value)
 
 
-SAND_POINT = files("pvlib") / "data" / "703165TY.csv"
-
-
-def outdoor_c(weather="pvlib:703165TY.csv", **time):
-    house = {"type": "building", "ua_kw_per_k": 1, "heat_to_c": 50}
-    result = cosim.run(cosim.Scenario(time=time, weather=weather, devices={"house": house}))
-    return 50 - result.series["devices.house.demand_kw"].to_numpy()
-
-
-def test_a_typical_year_is_placed_by_standard_time_also_in_leap_years():
-    year_c = pd.read_csv(SAND_POINT, skiprows=1)["Dry-bulb (C)"].to_numpy()  # the first row ends at 01:00
-    assert outdoor_c() == pytest.approx(year_c)
-    assert outdoor_c(duration="1d", timezone="UTC") == pytest.approx(np.roll(year_c, 9)[:24])
-    days_c = year_c.reshape(365, 24)
-    assert outdoor_c(start="2028-02-28", duration="3d") == pytest.approx(days_c[[58, 58, 59]].ravel())
-
-
-def test_a_gap_in_the_weather_is_refused(here):
-    lines = SAND_POINT.read_text().splitlines()
-    lines[2] = lines[2].replace(",4.0,E", ",-9900,E")
-    (here / "w.csv").write_text("\n".join(lines))
-    with pytest.raises(cosim.ScenarioError, match=r"line 3 of w\.csv has a missing or impossible temp_air"):
-        outdoor_c("w.csv")
+def test_series_add_up_and_take_away():
+    parts = [[5, 7, 0.3], {"values": [0.1], "step": "3h", "scale": -3}, "2"]
+    assert demand_kw({"sum": parts, "scale": 2}) == pytest.approx([13.4, 17.4, 4])
+    assert demand_kw({"sum": [0.3, {"daily": [0.1] * 24, "scale": -3}]}) == [0, 0, 0]  # and not -5e-17
