@@ -3,14 +3,17 @@
 import itertools
 from collections.abc import Iterable
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 
-from cosim.engine.roles import Exchange, Points
+from cosim.economics.urdb_terms import Tariff, bill_at_ends, read_tariff
+from cosim.engine.roles import Exchange
 from cosim.scenario.device import Device
-from cosim.scenario.schema import Amount, Carrier, File, Money, Positive, PositiveDuration, Schema
+from cosim.scenario.schema import Amount, Carrier, File, Money, Names, Positive, PositiveDuration, Schema
 from cosim.scenario.series import Series, When
-from cosim.scenario.site import Site
+from cosim.scenario.site import Site, Unusable
+from cosim.scenario.source import remembered
 
 
 class Tier(Schema):
@@ -29,16 +32,6 @@ class Adjustment(When):
     """The surcharge or the rebate."""
 
 
-def tier_bill(tiers: tuple[Tier, ...]) -> Points:
-    """The month's bill at the end of each block. The open one is given some length, and goes on."""
-    points = [(0.0, 0.0)]
-    for tier in tiers:
-        kwh, cost = points[-1]
-        end_kwh = tier.up_to_kwh or 2 * kwh + 1
-        points.append((end_kwh, cost + (end_kwh - kwh) * tier.per_kwh))
-    return points[1:]
-
-
 class Grid(Device):
     """Buys from and sells to a utility. The parts of the buying price add up."""
 
@@ -51,7 +44,7 @@ class Grid(Device):
     buy_per_kwh: Series = 0.0
     """The buying price. For time of use, give it as `periods`."""
     sell_per_kwh: Series = 0.0
-    """The selling price."""
+    """The selling price. Default with `urdb`: the record's."""
     tiers: tuple[Tier, ...] = ()
     """Prices by the energy bought so far in the calendar month, by all units together."""
     peak_surcharge: Adjustment | None = None
@@ -61,9 +54,12 @@ class Grid(Device):
     demand_charge_per_kw: Money = 0
     """On each calendar month's highest import."""
     demand_window: PositiveDuration | None = None
-    """The meter averages that peak over this long, often `15min`. Default: the instant's peak counts."""
+    """The meter averages that peak over this long, often `15min`. Default: the instant's peak counts.
+    With `urdb`, the default is the record's, else `15min`."""
     urdb: File | None = None
-    """A tariff record. It is refused, since this version does not read them."""
+    """[A tariff](files.md#tariffs) from OpenEI's Utility Rate Database, as JSON."""
+    urdb_ignore: Names = ()
+    """Fields of that record that cannot be billed, to run without them."""
 
     @property
     def rating_kw(self) -> float | None:
@@ -74,33 +70,50 @@ class Grid(Device):
         ends = [tier.up_to_kwh or np.inf for tier in self.tiers]
         if ends and (ends[-1] < np.inf or any(a >= b for a, b in itertools.pairwise(ends))):
             yield "tiers", "must have rising up_to_kwh, and none in the last, which is open"
-        if self.demand_window and not self.demand_charge_per_kw:
-            yield "demand_window", "applies only with demand_charge_per_kw; remove it"
+        if self.demand_window and not (self.demand_charge_per_kw or self.urdb):
+            yield "demand_window", "applies only with demand_charge_per_kw or urdb; remove it"
         if self.demand_window and (timedelta(days=1) % self.demand_window or self.demand_window.microseconds):
             yield "demand_window", "must be whole seconds that divide a day, such as 15min"
-        if self.urdb:
-            yield (
-                "urdb",
-                "is not read by this version; give the tariff as buy_per_kwh, tiers and demand_charge_per_kw",
-            )
+        for key in ("tiers", "demand_charge_per_kw"):
+            if self.urdb and getattr(self, key):
+                yield key, "and urdb both say how the month is billed; keep one"
+        if self.urdb_ignore and not self.urdb:
+            yield "urdb_ignore", "applies only with urdb; remove it"
+
+    def _tariff(self, site: Site, file: Path) -> Tariff:
+        sells = self.export_kw > 0 and self.sell_per_kwh == 0
+        given = site.timeline, sells, self.urdb_ignore, self.demand_window
+        try:
+            tariff = remembered(file, given, lambda: read_tariff(file, *given))
+        except ValueError as error:
+            site.refuse("urdb", str(error))
+            raise Unusable from None
+        site.note("urdb", f"{file.name}\n{tariff.summary}")
+        for warning in tariff.warnings:
+            site.at("urdb").warn(f"{file.name}: {warning}")
+        return tariff
 
     def roles(self, site: Site) -> list[Exchange]:
-        buy = site.series("buy_per_kwh", self.buy_per_kwh, "/kWh")
+        buy, sell = (site.series(key, getattr(self, key), "/kWh") for key in ("buy_per_kwh", "sell_per_kwh"))
+        if tariff := self._tariff(site, self.urdb) if self.urdb else None:
+            buy, sell = buy.map(np.add, tariff.buy_per_kwh), sell.map(np.add, tariff.sell_per_kwh)
         for sign, change in ((1, self.peak_surcharge), (-1, self.low_load_rebate)):
             if change:
                 edges_s, local = site.timeline.quarters
                 buy = buy.map(
                     np.add, site.timeline.fit(edges_s, np.where(change.holds(local), sign * change.per_kwh, 0))
                 )
+        ends_kwh = [tier.up_to_kwh for tier in self.tiers if tier.up_to_kwh]
         return [
             Exchange(
                 carrier=self.carrier,
                 import_kw=self.import_kw,
                 export_kw=self.export_kw,
                 buy_per_kwh=buy,
-                sell_per_kwh=site.series("sell_per_kwh", self.sell_per_kwh, "/kWh"),
-                tier_bill=tier_bill(self.tiers),
+                sell_per_kwh=sell,
+                tier_bill=bill_at_ends(ends_kwh, [tier.per_kwh for tier in self.tiers]),
                 demand_charge_per_kw=self.demand_charge_per_kw,
-                demand_window=self.demand_window or timedelta(0),
+                demand_window=tariff.window if tariff else self.demand_window or timedelta(0),
+                terms=tariff.terms if tariff else (),
             )
         ]

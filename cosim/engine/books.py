@@ -58,7 +58,7 @@ class Books:
             "fuel": self.total(supplies, pl.BILL),
             "variable_om": self.total(every, pl.OM_COST),
             "start_stop": priced((pl.STARTS, "start_cost"), (pl.STOPS, "stop_cost")),
-            "grid": self.total(grids, pl.BILL) + self.total(grids, pl.DEMAND_CHARGE),
+            "grid": sum(self.total(grids, account) for account in (pl.BILL, pl.DEMAND_CHARGE, pl.FIXED_CHARGE)),
             "wear": priced((pl.TAKEN, "in_wear_per_kwh"), (pl.GIVEN, "out_wear_per_kwh")),
             "curtailment": self.total(self.parts(pl.SOURCE), pl.PENALTY_COST),
             "reserve": reserve,

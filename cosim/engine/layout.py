@@ -1,8 +1,9 @@
 """Laying a design out as the plant's tables."""
 
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .network import Node
 from .physics.draws import base_key, sample_key
 from .physics.rainflow import STACK
 from .plant import CARRIERS, NONE, UNLIMITED, Floats, Part, Plant, field, table
-from .roles import Converter, Demand, Exchange, Link, Points, Role, Source, Store, Varying
+from .roles import Converter, Demand, Exchange, Link, Points, Role, Source, Store, Terms, Varying
 
 _RECORDED = {
     pl.SOURCE: (pl.ASKED, pl.POTENTIAL, pl.MISSED),
@@ -52,6 +53,7 @@ class Layout:
         self._units = table(pl.Unit, sum(member.count for member, _ in roles))
         self._inputs = np.zeros((len(roles), pl.INPUTS))
         self._curves: list[tuple[float, float]] = []
+        self._spells: list[tuple[float, ...]] = []
         self._rates = [0.0]
         self._series: dict[tuple[int, int], Floats] = {}
         self._erring: list[tuple[int, Member, Source | Demand]] = []  # with its column
@@ -104,6 +106,7 @@ class Layout:
             self._feed(index, pl.BUY, role.buy_per_kwh)
             self._feed(index, pl.SELL, role.sell_per_kwh)
             self._add_curve(part, role.tier_bill)
+            self._add_terms(part, role.terms if member.count else ())
 
     def _add_level(self, index: int, member: Member, role: Source | Demand) -> None:
         """A demand or an available power, with its forecast error."""
@@ -169,11 +172,22 @@ class Layout:
         field(self._units, name)[part.first : part.stop] = value
 
     def _add_curve(self, part: Part, points: Points) -> None:
+        part.curve_first, part.curve_stop = self._new_curve(points)
+
+    def _new_curve(self, points: Points) -> tuple[int, int]:
         """Every curve begins at the origin."""
-        part.curve_first = len(self._curves)
+        first = len(self._curves)
         if points:
             self._curves += [(0.0, 0.0), *(points if points[-1][0] > 0 else [(1.0, 1.0)])]
-        part.curve_stop = len(self._curves)
+        return first, len(self._curves)
+
+    def _add_terms(self, part: Part, terms: Sequence[Terms]) -> None:
+        if terms:
+            part.spell_first, part.spell_stop = len(self._spells), len(self._spells) + len(terms)
+            rows, tiered = functools.cache(self._new_curve), any(t.tier_bill for t in terms)
+            for t in terms:
+                bills = *rows(t.tier_bill), tiered, t.period, *rows(t.period_bill), *rows(t.month_bill)
+                self._spells.append((t.end_s, *bills, t.fixed_per_h, t.least_per_h, t.year_least_per_h))
 
     def _feed(self, index: int, slot: int, quantity: Varying) -> None:
         means = self.design.timeline.means(quantity)
@@ -238,6 +252,8 @@ class Layout:
         columns = np.full_like(columns, NONE) if self._for_study else columns
         reversals = np.zeros((len(self._first_socs), STACK))
         reversals[:, 0] = self._first_socs
+        spells = table(pl.Spell, len(self._spells))
+        np.asarray(spells)[:] = np.array(self._spells, np.asarray(spells).dtype)
         units, buses, terms = len(self._units), len(self._bus), len(self._rates)
         return Plant(
             clock=clock,
@@ -252,6 +268,7 @@ class Layout:
             curves=np.array(self._curves, float).reshape(-1, 2),
             rates=np.array(self._rates),
             months=timeline.months_s,
+            spells=spells,
             inputs=self._inputs,
             feeds=np.array(list(self._series), np.int64).reshape(-1, 2),
             actual=actual,

@@ -40,7 +40,10 @@ INPUTS = GAIN + len(CARRIERS)
 ASKED, DELIVERED, POTENTIAL, MISSED, TAKEN, GIVEN, TRANSITIONAL, DUMPED = range(4, 12)
 BILL, DEMAND_CHARGE, OM_COST, PENALTY_COST, CO2 = range(12, 17)
 STARTS, STOPS, UNSERVED_H, INTERRUPTIONS, STORED, WORST, UNPRICED = range(17, 24)
-ACCOUNTS = 24
+FIXED_CHARGE = 24  # with what brings a bill up to its minimum
+ACCOUNTS = 25
+
+PERIODS = 6  # of a month, each with a demand charge on its own peak
 
 
 class Part:
@@ -89,6 +92,11 @@ class Part:
     month_peak_kw: float
     window: int
     window_kwh: float
+    spell_first: int  # its rows in `spells`, if it has a tariff with terms
+    spell_stop: int
+    month_owed: float  # what the minimum charge so far exceeds the bill by
+    year_owed: float
+    period_peaks_kw: Floats  # PERIODS of them
 
     scale: float  # scripted factor on demand or on the buying price
     sell_scale: float
@@ -99,6 +107,23 @@ class Part:
     floor_kw: float  # what a rule has settled on before it plans electricity
     asked_kw: float  # the total in force
     by_unit: bool
+
+
+class Spell:
+    """A tariff's terms until `end_s`, within one month. Each pair is the rows of a bill in `curves`."""
+
+    end_s: float
+    tier_first: int  # by the month's energy
+    tier_stop: int
+    tiered: bool  # whether any terms count that energy; left at 0, it lets a plant rejoin the run without failures
+    period: int  # its place in `Part.period_peaks_kw`
+    period_first: int  # by that peak
+    period_stop: int
+    month_first: int  # by the month's peak
+    month_stop: int
+    fixed_per_h: float
+    least_per_h: float
+    year_least_per_h: float
 
 
 class Port:
@@ -189,7 +214,8 @@ class Table(Protocol[Row_co]):
 
 def table(row: type[Row], *shape: int) -> Table[Row]:
     """Zeroed rows with the fields that `row` annotates."""
-    kinds = [(name, np.int64 if kind is int else kind) for name, kind in get_type_hints(row).items()]
+    special = {int: np.int64, Floats: (np.float64, PERIODS)}
+    kinds = [(name, special.get(kind, kind)) for name, kind in get_type_hints(row).items()]
     return cast(Table[Row], np.zeros(shape, np.dtype(kinds, align=True)).view(np.recarray))
 
 
@@ -211,6 +237,7 @@ class Plant(NamedTuple):
     curves: Floats  # x, y
     rates: Floats
     months: Floats  # the instants at which billing months begin
+    spells: Table[Spell]
 
     inputs: Floats  # part, input
     feeds: Ints  # series -> part, input

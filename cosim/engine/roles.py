@@ -7,10 +7,10 @@ that make no sense when it is made, so that no plug-in can hand them to the phys
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import field
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import AfterValidator, ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, SkipValidation
 from pydantic.dataclasses import dataclass
 
 from ..scenario.error_shape import ErrorShape
@@ -154,6 +154,19 @@ class Store:
             raise ValueError("initial_soc must lie between min_soc and max_soc")
 
 
+class Terms(NamedTuple):
+    """What a tariff charges beside the price of each step, from the terms before until `end_s`, within one month."""
+
+    end_s: float
+    tier_bill: Points  # by the month's energy
+    period: int  # terms with the same one share a peak
+    period_bill: Points  # by that peak
+    month_bill: Points  # by the month's peak
+    fixed_per_h: float
+    least_per_h: float  # the month's minimum bill
+    year_least_per_h: float
+
+
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Exchange:
     """Buying from and selling to the world outside."""
@@ -166,6 +179,7 @@ class Exchange:
     tier_bill: _Curve = ()  # the month's imports and their cost; the last piece goes on for ever
     demand_charge_per_kw: Money = 0.0
     demand_window: Duration = NO_TIME
+    terms: SkipValidation[Sequence[Terms]] = ()  # a tariff record's, in place of `tier_bill` and the demand charge
 
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)

@@ -56,6 +56,7 @@ def describe(design: Design) -> dict[str, Any]:
         "devices": devices,
         "series": series,
         "files": [{key: value for key, value in file.items() if key != "warnings"} for file in files],
+        "notes": {Fault(path, "").key: text for path, text in site.notes.items()},
         "events": sum(script.occurrences for script in design.scripts),
         "warnings": [*site.warnings, *assumptions(scenario), *version_warnings(scenario)],
     }
@@ -88,18 +89,19 @@ def _figures(file: dict[str, Any]) -> str:
     return f"column {file['column']}, {read}: {figures}"
 
 
-def _files(files: list[dict[str, Any]]) -> Iterator[RenderableType]:
-    """Each file's rows, and under them each of its columns."""
-    last = None
-    for file in files:
-        lines = "lines {:,} to {:,}".format(*file["lines"])
-        rows = f"{file['rows']:,} rows of {file['step']} in {lines} ({file['format']})"
-        about = (file["key"], file["file"], rows, f"{file['span']}, placed {file['placed']}")
-        if about != last:
-            yield Text.assemble((about[0], "bold"), f": {about[1]}")
-            yield from (Padding(Text(line), (0, 0, 0, 2), expand=False) for line in about[2:])
-        yield Padding(Text(_figures(file)), (0, 0, 0, 2), expand=False)
-        last = about
+def _files(description: dict[str, Any]) -> Iterator[RenderableType]:
+    """Each file under its key: its rows, and then each of its columns."""
+    entries: dict[tuple[str, ...], list[str]] = {}
+    for file in sorted(description["files"], key=lambda file: file["key"] != "weather"):
+        rows = "{:,} rows of {} in lines {} to {} ({})".format(
+            file["rows"], file["step"], *file["lines"], file["format"]
+        )
+        about = file["key"], file["file"], rows, f"{file['span']}, placed {file['placed']}"
+        entries.setdefault(about, []).append(_figures(file))
+    entries |= {(key, *text.split("\n")): [] for key, text in description["notes"].items()}
+    for (key, name, *lines), columns in entries.items():
+        yield Text.assemble((key, "bold"), f": {name}")
+        yield from (Padding(Text(line), (0, 0, 0, 2), expand=False) for line in (*lines, *columns))
 
 
 def check_report(description: dict[str, Any]) -> Group:
@@ -121,8 +123,8 @@ def check_report(description: dict[str, Any]) -> Group:
     blocks.append(table(["Device", "Type", "Buses", "Units", "kW each", "Up"], rows, text_columns=3))
     series = [(s["device"], s["what"], s["total_kwh"], s["peak_kw"]) for s in description["series"]]
     blocks.append(table(["Series", "", "Total, kWh", "Peak, kW"], series, text_columns=2))
-    if files := sorted(description["files"], key=lambda file: file["key"] != "weather"):
-        blocks.append(Group(Text("Files as read, with figures over the run"), *_files(files)))
+    if files := list(_files(description)):
+        blocks.append(Group(Text("Files as read, with figures over the run"), *files))
     blocks.append(Text(f"Scripted events: {description['events']}. No faults found."))
     subtitle = f"{period(description)} ({description['timezone']}); {description['strategy']}"
     return page(description["name"] or "Scenario", subtitle, blocks, description["warnings"])

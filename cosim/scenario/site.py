@@ -26,6 +26,7 @@ class Site:
     warnings: list[str] = field(default_factory=list)
     path: KeyPath = ()
     readings: dict[tuple[KeyPath, Reading], None] = field(default_factory=dict)  # each file's column, once
+    notes: dict[KeyPath, str] = field(default_factory=dict)  # on files that are no tables
 
     def at(self, *keys: str | int) -> "Site":
         """The same site, reporting under an entry's keys."""
@@ -37,6 +38,10 @@ class Site:
     def warn(self, message: str) -> None:
         self.warnings.append(f"{Fault(self.path, '').key}: {message}" if self.path else message)
 
+    def note(self, key: str, text: str) -> None:
+        """Say how a file was read, for `cosim check`. The first line names it."""
+        self.notes[*self.path, key] = text
+
     def weather(self, instead: str, *quantities: str) -> RunWeather:
         """The weather on the run, with all of its `quantities`. It is needed since the key `instead` is not given."""
         if self.known_weather is None:
@@ -47,13 +52,13 @@ class Site:
             weather = self.known_weather.on_run(self.timeline)
             for quantity in quantities:
                 for reading in weather.readings(quantity):
-                    site._note("weather", reading)
+                    site._log("weather", reading)
         except ValueError as error:
             site.refuse("weather", str(error))
             raise Unusable from None
         return weather
 
-    def _note(self, key: str, reading: Reading) -> None:
+    def _log(self, key: str, reading: Reading) -> None:
         self.readings[(*self.path, key), reading] = None
         for warning in reading.warnings:
             if (text := f"{Fault((*self.path, key), '').key}: {warning}") not in self.warnings:
@@ -77,7 +82,7 @@ class Site:
             self.refuse(key, str(error))
             return self.timeline.constant(min(max(1.0, low), high))
         for reading in log:
-            self._note(key, reading)
+            self._log(key, reading)
         return steps
 
     def outdoor_c(self, given: Given | None) -> Steps:

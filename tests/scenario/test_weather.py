@@ -97,7 +97,8 @@ def nsrdb(data, zone=-5, source="NSRDB"):
 
 
 def imperial(data):
-    head = "Latitude;36,1\nLongitude;79,95 W\nElevation;273\n\nTime;GHI (Wh/m²);DNI;DHI;Air temperature (°F);Wind speed (km/h)\n"
+    head = "Latitude;36,1\nLongitude;79,95 W\nElevation;273\n\n"
+    head += "Time;GHI (Wh/m²);DNI;DHI;Air temperature (°F);Wind speed (km/h)\n"
     rows = lines(
         data, lambda t, w: f"{t:%Y-%m-%d %H:%M};{w.ghi};{w.dni};{w.dhi};{w.temp_air * 1.8 + 32};{w.wind_speed * 3.6}"
     )

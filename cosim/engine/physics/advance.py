@@ -1,6 +1,6 @@
 """Running the plant on from one decision to the next, one exactly integrated segment at a time."""
 
-from ...economics.tariffs import bill_imports, open_month
+from ...economics.tariffs import bill_by_terms, bill_imports, open_month
 from ..jit import borrow, compiled, kernel
 from ..plant import (
     ASKED,
@@ -189,11 +189,12 @@ def _pass_other(p: Plant, index: int, span_h: float) -> float:
     book(p, index, part.carrier, kwh)
     book(p, index, DELIVERED, kwh)
     if part.role == EXCHANGE:
-        if kwh > 0.0:
-            book(p, index, GIVEN, kwh)
+        book(p, index, GIVEN if kwh > 0.0 else TAKEN, abs(kwh))
+        if part.spell_stop > 0:
+            bill_by_terms(p, index, net, span_h)
+        elif kwh > 0.0:
             bill_imports(p, index, net, kwh, span_h)
         else:
-            book(p, index, TAKEN, -kwh)
             book(p, index, BILL, kwh * p.inputs[index, SELL] * part.sell_scale)
         return max(kwh, 0.0)
     net[0] -= potential_kw * (part.accepted if part.role == DEMAND else 1.0)  # now what is shed, or less the curtailed

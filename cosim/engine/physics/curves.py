@@ -5,9 +5,9 @@ from ..plant import Floats, Part
 
 
 @kernel
-def piece_at(curves: Floats, part: Part, x: float) -> int:
-    """The row that begins the piece of the part's curve on which `x` lies."""
-    low, high = part.curve_first, part.curve_stop - 1
+def piece_in(curves: Floats, first: int, stop: int, x: float) -> int:
+    """The row that begins the piece on which `x` lies, of the curve in the rows from `first` to `stop`."""
+    low, high = first, stop - 1
     while high - low > 1:
         middle = (low + high) // 2
         if curves[middle, 0] <= x:
@@ -24,7 +24,17 @@ def slope_of(curves: Floats, row: int) -> float:
 
 
 @kernel
-def curve_at(curves: Floats, part: Part, x: float) -> float:
-    row = piece_at(curves, part, x)
+def curve_in(curves: Floats, first: int, stop: int, x: float) -> float:
+    row = piece_in(curves, first, stop, x)
     y: float = curves[row, 1] + slope_of(curves, row) * (x - curves[row, 0])
     return y
+
+
+@kernel
+def piece_at(curves: Floats, part: Part, x: float) -> int:
+    return piece_in(curves, part.curve_first, part.curve_stop, x)
+
+
+@kernel
+def curve_at(curves: Floats, part: Part, x: float) -> float:
+    return curve_in(curves, part.curve_first, part.curve_stop, x)

@@ -18,7 +18,8 @@ from .converters import unlocks_s
 from .routing import members
 from .tally import COST, DEMANDED, HEAD, INDICES, operating_cost
 
-UNIT_STATE, PART_STATE = 7, 4
+_METER_STATE = 4
+UNIT_STATE, PART_STATE = 7, _METER_STATE + 2 + pl.PERIODS
 
 
 class Trail(NamedTuple):
@@ -30,28 +31,44 @@ class Trail(NamedTuple):
 
 
 @kernel
+def _held(state: Floats, place: int, value: float, keeping: bool) -> bool:
+    """Whether the state holds the value, which is saved in it unless `keeping` what is there."""
+    same: bool = state[place] == value
+    state[place] = state[place] if keeping else value
+    return same
+
+
+@kernel
 def _state(p: Plant, state: Floats, loading: bool, comparing: bool) -> bool:
     """Save the state that the future depends on, load it, or say whether the plant is in it."""
     same, place, now_s = True, 0, p.clock[0].now_s
     for index in range(len(p.parts)):
         part = p.parts[index]
         if part.role == pl.EXCHANGE:
-            tiered = part.curve_stop > part.curve_first
+            tiered = part.curve_stop > part.curve_first or part.spell_stop > 0
             values = (part.month_kwh * tiered, part.month_peak_kw, float(part.window), part.window_kwh)
-            for k in range(PART_STATE):
-                same &= state[place + k] == values[k]
-                state[place + k] = state[place + k] if loading or comparing else values[k]
+            for k in range(_METER_STATE):
+                same &= _held(state, place + k, values[k], loading or comparing)
             if loading:
                 part.month_kwh, part.month_peak_kw = state[place], state[place + 1]
                 part.window, part.window_kwh = int(state[place + 2]), state[place + 3]
-            place += PART_STATE
+            place += _METER_STATE
+        if part.spell_stop > 0:
+            same &= _held(state, place, part.month_owed, loading or comparing)
+            same &= _held(state, place + 1, part.year_owed, loading or comparing)
+            for k in range(pl.PERIODS):
+                same &= _held(state, place + 2 + k, part.period_peaks_kw[k], loading or comparing)
+            if loading:
+                part.month_owed, part.year_owed = state[place], state[place + 1]
+                for k in range(pl.PERIODS):
+                    part.period_peaks_kw[k] = state[place + 2 + k]
+            place += 2 + pl.PERIODS
         for row in range(part.first, part.stop if part.role == pl.CONVERTER or part.role == pl.STORE else part.first):
             unit = p.units[row]
             switched_s = unit.switched_s if unlocks_s(part, unit) > now_s else -math.inf
             own = (unit.stored_kwh, unit.target_kw, unit.gap_kw, 1.0 * unit.on, switched_s, unit.available, unit.health)
             for k in range(UNIT_STATE):
-                same &= state[place + k] == own[k]
-                state[place + k] = state[place + k] if loading or comparing else own[k]
+                same &= _held(state, place + k, own[k], loading or comparing)
             if loading:
                 unit.stored_kwh, unit.target_kw, unit.gap_kw = state[place], state[place + 1], state[place + 2]
                 unit.on, unit.switched_s = state[place + 3] > 0.0, state[place + 4]

@@ -18,7 +18,7 @@ def operating_cost(p: Plant) -> float:
         cost += totals[pl.BILL] + totals[pl.DEMAND_CHARGE] + totals[pl.OM_COST] + totals[pl.PENALTY_COST]
         cost += totals[pl.STARTS] * part.start_cost + totals[pl.STOPS] * part.stop_cost
         cost += totals[pl.TAKEN] * part.in_wear_per_kwh + totals[pl.GIVEN] * part.out_wear_per_kwh
-        cost += totals[pl.CO2] * p.clock[0].co2_price_per_kg
+        cost += totals[pl.CO2] * p.clock[0].co2_price_per_kg + totals[pl.FIXED_CHARGE]
     return cost
 
 

@@ -1,0 +1,199 @@
+"""What an exchange's bill holds beside the price of each step. It goes on from the month so far."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..engine import plant as pl
+from ..engine.plant import Floats, Ints
+from .programme import Term
+from .sheet import Plan, Sheet
+
+
+class _Spell(NamedTuple):
+    """A time within one month in which the same charges hold. A curve with no points is no charge."""
+
+    begin_s: float
+    end_s: float
+    tiers: Floats
+    meters: dict[int, Floats]  # the bill for each peak: a period's, or the month's under `NONE`
+    fixed_per_h: float = 0.0
+    least_per_h: float = 0.0
+    year_least_per_h: float = 0.0
+
+
+def _price_at(curve: Floats, amounts: Floats) -> Floats:
+    """A curve's slope. Its last piece goes on for ever."""
+    slopes = np.diff(curve[:, 1]) / np.diff(curve[:, 0]) if len(curve) else np.zeros(1)
+    return np.asarray(slopes[np.searchsorted(curve[1:-1, 0], amounts, "right")])
+
+
+def _cost_at(curve: Floats, amounts: Floats) -> Floats:
+    if not len(curve):
+        return np.zeros(len(amounts))
+    beyond = _price_at(curve, amounts) * np.maximum(amounts - curve[-1, 0], 0)
+    return np.asarray(np.interp(amounts, curve[:, 0], curve[:, 1]) + beyond)
+
+
+class Bill:
+    """Tiers, demand charges, and fixed and minimum charges on the columns `out`, of imports, and `back`."""
+
+    def __init__(self, sheet: Sheet, index: int, out: Ints, back: Ints, out_kw: Floats) -> None:
+        self.sheet, self.index, self.part = sheet, index, sheet.plant.parts[index]
+        self.out, self.back, self.out_kw = out, back, out_kw
+        self._tiered: list[tuple[list[_Spell], float, float, Ints]] = []  # a month, its energy, scale and last interval
+        self._lumps: list[tuple[Ints, Term]] = []  # costs that belong to no one of their intervals
+        part = self.part
+        if part.curve_stop > part.curve_first or part.demand_charge_per_kw or part.spell_stop:
+            months_s, edges_s = sheet.plant.months, sheet.window.edges_s
+            months = range(np.searchsorted(months_s, edges_s[0], "right") - 1, np.searchsorted(months_s, edges_s[-1]))
+            for _, year in itertools.groupby(months, lambda month: month // 12):
+                self._add_year(list(year))
+
+    def _add_year(self, months: list[int]) -> None:
+        """`owed` is what a minimum charge exceeds the bill by, but for the costs that the plan decides."""
+        now, year_costs, year_owed, year = self.sheet.plant.clock[0].month, list[Term](), 0.0, list[_Spell]()
+        for month in months:
+            spells = list(self._spells(month))
+            first, hours = spells[0], self._hours(spells[0], spells[-1])
+            self.sheet.fixed_costs += first.fixed_per_h * hours
+            costs = [*self._add_tiers(spells, month == now), *self._add_peaks(spells, month, month == now)]
+            costs += self._priced(hours) if first.least_per_h or first.year_least_per_h else []
+            if first.least_per_h:
+                before = self.part.month_owed * (month == now)
+                costs.append(self._top_up(spells, costs, before, (first.least_per_h - first.fixed_per_h) * hours.sum()))
+                year_owed += max(before, 0)
+            year_owed += (first.year_least_per_h - first.fixed_per_h) * hours.sum()
+            year_costs += costs
+            year += spells
+        if year[0].year_least_per_h:
+            self._top_up(year, year_costs, self.part.year_owed * (months[0] // 12 == now // 12), year_owed)
+
+    def _spells(self, month: int) -> Iterator[_Spell]:
+        """Those of a month, as far as they lie in the window."""
+        plant, part, edges_s = self.sheet.plant, self.part, self.sheet.window.edges_s
+        begin_s, end_s = max(plant.months[month], edges_s[0]), min(plant.months[month + 1], edges_s[-1])
+        if not part.spell_stop:
+            meters = {pl.NONE: np.array([[0, 0], [1, part.demand_charge_per_kw]])} if part.demand_charge_per_kw else {}
+            yield _Spell(begin_s, end_s, plant.curves[part.curve_first : part.curve_stop], meters)
+            return
+        ends_s = pl.field(plant.spells, "end_s")[part.spell_first : part.spell_stop]
+        first, last = np.searchsorted(ends_s, begin_s, "right"), np.searchsorted(ends_s, end_s)
+        for row in np.asarray(plant.spells)[part.spell_first :][first : last + 1]:
+            bills = {
+                int(row["period"]): (row["period_first"], row["period_stop"]),
+                pl.NONE: (row["month_first"], row["month_stop"]),
+            }
+            meters = {meter: plant.curves[a:b] for meter, (a, b) in bills.items() if b > a}
+            tiers, stop_s = plant.curves[row["tier_first"] : row["tier_stop"]], min(row["end_s"], end_s)
+            yield _Spell(
+                begin_s, stop_s, tiers, meters, row["fixed_per_h"], row["least_per_h"], row["year_least_per_h"]
+            )
+            begin_s = stop_s
+
+    def _hours(self, first: _Spell, last: _Spell | None = None) -> Floats:
+        """How much of each interval lies in a spell, or in those from one to another."""
+        return np.diff(self.sheet.window.edges_s.clip(first.begin_s, (last or first).end_s)) / 3600
+
+    def _priced(self, hours: Floats) -> list[Term]:
+        """What the energy in so much of each interval costs at that interval's price."""
+        window, index = self.sheet.window, self.index
+        buy = window.inputs[:, index, pl.BUY] * window.scales[:, index]
+        sell = window.inputs[:, index, pl.SELL] * window.sell_scales[:, index]
+        return [(self.out, buy * hours), (self.back, -sell * hours)]
+
+    def _charge(self, amount: Ints, most: float, start: float, curve: Floats, less: Floats, scale: float = 1) -> Term:
+        """Pay for going `amount` further from `start` along one curve, less the same along another."""
+        programme = self.sheet.programme
+        bends = np.union1d(curve[:-1, 0], less[:-1, 0])
+        ends = np.concatenate([[start], bends[(bends > start + 1e-9) & (bends < start + most - 1e-9)], [start + most]])
+        sizes, middles = np.diff(ends), (ends[:-1] + ends[1:]) / 2
+        prices = scale * (_price_at(curve, middles) - _price_at(less, middles))
+        blocks = amount if len(prices) == 1 else programme.columns(sizes, count=len(prices))
+        if len(prices) > 1:
+            programme.rows([(amount, 1.0), (blocks, -1.0)], 0, 0, count=1)
+        if (np.diff(prices) < -1e-12).any():  # a cheaper block must wait for those before it
+            filled = programme.columns(1.0, whole=True, count=len(prices) - 1)
+            programme.rows([(blocks[:-1], 1), (filled, -sizes[:-1])], low=0, count=len(filled))
+            programme.rows([(blocks[1:], 1), (filled, -sizes[1:])], high=0, count=len(filled))
+        self.sheet.costs.append((blocks, prices))
+        return blocks, prices
+
+    def _add_tiers(self, spells: list[_Spell], begun: bool) -> Iterator[Term]:
+        """Each stretch costs its curve at the month's energy by its end, less that by its beginning."""
+        if not any(len(spell.tiers) for spell in spells):
+            return
+        stretches = [list(same) for _, same in itertools.groupby(spells, lambda spell: spell.tiers.tobytes())]
+        start_kwh, most_kwh, before = self.part.month_kwh * begun, 0.0, list[Term]()
+        month = np.flatnonzero(self._hours(spells[0], spells[-1]))
+        scale, last = float(self.sheet.window.scales[month, self.index].min()), month[-1:]
+        self._tiered.append((spells, start_kwh, scale, last))
+        for stretch, after in itertools.zip_longest(stretches, stretches[1:]):
+            hours = self._hours(stretch[0], stretch[-1])
+            within, most_kwh = np.flatnonzero(hours), most_kwh + float(self.out_kw @ hours)
+            so_far = self.sheet.programme.columns(most_kwh, count=1)
+            self.sheet.programme.rows([*before, (self.out[within], hours[within]), (so_far, -1.0)], 0, 0, count=1)
+            before, curve = [(so_far, 1.0)], stretch[0].tiers
+            cost = self._charge(so_far, most_kwh, start_kwh, curve, after[0].tiers if after else curve[:0], scale)
+            self._lumps.append((last, cost))
+            yield cost
+
+    def _add_peaks(self, spells: list[_Spell], month: int, begun: bool) -> Iterator[Term]:
+        for meter, curve in {meter: curve for spell in spells for meter, curve in spell.meters.items()}.items():
+            own = [spell for spell in spells if meter in spell.meters]
+            own = [own[0]._replace(end_s=own[-1].end_s)] if meter == pl.NONE else own
+            peak_kw = (self.part.month_peak_kw if meter == pl.NONE else self.part.period_peaks_kw[meter]) * begun
+            rise = self.sheet.programme.columns(self.out_kw.max(), count=1)
+            within = [
+                self._limit_peak(spell, float(self.sheet.plant.months[month]), rise, peak_kw, begun) for spell in own
+            ]
+            cost = self._charge(rise, float(self.out_kw.max()), peak_kw, curve, curve[:0])
+            self._lumps.append((np.concatenate(within), cost))
+            yield cost
+
+    def _limit_peak(self, spell: _Spell, month_s: float, rise: Ints, peak_kw: float, begun: bool) -> Ints:
+        """Hold imports in a spell to the peak so far and its `rise`. Returns the spell's intervals."""
+        programme, part, edges_s = self.sheet.programme, self.part, self.sheet.window.edges_s
+        within, span_s = np.flatnonzero(self._hours(spell)), part.demand_window_s
+        if not span_s:
+            programme.rows([(self.out[within], 1), (rise, -1)], high=peak_kw, count=len(within))
+            return within
+        # The meter's windows that an edge touches, and one more on each side, stand for all.
+        edges_s = edges_s[within[0] : within[-1] + 2].clip(spell.begin_s, spell.end_s) - month_s
+        meters = np.unique((edges_s // span_s)[:, np.newaxis] + [-1, 0, 1])
+        meters = meters[((meters + 1) * span_s > edges_s[0]) & (meters * span_s < edges_s[-1])]
+        so_far_kw = (meters == part.window) * begun * part.window_kwh * 3600 / span_s
+        rows = programme.rows([(rise, -1)], high=np.maximum(peak_kw - so_far_kw, 0), count=len(meters))
+        cuts_s = np.union1d(edges_s, (np.union1d(meters, meters + 1) * span_s).clip(edges_s[0], edges_s[-1]))
+        counted = np.isin(cuts_s[:-1] // span_s, meters)
+        row = np.searchsorted(meters, cuts_s[:-1][counted] // span_s)
+        interval = within[np.searchsorted(edges_s, cuts_s[:-1][counted], "right") - 1]
+        programme.add(rows[row], [(self.out[interval], np.diff(cuts_s)[counted] / span_s)])
+        return within
+
+    def _top_up(self, spells: list[_Spell], paid: list[Term], owed_before: float, owed_more: float) -> Term:
+        """What brings the bill up to its minimum, in place of what has been booked for that so far."""
+        top_up, within = (
+            self.sheet.programme.columns(pl.UNLIMITED, count=1),
+            np.flatnonzero(self._hours(spells[0], spells[-1])),
+        )
+        self.sheet.programme.rows([(top_up, 1.0), *paid], low=owed_before + owed_more, count=1)
+        self.sheet.costs.append((top_up, 1.0))
+        self.sheet.fixed_costs[within[-1]] -= max(owed_before, 0)
+        self._lumps.append((within[-1:], (top_up, 1.0)))
+        return top_up, 1.0
+
+    def write(self, plan: Plan, x: Floats) -> None:
+        """Put the costs into the intervals in which they arise."""
+        kw = x[self.out]
+        for spells, month_kwh, scale, last in self._tiered:  # moved out of their lump
+            for spell in spells:
+                so_far_kwh = month_kwh + np.append(0, np.cumsum(kw * self._hours(spell)))
+                costs = scale * np.diff(_cost_at(spell.tiers, so_far_kwh))
+                plan.costs += costs
+                plan.costs[last] -= costs.sum()
+                month_kwh = so_far_kwh[-1]
+        for within, (columns, prices) in self._lumps:
+            plan.costs[within[np.argmax(kw[within])]] += float(np.multiply(x[columns], prices).sum())
