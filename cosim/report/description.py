@@ -85,7 +85,9 @@ def _figures(file: dict[str, Any]) -> str:
         figures = f"mean {number(file['mean'])}, from {number(file['least'])} to {number(file['peak'])}{unit}"
     else:
         energy = unit.replace("kW", "W").replace("W", "kWh")
-        figures = f"total {number(file['total_kwh'])}{energy}, peak {number(file['peak'])}{unit}"
+        figures = (
+            f"total {number(file['total_kwh'])}{energy}, peak {number(max(file['peak'], file['least'], key=abs))}{unit}"
+        )
     return f"column {file['column']}, {read}: {figures}"
 
 

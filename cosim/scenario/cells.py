@@ -73,8 +73,11 @@ def _swallows(row: list[str], separator: str) -> bool:
 
 
 def _split(line: str, separator: str) -> list[str]:
-    cells = line.split() if separator == " " else next(csv.reader([line[:10_000]], delimiter=separator))
-    return [cell.strip(' "') for cell in cells]
+    try:
+        reader = csv.reader([line[:10_000]], delimiter=separator, skipinitialspace=True, strict=True)
+        return [cell.strip(' "') for cell in (line.split() if separator == " " else next(reader))]
+    except csv.Error:  # the mark stands inside quotation marks
+        return [line]
 
 
 def _separator(lines: list[str], decimal: str | None, by_position: bool) -> str:

@@ -1,6 +1,7 @@
 """One column of a table as a series."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from .series import FromFile
 
 _MISSING_CODES = (-9900, -9999, -9999.9, -99999, -999999)
-_UNIT_LABEL = r"units?|uom|unitofmeasure(ment)?|einheit|unité|unidad"
+_UNIT_LABEL = r"units?|uom|unitofmeasure(ment)?|einheit|unit[eé]|unidad"
 _ID = re.compile(r"(?i)(^|[\W_])(id|account|serial|mpan|nmi|year)($|[\W_])|(?-i:[a-z]I[dD]$)")
 _ENERGY = re.compile(r"(?i)energ|usage|consum|verbrauch")
 _SPOILT = re.compile(r"(?i)\d[.,]\d|^\W*\d+\S{,2}$|^[-+]?inf|^(about|ca|approx|circa)\W+\d")  # a value, not a name
@@ -104,12 +105,15 @@ def stated_unit(table: Table, column: int, wanted: str) -> str | None:
             if len({unit.lower() for unit in units}) > 1:
                 raise ValueError(f"has rows in {' and '.join(sorted(units)[:5])}; pick one kind with `where`")
             return units.pop()
+    below: Sequence[str] = ()
     for row in reversed(table.above):
         words = [word for word in re.split(r"[:=,\s]+", ",".join(row).strip("# ,")) if word]
         if len(words) == 1 and converts(words[0], wanted) and len(words[0]) > 1:
             return words[0]
-        if len(words) == 2 and re.fullmatch(_UNIT_LABEL, folded(words[0])) and is_unit(words[1]):
-            return words[1]
+        for label, unit in [(words[0], words[1])] if len(words) == 2 else zip(row, below, strict=False):
+            if re.fullmatch(_UNIT_LABEL, folded(label)) and is_unit(unit):
+                return unit
+        below = row
     return None
 
 

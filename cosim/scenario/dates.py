@@ -72,6 +72,8 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t:_ -]?(\d\d):?(\d\d)?:?(
 _DOTTED_CLOCK = re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)(\.00)?$")
 _ONLY_HOUR = re.compile(r"^(\d+[-/.]\d+[-/.]\d+)[ t](\d\d?)h?$")
 _RANGE = re.compile(r"(.*\d.*?) (?:-|to|bis) (.*\d.*)")
+_HOUR_RANGE = re.compile(r"(\d\d?) - (\d\d?)")
+_USUAL = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[ t](\d\d?:.*)")
 TIGHT_RANGE = re.compile(r"(.*\d:\d\d)-(\d\d?:\d\d(?::\d\d)?)")  # or a time and its offset from UTC
 
 
@@ -90,6 +92,8 @@ class Stamp(NamedTuple):
 
 def split_range(cell: str) -> tuple[str, str]:
     """The two ends of a label such as `00:00 - 01:00`. The second is empty for a single stamp."""
+    if hours := _HOUR_RANGE.fullmatch(cell):
+        return f"{hours[1]}:00", f"{hours[2]}:00"
     found = _RANGE.fullmatch(cell)
     return (found[1], found[2]) if found else (cell, "")
 
@@ -101,6 +105,19 @@ def is_time(cell: str) -> bool:
 
 def read_stamp(cell: str) -> Stamp | None:
     text = cell.lower()
+    if (found := _USUAL.fullmatch(text)) and (date := _date(found[1], True)):  # each half recurs, so is read once
+        clock = _read_stamp(found[2])
+        return Stamp(date, clock.second, clock.offset) if clock and not clock.date else None
+    return _read_stamp(text)
+
+
+def month_named(name: str) -> int | None:
+    date = _date(f"{name.lower()} 2000", False)
+    return date and date.month
+
+
+@functools.lru_cache(maxsize=2048)
+def _read_stamp(text: str) -> Stamp | None:
     if text[:8].isdecimal() and (found := _COMPACT.fullmatch(text)):
         year, month, day, hour, minute, second, zone = found.groups("")
         text = f"{year}-{month}-{day}" + (f" {hour}:{minute or '00'}:{second or '00'}{zone}" if hour else "")

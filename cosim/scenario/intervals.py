@@ -40,7 +40,8 @@ class Intervals:
 
     @property
     def span(self) -> str:
-        return f"{self.when(self.edges_s[0])} to {self.when(self.edges_s[-1])}"
+        first, last = (self.when(time_s) for time_s in self.edges_s[[0, -1]])
+        return f"a typical year from {first}" if first == last else f"{first} to {last}"
 
 
 def spoken(span_s: float) -> str:

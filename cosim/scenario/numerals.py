@@ -18,6 +18,7 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _MISSING = re.compile(r"|-+|[?.]|nan|nat|n[./]?[ae]\.?|null|none|missing|#[\w/]+[!?]|#n/[av]|#nv|#+", re.IGNORECASE)
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]{1,2})?")
 _SPELLINGS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?(e[-+]?\d+)?", re.IGNORECASE)
     for mark, other in (".,", ",.")
@@ -62,6 +63,8 @@ def read_numbers(
     cells: Sequence[str], lines: Sequence[int], decimal: str | None, separator: str, others: Iterable[str] = ()
 ) -> Numbers:
     """A column's numbers. Where they leave the decimal mark open, the `others` in the table or its separator tell."""
+    if (decimal or _USUAL_MARKS.get(separator)) == "." and all(map(_PLAIN.fullmatch, cells)):
+        return Numbers(np.array(cells, float) + 0.0, None)
     spelled: dict[str, re.Match[str]] = {}
     for cell in dict.fromkeys(cell for cell in cells if not isinstance(cell, Stored)):
         if found := _spelling(cell):

@@ -8,7 +8,7 @@ from datetime import tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
-from .dates import TIGHT_RANGE, Date, Stamp, is_time, offset_s, read_stamp, split_range, zone_in
+from .dates import TIGHT_RANGE, Date, Stamp, is_time, month_named, offset_s, read_stamp, split_range, zone_in
 from .schema import shown
 from .source import Source
 from .table import Table
@@ -150,6 +150,12 @@ def _read(cells: Sequence[str], table: Table, column: int) -> list[Stamp]:
     return [stamp for cell in cells if (stamp := known[cell])]
 
 
+def _downward(dates: Sequence[str]) -> list[str]:
+    """A date that stands only beside its day's first row holds for those below."""
+    above = ""
+    return [above := own or above for own in dates]
+
+
 def _unreadable(table: Table, column: int, row: int, fault: str) -> ValueError:
     cell = shown(table.column(column)[row])
     return ValueError(
@@ -166,9 +172,14 @@ def _from_columns(table: Table, columns: list[int], date_column: int | None) -> 
         pairs = [(found[1], found[2]) if found else (cell, "") for found, cell in zip(tight, cells, strict=True)]
     else:
         pairs = [split_range(cell) for cell in cells] if split_range(cells[0])[1] else [(cell, "") for cell in cells]
-    stamps = _read([first for first, _ in pairs], table, column)
+    firsts = [first for first, _ in pairs]
+    stamps = _read(firsts if any(":" in cell for cell in firsts[:2]) else _downward(firsts), table, column)
+    if not stamps[0].offset and 100 * sum(stamp.offset.isalpha() for stamp in stamps) <= max(len(stamps), 1000):
+        stamps = [
+            stamp._replace(offset="") if stamp.offset.isalpha() else stamp for stamp in stamps
+        ]  # the hour that repeats
     second = np.array([stamp.second or 0 for stamp in stamps], float)
-    dated = stamps if date_column is None else _read(table.column(date_column), table, date_column)
+    dated = stamps if date_column is None else _read(_downward(table.column(date_column)), table, date_column)
     dates = [stamp.date for stamp in dated]
     for kind, where, fault in (
         ([date and bool(date.year) for date in dates], date_column, "gives its date in another way than the first row"),
@@ -197,13 +208,18 @@ def _from_columns(table: Table, columns: list[int], date_column: int | None) -> 
 
 def _parts(table: Table, columns: list[int]) -> dict[str, int]:
     """The columns that hold a year, a month, an hour and so on as numbers."""
-    names = {n: folded(without_unit(table.header[n])) for n in columns if table.holds_numbers(n)}
+    names = {
+        n: folded(without_unit(table.header[n]))
+        for n in columns
+        if table.holds_numbers(n) or month_named(table.some(n)[0])
+    }
     found = {part: n for part, words in _PARTS.items() for n in reversed(names) if re.fullmatch(words, names[n])}
     return {part: n for part, n in found.items() if part != "minute" or "hour" in found}
 
 
 def _part(table: Table, column: int, low: float, high: float) -> Floats:
-    values = table.numbers(column).values
+    named = not table.holds_numbers(column)
+    values = np.array([*map(month_named, table.column(column))], float) if named else table.numbers(column).values
     if (odd := ~((values >= low) & (values <= high))).any():
         row = int(np.argmax(odd))
         cell = shown(table.column(column)[row])
@@ -231,11 +247,9 @@ def _with_hours(stamps: Stamps, table: Table, parts: dict[str, int], source: Sou
             raise ValueError(f"numbers its periods up to {period.max() + 1:g}; state their `step`")
         return replace(stamps, second=period * (seconds(source.step) if source.step else 86400 / count), numbered=True)
     column = parts["hour"]
-    if table.numbers(column).values.max() > 25 and _counts(table, column):
-        raise ValueError(
-            f"counts hours through the file in {table.name(column)}; give the hour of the day beside the date"
-        )
-    hour = _part(table, column, 0, 2400)
+    hour = _part(table, column, 0, 8784)
+    if hour.max() > 25 and _counts(table, column) == 1:  # of the year
+        hour = (hour - (hour[0] % 24 > 0)) % 24
     zone = stamps.zone or zone_in(table.header[column])
     if hour.max() > 25 or (hour.max() <= 1 and (hour % 1).any()):  # 1330, or a spreadsheet's share of the day
         second = hour // 100 * 3600 + hour % 100 * 60 if hour.max() > 25 else np.round(hour * 86400)
@@ -268,6 +282,12 @@ def _counts(table: Table, column: int) -> float:
 
 def _counted(table: Table, columns: list[int], parts: dict[str, int], source: Source) -> Stamps:
     """A table with no stamps, whose rows a column may number."""
+    for n in (n for n in columns if not table.holds_numbers(n)):
+        cells = table.some(n)
+        if len(set(cells)) > 1 and re.search(
+            r"\d:\d\d|\d[-/.]\w+[-/.]\d" + r"|\d{4}" * bool(_TIME.search(folded(table.header[n]))), cells[0]
+        ):
+            raise _unreadable(table, n, table.column(n).index(cells[0]), "is no date or time")
     columns = [n for n in columns if table.holds_numbers(n)]
     stamps = Stamps(frozenset(parts.values()) if len(parts) < len(columns) else frozenset())
     for n in columns if len(table.rows) > 1 else ():

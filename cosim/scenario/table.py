@@ -87,6 +87,9 @@ class Table:
 
     def unstacked(self) -> "Table":
         """A table with a row for each day and a column for each of its intervals, as a row for each interval."""
+        if len(self.rows) == 1 and len(self.rows[0]) >= 24 and not any(self.header):  # all on one line
+            cells = [[cell] for cell in self.rows[0]]
+            return replace(self, header=[""], rows=cells, lines=[self.lines[0]] * len(cells))
         slots = [n for n, name in enumerate(self.header) if _is_slot(name)]
         dates = [n for n in range(len(self.header)) if n not in slots and is_time(_cell(self.rows[0], n))]
         if len(slots) < 24 or len(dates) != 1:

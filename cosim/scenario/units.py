@@ -52,7 +52,7 @@ _RESPELLED = [
         ("^ms-1$", "m/s"),
         ("m-2$", "/m2"),
         ("^percent$", "%"),
-        (r"/(\d+min|interval)$", ""),
+        (r"/(\d+min|interval|hh)$", ""),
     )
 ]
 _CYRILLIC = {"квт": "kw", "мвт": "mw", "вт": "w", "ч": "h"}
