@@ -96,6 +96,10 @@ def _number(value: object, where: str) -> float:
     raise ValueError(f"{where} must be a number; got {shown(value)}")
 
 
+def _is_words(value: object) -> bool:
+    return isinstance(value, str) and any(map(str.isalpha, value))
+
+
 def _costs(value: object) -> bool:
     """Whether a field holds any figure but 0."""
     if isinstance(value, dict):
@@ -133,11 +137,10 @@ class _Fields:
             made.export_rule = "dgrules", str(rule).lower().strip()
         if _costs(left.pop("demandreactivepowercharge", 0)):
             made.remarks.append("demandreactivepowercharge is not billed, since reactive power is not modelled")
-        if texts := [key for key in left if key.endswith("attrs")]:
+        left = {key: value for key, value in left.items() if not _ABOUT.fullmatch(key) and _costs(value)}
+        if texts := [key for key, value in left.items() if key.endswith("attrs") or _is_words(value)]:
             made.remarks.append(f"the free text in {' and '.join(texts)} is not billed; read it for charges that apply")
-        for key, value in left.items():
-            if key not in texts and not _ABOUT.fullmatch(key) and _costs(value):
-                made.unsupported[key] = _UNSUPPORTED.get(key, "not a known field")
+        made.unsupported |= {key: _UNSUPPORTED.get(key, "not a known field") for key in left if key not in texts}
         return made
 
     def _grid(self, key: str, shape: tuple[int, ...]) -> Floats:

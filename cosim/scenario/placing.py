@@ -25,6 +25,7 @@ from .stamps import Ints, Stamps
 from .table import Table
 from .timeline import Floats, Steps, Timeline, even_edges_s, in_zone, seconds
 
+_YEAR_ROWS = [hours * per_hour for hours in (8760, 8784) for per_hour in (1, 2, 4, 6, 12, 60)]
 _FILLS = "state how to fill `gaps`: interpolate, hold or zero"
 
 
@@ -187,6 +188,10 @@ def _unstamped(
     step_s = seconds(source.step) if source.step else stamps.step_s or year_step_s(count) or 3600
     whole_year = count * step_s / 3600 in (8760, 8784)
     warnings = [] if stamps.counted or whole_year else _blank_lines(table, count * step_s)
+    if not (whole_year or source.step or stamps.step_s) and (years := [n for n in _YEAR_ROWS if 0 < count - n <= 4]):
+        warnings.append(
+            f"has {count:,} rows, read as hours, where a year has {years[0]:,}; remove any that is no value"
+        )
     first_s, begins = timeline.start.timestamp(), timeline.local(0)
     if source.start:
         first_s = in_zone(source.start, zone).timestamp()
