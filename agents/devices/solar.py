@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from cosim.engine.roles import Source
+from cosim.scenario.run_weather import RunWeather
 from cosim.scenario.schema import Amount, Share
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
 from cosim.scenario.timeline import Floats
-from cosim.scenario.weather import RunWeather
 
 from ._renewable import Renewable
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..errors import Fault, KeyPath
 from . import limits
+from .run_weather import RunWeather
 from .series import Given, steps_of
 from .source import Reading
 from .timeline import Steps, Timeline
-from .weather import RunWeather, Weather
+from .weather import Weather
 
 
 class Unusable(Exception):

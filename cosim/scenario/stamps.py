@@ -21,7 +21,7 @@ _TIME = re.compile(r"date|time|stamp|epoch|unix|zeit|datum|fecha|^(t|ts|dt|utc|s
 _END = re.compile(r"(?<![a-z])(end(e|ing|time|date)?|to|bis|fin|until|he)(?![a-z])|hourending|(interval|period)end")
 _PARTS = {
     "year": "year|yr|yyyy|jahr|annee|año|anno",
-    "month": "month|mon?|monat|mois|mes|mese",
+    "month": "month|mo|monat|mois|mes|mese",
     "day": "day|dy|dayofmonth|tag|jour|dia|giorno",
     "hour": r"(delivery|opr|trading)?(hour|hr)s?(ending|beginning|ofday)?|he|hh|stunde|heure|hora|ora|time|uhrzeit",
     "minute": "minutes?|min",
@@ -73,11 +73,13 @@ def read_stamps(table: Table, source: Source, values: Sequence[int] = ()) -> Sta
         stamps = _from_columns(table, clocks, _starts(table, dates)[0])
     elif dates:
         stamps = _from_columns(table, dates, None)
-    elif {"month", "day"} <= parts.keys() or {"year", "month"} <= parts.keys():
+    elif "month" in parts and ("day" in parts or "hour" not in parts or not _counts(table, parts["hour"])):
         stamps = _from_columns(table, clocks, None) if clocks else Stamps(second=np.zeros(len(table.rows)))
         stamps = replace(stamps, dates=_dates_from_parts(table, parts))
     elif clocks:
         stamps = _from_columns(table, clocks, None)
+    elif "minute" in parts:
+        stamps = Stamps()
     else:
         return _counted(table, [n for n in free if n not in unused], parts, source)
     if not both and not clocks and ("hour" in parts or "period" in parts):
@@ -92,7 +94,8 @@ def _spelled(table: Table, column: int, named: bool) -> str | None:
         if not (named or _TIME.search(folded(table.header[column]))):
             return None
         cells = [text for cell in cells if (text := _from_number(cell)) != cell or text[:8].isdecimal()]
-        if len(cells) < 0.95 * len(table.some(column)) or table.some(column)[0] in ("0", "1"):
+        in_order = named or sorted(cells) in (cells, cells[::-1])  # unlike a "real-time load" of 30,000 MW
+        if len(cells) < 0.95 * len(table.some(column)) or table.some(column)[0] in ("0", "1") or not in_order:
             return None
     stamps = [stamp for cell in cells if (stamp := read_stamp(split_range(cell)[0]))]
     if not stamps:
@@ -175,9 +178,8 @@ def _from_columns(table: Table, columns: list[int], date_column: int | None) -> 
     firsts = [first for first, _ in pairs]
     stamps = _read(firsts if any(":" in cell for cell in firsts[:2]) else _downward(firsts), table, column)
     if not stamps[0].offset and 100 * sum(stamp.offset.isalpha() for stamp in stamps) <= max(len(stamps), 1000):
-        stamps = [
-            stamp._replace(offset="") if stamp.offset.isalpha() else stamp for stamp in stamps
-        ]  # the hour that repeats
+        # Only the hour that repeats names its zone, and the order of the rows tells the same.
+        stamps = [stamp._replace(offset="") if stamp.offset.isalpha() else stamp for stamp in stamps]
     second = np.array([stamp.second or 0 for stamp in stamps], float)
     dated = stamps if date_column is None else _read(_downward(table.column(date_column)), table, date_column)
     dates = [stamp.date for stamp in dated]
@@ -282,36 +284,32 @@ def _counts(table: Table, column: int) -> float:
 
 def _counted(table: Table, columns: list[int], parts: dict[str, int], source: Source) -> Stamps:
     """A table with no stamps, whose rows a column may number."""
-    for n in (n for n in columns if not table.holds_numbers(n)):
-        cells = table.some(n)
-        if len(set(cells)) > 1 and re.search(
-            r"\d:\d\d|\d[-/.]\w+[-/.]\d" + r"|\d{4}" * bool(_TIME.search(folded(table.header[n]))), cells[0]
-        ):
-            raise _unreadable(table, n, table.column(n).index(cells[0]), "is no date or time")
-    columns = [n for n in columns if table.holds_numbers(n)]
-    stamps = Stamps(frozenset(parts.values()) if len(parts) < len(columns) else frozenset())
-    for n in columns if len(table.rows) > 1 else ():
-        name = folded(without_unit(table.header[n]))
-        if not _COUNTER.fullmatch(name) or (not name and (n != columns[0] or len(columns) == 1)):
+    numeric = [n for n in columns if table.holds_numbers(n)]
+    for n in (n for n in columns if n not in numeric and len(set(table.some(n))) > 1):
+        cell, named = table.some(n)[0], _TIME.search(folded(table.header[n]))
+        if re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d", cell) or (named and re.search(r"\d{4}", cell)):
+            raise _unreadable(table, n, table.column(n).index(cell), "is no date or time")
+    labels = frozenset(parts.values()) if len(parts) < len(numeric) else frozenset()
+    for n in numeric if len(table.rows) > 1 else ():
+        if not _COUNTER.fullmatch(name := folded(without_unit(table.header[n]))):
             continue
         rise, values = _counts(table, n), table.numbers(n).values
-        if not name and not (abs(rise) == 1 and values.min() in (0, 1)):
-            continue
-        words = re.findall(r"[a-z]+", table.header[n].lower())
-        unit_s = next((s for unit, s in _COUNTED_S.items() if any(re.fullmatch(unit, word) for word in words)), 0)
-        if not rise and (name == "id" or (unit_s and values.max() <= 60 and len(set(values)) < len(values))):
-            continue  # the hour of the day, again and again
-        if not rise and name in ("t", "h", "n"):
+        if not name and not (n == numeric[0] != numeric[-1] and abs(rise) == 1 and values.min() in (0, 1)):
             continue
         if not rise:
-            rises = np.diff(values)
-            row = int(np.argmax(~np.isclose(rises, np.median(rises), 0.05, 0))) + 1
+            rises = np.diff(values) % 24 if values.max() <= 24 else np.diff(values)  # the hour of the day starts again
+            odd = ~np.isclose(rises, np.median(rises), 0.05, 0) | (rises == 0)
+            if name in ("id", "t", "h", "n") or not odd.any() or (source.step and values.max() <= 24):
+                continue
+            row = int(np.argmax(odd)) + 1
             raise ValueError(
                 f"line {table.lines[row]} has {table.name(n)} {table.column(n)[row]} after {table.column(n)[row - 1]}; "
-                "a table with no time stamps needs every row, in order"
+                "a table with no time stamps needs every row in order, and its `step` if an hour has several"
             )
+        words = re.findall(r"[a-z]+", table.header[n].lower())
+        unit_s = next((s for unit, s in _COUNTED_S.items() if any(re.fullmatch(unit, word) for word in words)), 0)
         if not unit_s and abs(rise) != 1 and not source.step:
             raise ValueError(f"counts its {table.name(n)} by {abs(rise):g}, in no stated unit; state the `step`")
-        step_s = float(round(abs(rise) * unit_s)) or None
-        return Stamps(stamps.columns | {n}, step_s=step_s, newest_first=rise < 0, counted=True)
-    return stamps
+        step_s = round(abs(rise) * unit_s) if abs(rise) != 1 or unit_s != 3600 else 0  # "hour" may just number rows
+        return Stamps(labels | {n}, step_s=step_s or None, newest_first=rise < 0, counted=True)
+    return Stamps(labels)

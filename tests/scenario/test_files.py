@@ -145,6 +145,8 @@ LAYOUTS = {
     "date once a day": table("Date,Time,kw", lambda t, v: f"{t:%Y-%m-%d}" * (t.hour == 0) + f",{t:%H:%M},{v}"),
     "month by name": table("Month,Day,Hour,kw", lambda t, v: f"{t:%b,%d},{t.hour + 24 * t.day - 23},{v}"),
     "one line": ",".join(map(str, KW)),
+    "hours and minutes": table("hour,minute,kw", lambda t, v: f"{t.hour},0,{v}\n{t.hour},30,{v}"),
+    "days and hours": table("day,hour,kw", lambda t, v: f"{t.day - 11},{t.hour},{v}"),
     "pandas": pd.Series(KW).to_csv(),
     "seconds": table("time [s],kw", lambda t, v: f"{t * 1800},{v}", range(96), KW.repeat(2)),
     "bare with commas": "\n".join(comma(v) for v in KW),
@@ -171,6 +173,7 @@ def test_a_table_in_any_layout(read, layout):
         (table("t,Zone,kw", lambda t, v: f"{t},EAST,1\n{t},WEST,{v}"), {"where": {"zone": "west"}}),
         (table("a,b,kw", lambda t, v: f"{later(t, 300)},{t},{v}"), {"time_column": "b"}),
         (plain(later(HOURS)), {"stamps": "end"}),
+        (plain(values=KW * 40, header="time,Real-time load"), {"scale": 1 / 40}),  # not a spreadsheet's serial days
         (plain(later(HOURS, -300)), {"timezone": "America/New_York"}),
         ("\n".join(map(str, [1, 2, *KW])), {"start": "2025-01-11 22:00"}),
         (plain([*HOURS, later(HOURS[-1])], np.cumsum([50, *KW]), "t,kWh"), {"cumulative": True}),
@@ -292,6 +295,8 @@ def test_months_days_and_a_change_of_step(read):
         assert read(plain(months, np.multiply(hours, [1, 2, 3]), "month,kWh"), run) == pytest.approx(
             np.repeat([1, 2, 3], hours)
         )
+    every_year = read(plain(range(1, 13), range(1, 13), "Month,kw"), {"start": "2031-12-31", "duration": "2d"})
+    assert every_year.tolist() == [12] * 24 + [1] * 24
     days = plain(["2025-03-29", "2025-03-30", "2025-03-31"], [24, 46, 72], "date,kWh")
     assert read(days, run | {"start": "2025-03-29"}) == pytest.approx(np.repeat([1, 2, 3], [24, 23, 24]))
     times = [*HOURS[:24], *pd.date_range(HOURS[24], periods=96, freq="15min")]
@@ -384,6 +389,7 @@ def test_energyplus_design_days_and_finer_rows_are_left_out(read):
         (plain().replace(f"{KW[0]}", "see note"), {}, "line 2 has 'see note', which is not a number"),
         (plain().replace(f"{KW[5]}", '"7'), {}, "line 7 is not a row of a table"),
         (plain(HOURS.strftime("%G-W%V-%u %H:%M")), {}, "line 2 has '2025-W02-7 00:00' in column time"),
+        (plain(np.arange(48) // 2, header="hour,kw"), {}, "its `step` if an hour has several"),
         (plain().replace(".", ","), {}, "line 2 has 3 cells"),
         (plain(header="time,kWh/day"), {}, "cannot use values in kWh/day"),
         (plain(header="time,Load (1000 kW)"), {}, "cannot use values in 1000 kW"),
