@@ -58,6 +58,10 @@ def read_tariff(
 
 
 def _on_run(record: Record, timeline: Timeline, sells: bool, ignored: set[str], window: timedelta) -> Tariff:
+    charges = [price for tiers in (*record.demand.periods, *record.flat_demand.periods) for price in tiers.prices]
+    charges += [price + record.monthly_per_kwh.min() for tiers in record.energy.periods for price in tiers.prices[1:]]
+    if min([*charges, *record.fixed.values()]) < 0:
+        raise ValueError("has a demand charge, a fixed charge or a later tier below 0, which cannot be billed")
     edges_s, local = timeline.quarters
     energy, demand, flat = (_periods(charge, local) for charge in (record.energy, record.demand, record.flat_demand))
     buy = (
@@ -102,8 +106,6 @@ def _energy_bill(tiers: Tiers, days: int) -> Points:
 
 @functools.lru_cache(maxsize=256)
 def _demand_bill(tiers: Tiers, days: int) -> Points:
-    if min(tiers.prices) < 0:
-        raise ValueError("has a demand charge below 0, which cannot be billed")
     prices = [price * (days if tiers.daily else 1) for price in tiers.prices]
     return bill_at_ends(tiers.ends, prices) if any(prices) else ()
 

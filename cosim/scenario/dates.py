@@ -69,7 +69,7 @@ _CLOCK = re.compile(
     r"(?: ?([ap])\.? ?m\b\.?| ?uhr| ?h\b)?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[t:_ -]?(\d\d):?(\d\d)?:?(\d\d)?(?!\d))?(z| ?[-+].*| [a-z]+)?")
-_DOTTED_CLOCK = re.compile(r"(?<=\d{4} )(\d\d?)\.(\d\d)(\.00)?$")
+_DOTTED_CLOCK = re.compile(r"(?<=\d\d )(\d\d?)\.(\d\d)(\.00)?$")
 _ONLY_HOUR = re.compile(r"^(\d+[-/.]\d+[-/.]\d+)[ t](\d\d?)h?$")
 _RANGE = re.compile(r"(.*\d.*?) (?:-|to|bis) (.*\d.*)")
 _HOUR_RANGE = re.compile(r"(\d\d?) - (\d\d?)")

@@ -18,6 +18,7 @@ from plants import load
 HOURS = pd.date_range("2025-01-12", periods=48, freq="h")
 KW = np.random.default_rng(1).uniform(900, 1500, 48).round(2)
 TWO_DAYS = {"start": "2025-01-12", "duration": "48h"}
+FROM_THREE = {"start": "2025-01-12 03:00", "duration": "45h"}  # which rows taken in mere order would miss
 
 
 @pytest.fixture
@@ -90,7 +91,7 @@ STAMPS = [
 
 @pytest.mark.parametrize("stamp", STAMPS, ids=lambda stamp: stamp(HOURS[13]))
 def test_a_stamp_in_any_spelling(read, stamp):
-    assert read(table("Timestamp,kw", lambda t, v: f"{stamp(t)},{v}")) == pytest.approx(KW)
+    assert read(table("Timestamp,kw", lambda t, v: f"{stamp(t)},{v}"), FROM_THREE) == pytest.approx(KW[3:])
     assert not read.warnings
 
 
@@ -157,9 +158,14 @@ LAYOUTS = {
 }
 
 
+UNSTAMPED = {"one line", "days and hours", "pandas", "seconds", "every other line"}
+UNSTAMPED |= {"bare with commas", "under a name, with commas"}
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_table_in_any_layout(read, layout):
     assert read(LAYOUTS[layout]) == pytest.approx(KW)
+    assert read(None, FROM_THREE) == pytest.approx(KW[:-3] if layout in UNSTAMPED else KW[3:])
     assert not read.warnings
 
 

@@ -238,6 +238,7 @@ def test_what_cannot_be_billed_is_named(here, fields):
         (SIMPLE | {"energyratestructure": [[{"rate": "high"}]]}, "rate in energyratestructure[0] must be a number"),
         (SIMPLE | {"energyratestructure": [[{"rate": 1}, {"rate": 2}]]}, "rising max"),
         (SIMPLE | {"mincharge": 3, "minchargeunits": "$/week"}, "minchargeunits must be"),
+        (SIMPLE | {"fixedmonthlycharge": -5}, "below 0"),
         (SIMPLE | {"demandwindow": 25}, "does not divide an hour"),
     ],
     ids=lambda value: str(value)[-20:],
