@@ -96,11 +96,7 @@ def _separator(lines: list[str], decimal: str | None, by_position: bool) -> str:
     spaced = sum(len(cells := line.split()) > 1 and is_number(cells[-1]) and line[0] in "-0123456789" for line in some)
     if spaced > 2 * max(counts.values()):
         return " "
-    return (
-        next(mark for mark, count in counts.items() if count >= 0.8 * max(counts.values()))
-        if any(counts.values())
-        else ","
-    )
+    return next((mark for mark, count in counts.items() if count >= 0.8 * max(*counts.values(), 1)), ",")
 
 
 def _one_column(lines: list[str], mark: str, decimal: str | None, by_position: bool) -> bool:

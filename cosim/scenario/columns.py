@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 _MISSING_CODES = (-9900, -9999, -9999.9, -99999, -999999)
 _UNIT_LABEL = r"units?|uom|unitofmeasure(ment)?|einheit|unit[eé]|unidad"
-_ID = re.compile(r"(?i)(^|[\W_])(id|account|serial|mpan|nmi|year)($|[\W_])|(?-i:[a-z]I[dD]$)")
+_ID = re.compile(r"(?i)(^|[\W_])(id|account|serial|mpan|nmi)($|[\W_])|(?-i:[a-z]I[dD]$)")
+_COARSER = re.compile(r"\((Hourly|Daily|Monthly)\)$")  # EnergyPlus leaves such a column empty in its finer rows
 _ENERGY = re.compile(r"(?i)energ|usage|consum|verbrauch")
 _SPOILT = re.compile(r"(?i)\d[.,]\d|^\W*\d+\S{,2}$|^[-+]?inf|^(about|ca|approx|circa)\W+\d")  # a value, not a name
 
@@ -35,9 +36,7 @@ def read_column(form: "FromFile", timeline: Timeline, unit: str) -> tuple[Steps,
         table = opened.table.where(form.where or {})
         table = table if form.column else table.unstacked()
         named = [table.find(form.column)] if form.column else []
-        if named and re.search(
-            r"\((Hourly|Daily|Monthly)\)$", table.header[named[0]]
-        ):  # blank in EnergyPlus's other rows
+        if named and _COARSER.search(table.header[named[0]]):
             table = table.only([n for n, cell in enumerate(table.column(named[0])) if cell] or [0])
         stamps, _ = opened.stamps(table, form, named)
         column = named[0] if named else _only_values(table, stamps, form)
@@ -90,10 +89,8 @@ def _read(
         warnings += _doubts(placed, column, by_row, given, unit, form)
     steps = placed.steps(values)
     warnings = [*filter(None, [numbers.doubt]), *placed.intervals.warnings, *warnings]
-    read_as = "a shape" if shaped else given or ""
-    return steps, reading_of(
-        opened, placed, form.file.name, table.name(column), steps.times(form.scale), read_as, unit, warnings
-    )
+    read_as, scaled = "a shape" if shaped else given or "", steps.times(form.scale)
+    return steps, reading_of(opened, placed, form.file.name, table.name(column), scaled, read_as, unit, warnings)
 
 
 def stated_unit(table: Table, column: int, wanted: str) -> str | None:
@@ -177,9 +174,8 @@ def _doubts(placed: Placed, column: int, by_row: Floats, given: str | None, unit
         return doubts
     named = (found for row in table.above for cell in row for found in units_among(cell, unit) if converts(found, unit))
     hourly = (placed.hours == 1).all()
-    if other := next(
-        (found for found in named if conversion(found, unit) not in ((0, 1, False), (0, 1, hourly))), None
-    ):
+    others = (found for found in named if conversion(found, unit) not in ((0, 1, False), (0, 1, hourly)))
+    if other := next(others, None):
         doubts.append(f"has no unit and is read as {unit}, but {other} stands above the table; state its `unit`")
     elif unit == "kW" and not hourly and _ENERGY.search(table.header[column]):
         doubts.append("has no unit and is read as kW; if it is the energy in each interval, state `unit: kWh`")

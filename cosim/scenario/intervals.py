@@ -103,10 +103,8 @@ class Rows:
         zone, warnings = self.zone, list[str]()
         if typical:
             if not year.any() and (skipped := _design_days(of_year_s[order])):
-                order, warnings = (
-                    order[skipped:],
-                    [f"the design days before line {self.lines[order[skipped]]} are left out"],
-                )
+                order = order[skipped:]
+                warnings.append(f"the design days before line {self.lines[order[0]]} are left out")
             year = self._one_year(month, day, order)
             ahead_s = self.stamps.offset_s
             zone = standard_time(zone, 2025) if ahead_s is None else timezone(timedelta(seconds=ahead_s.min()))
@@ -177,20 +175,17 @@ class Rows:
         firsts, lasts = ((moments + np.timedelta64(days, "D")).astype("datetime64[M]") for days in (-1, 1))
         if not self.step_s and step_s >= 28 * DAY_S and ((firsts < months).all() or (lasts > months).all()):
             ending = self.stamps.ending and bool((firsts < months).all())
-            found = self._chain(
-                months.astype(np.int64).astype(float), wall_s, order, ending, round(step_s / 30.4 / DAY_S)
-            )
-            edges_s = found.edges_s.astype(np.int64).astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
             count = round(step_s / 30.4 / DAY_S)
+            found = self._chain(months.astype(np.int64).astype(float), wall_s, order, ending, count)
+            edges_s = found.edges_s.astype(np.int64).astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
             found = replace(found, edges_s=edges_s.astype(float), step=f"{count} month{'s' * (count > 1)}")
         else:
             found = self._chain(wall_s, wall_s, order, self.stamps.ending, self.step_s)
         if self.stamps.offset_s is None:
             return replace(found, edges_s=unix_s(found.edges_s, self.zone, skipped="shift_forward"))
         rising = np.argsort(wall_s)
-        return replace(
-            found, edges_s=found.edges_s - np.interp(found.edges_s, wall_s[rising], self.stamps.offset_s[rising])
-        )
+        offsets_s = np.interp(found.edges_s, wall_s[rising], self.stamps.offset_s[rising])
+        return replace(found, edges_s=found.edges_s - offsets_s)
 
     def _chain(self, instants: Floats, wall_s: Floats, order: Ints, ending: bool, step: float | None) -> Intervals:
         """The rows in order of time, with gaps where some are missing. Ends are starts with time running backwards."""
@@ -203,9 +198,8 @@ class Rows:
         if self.stamps.length_s is not None and not step:
             lengths = self.stamps.length_s[order]
             shifted = np.append(np.isin((lengths[:-1] - spacings) % DAY_S, (3600, DAY_S - 3600)), False)
-            lengths = np.where(
-                shifted & (lengths != np.roll(lengths, 1)), np.append(spacings, 0), lengths
-            )  # 01:45 to 03:00
+            shifted &= lengths != np.roll(lengths, 1)  # 01:45 to 03:00, as the clocks change
+            lengths = np.where(shifted, np.append(spacings, 0), lengths)
         else:
             lengths = np.full(len(starts), float(step)) if step else _steps(spacings)
         steps = [spoken(length) for length in dict.fromkeys(lengths[::sign])]
@@ -239,14 +233,11 @@ class Rows:
         at_change = near_clock_change(wall_s[second]) & (len(again) <= len(order) / 20) & (self.stamps.offset_s is None)
         clash = (self.values[first] != self.values[second]) | at_change | (len(again) > len(order) / 2)
         n = int(np.argmax(clash))
-        repeat = (
-            f"line {self.lines[second[n]]} repeats the time of line {self.lines[first[n]]} ({_wall(wall_s[second[n]])})"
-        )
+        lines = self.lines[first[n]], self.lines[second[n]]
+        repeat = f"line {lines[1]} repeats the time of line {lines[0]} ({_wall(wall_s[second[n]])})"
         if clash.any():
-            remedy = (
-                _ZONE_HINT if at_change[n] else "remove one, or if the file holds several series, pick one with `where`"
-            )
-            raise ValueError(f"{repeat}; {remedy}")
+            several = "remove one, or if the file holds several series, pick one with `where`"
+            raise ValueError(f"{repeat}; {_ZONE_HINT if at_change[n] else several}")
         return np.delete(order, again + 1), [f"{repeat} and its value; rows left out for that: {len(again):,}"]
 
 

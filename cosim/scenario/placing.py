@@ -1,10 +1,13 @@
 """A table's rows on the run's timeline: at their own time, or on the same date or weekday of another year."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 
 import numpy as np
 
+from .dates import zone_in
 from .intervals import COMMON_YEAR, DAY_S, GAP, LEAP_YEAR, Intervals, Rows, near_clock_change, spoken, standard_time
 from .numerals import is_missing
 from .other_years import lacks_leap_day, shifts
@@ -15,6 +18,7 @@ from .table import Table
 from .timeline import Floats, Steps, Timeline, even_edges_s, in_zone, seconds
 
 _YEAR_ROWS = [hours * per_hour for hours in (8760, 8784) for per_hour in (1, 2, 4, 6, 12, 60)]
+_UTC = r"\b(UTC|GMT)\b( ?[-+][\d:]+)?"
 _FILLS = "state how to fill `gaps`: interpolate, hold or zero"
 
 
@@ -103,27 +107,32 @@ def place(
     if align == "weekday" and not dated and not source.start:
         raise ValueError("has no year, so its weekdays are not known; state when it begins, as in `start: 2017-01-01`")
     if stamps.second is None:
+        align = None if by_the_sun and not year_step_s(len(table.rows)) else align
         return _lay(table, _unstamped(table, stamps, source, timeline, zone, align), timeline, align, stamped=False)
-    step_s = seconds(source.step) if source.step else stamps.step_s
-    year = source.start.year if source.start else None
-    rows = Rows(
-        stamps,
-        list(table.lines),
-        values,
-        zone,
-        step_s,
-        year,
-        typical,
-        source.gaps == "hold",
-        None if by_the_sun else timeline.zone,
-    )
+    step_s, year = seconds(source.step) if source.step else stamps.step_s, source.start.year if source.start else None
+    days_in = None if by_the_sun else timeline.zone
+    rows = Rows(stamps, list(table.lines), values, zone, step_s, year, typical, source.gaps == "hold", days_in)
     if stamps.dates is None:
-        first = source.start or timeline.local(0)
         turns = np.diff(stamps.second, prepend=stamps.second[0]) < -DAY_S / 2
-        days = np.datetime64(first.date()) + np.cumsum(turns)
+        days = np.datetime64((source.start or timeline.local(0)).date()) + np.cumsum(turns)
         dates = np.array([(day.year, day.month, day.day) for day in days.tolist()])
-        return _lay(table, rows.intervals(dates), timeline, align)
-    return _lay_either_way(table, rows, stamps.dates, source.day_first, timeline, align)
+        placed = _lay(table, rows.intervals(dates), timeline, align)
+    else:
+        placed = _lay_either_way(table, rows, stamps.dates, source.day_first, timeline, align)
+    warnings = (*placed.intervals.warnings, *_doubts(placed, stamps, source, zone))
+    return replace(placed, intervals=replace(placed.intervals, warnings=warnings))
+
+
+def _doubts(placed: Placed, stamps: Stamps, source: Source, zone: tzinfo) -> Iterator[str]:
+    """Signs that the stamps mean something else than they are taken to."""
+    assert stamps.second is not None
+    first_s, last_s = stamps.second[placed.intervals.rows[[0, -1]]]
+    starts = not (stamps.ending or source.stamps) and stamps.length_s is None
+    if starts and placed.picks[0] > 0 and last_s == 0 and first_s == 3600 * placed.hours[0]:
+        yield "runs from a step after midnight to midnight, as if stamps marked ends; state `stamps: end` or `start`"
+    named = re.search(_UTC, " ".join(cell for row in placed.table.above for cell in row))
+    if named and not (source.timezone or stamps.zone) and stamps.offset_s is None and zone_in(named[0]) != zone:
+        yield f"is read as time in {zone}, but {named[0]} stands above the table; state the file's `timezone`"
 
 
 def _lay_either_way(
@@ -185,9 +194,8 @@ def _unstamped(
     if source.start:
         first_s = in_zone(source.start, zone).timestamp()
     elif align:
-        first_s = datetime(
-            LEAP_YEAR if count * step_s > 365 * DAY_S else COMMON_YEAR, 1, 1, tzinfo=standard_time(zone, 2025)
-        ).timestamp()
+        year = LEAP_YEAR if count * step_s > 365 * DAY_S else COMMON_YEAR
+        first_s = datetime(year, 1, 1, tzinfo=standard_time(zone, 2025)).timestamp()
     elif whole_year and (begins.month, begins.day, begins.hour) != (1, 1, 0):
         warnings.append(
             f"has a year of rows and no dates, so its first row falls on {begins.day} {begins:%B}, where the run "
@@ -219,11 +227,8 @@ def _lay(table: Table, intervals: Intervals, timeline: Timeline, align: str | No
     align = align or ("date" if intervals.typical else None)
     covered = edges_s[0] <= start_s + 1e-3 and edges_s[-1] >= start_s + timeline.end_s - 1e-3
     if covered and not (align and lacks_leap_day(intervals)):
-        cuts_s, shifts_s, how = (
-            np.array([0, timeline.end_s]),
-            np.array([start_s]),
-            "by its stamps" if stamped else "in order",
-        )
+        cuts_s, shifts_s = np.array([0, timeline.end_s]), np.array([start_s])
+        how = "by its stamps" if stamped else "in order"
     elif align and (found := shifts(intervals, timeline, align == "weekday")):
         (cuts_s, shifts_s), how = found, f"by {align}"
     else:

@@ -56,12 +56,13 @@ _RESPELLED = [
     )
 ]
 _CYRILLIC = {"квт": "kw", "мвт": "mw", "вт": "w", "ч": "h"}
-_MONEY = r"(?:(c|ct|cts|cents?|¢|p|pence|øre|öre|rp|c€|€c|ct€|eurct|eurocents?)|[a-z]{3}|euros?|kr|[a-z]{0,2}[$€£¥]|)"
+_CENTS = r"[€$]?(?:c|cts?|¢)[€$]?|(?:eur|euro|us)(?:c|ct|cents?)|cents?|p|pence|[øöo]re|rp|snt"
+_MONEY = rf"(?:({_CENTS})|[a-z]{{3}}|euros?|kr|[a-z]{{0,2}}[$€£¥]|)"
+_LOOKALIKES = ("rt", "tr", "kn", "kt", "we", "wt", "therm", "share", "pu", "eur", "usd", "gbp")  # only in brackets
 _UNUSABLE = re.compile(r"[km]?va(rh?|h)?|[km]?wp|mbtu(/h)?|m3(/h)?|[cm]cf|[$€£¥]|eur|usd|gbp")
-_REMARKS = re.compile(
+_REMARKS = re.compile(  # what stands in brackets and is no unit: a long word, a phrase, or one of the short usual ones
     r"(?!.*(watt|joule|btu|therm|calor|volt|amp|cent|euro|dollar|pound|knot|met[er]{2}|lit[er]{2}|gallon))"
-    r"([a-z]{6,}|[hin]|\d{1,4}|av(g|erage)|mean|total|sum|actual|forecast|net|gross|import|export|hourly|daily|monthly|timestep"
-    r"|runperiod|measured|simulated|electric(ity)?|heat(ing)?|cooling|[^/]*[^\W\d]{4} .*|[^/]* [^\W\d]{4}.*)"
+    r"([a-z]{6,}|[^/]*[^\W\d]{4} .*|[^/]* [^\W\d]{4}.*|[hin]|\d{1,4}|avg|mean|total|sum|net|gross|daily|heat)"
 )
 
 
@@ -119,7 +120,8 @@ def is_unit(text: str) -> bool:
 
 def units_among(text: str, wanted: str) -> list[str]:
     """The units that stand among a text's words. Of the single letters, only a last W or a temperature's counts."""
-    text = re.sub(r"(?<=[a-z]{3})(?=(?:k|K|M|G)Wh?\b)", " ", re.sub(r"[ _]*/[ _]*|[ _]per[ _]", "/", text, flags=re.I))
+    text = re.sub(r"(?i)[ _]*/[ _]*|[ _](per|pro)[ _]", "/", text)
+    text = re.sub(r"(?<=[a-z]{3})(?=[kKMG]Wh?\b)", " ", text)  # LoadMW
     if wanted.startswith(("/", "kg/")):  # price_eur_mwh
         text = re.sub(r"(?i)(?<![a-z])([a-z]{1,5})[ _]([kmg]wh|m3)\b", _as_ratio, text)
     text = re.sub(r"(?i)[ _](m|km|w|wh|btu)[ _](s|h|m2)$", r" \1/\2", text)
@@ -129,18 +131,15 @@ def units_among(text: str, wanted: str) -> list[str]:
     for n, word in enumerate(words):
         if len(word) == 1:
             found += [word] * (word.lower() in letters and n == len(words) - 1 and (n > 0 or word in "W%"))
-        elif is_unit(word) and _plain(word) not in ("rt", "tr", "share", "kn"):
-            found.append(word)
-        elif "/" in word:  # price/MWh, Energy/kWh; or kWh/day, which will not convert
-            tail = word[word.index("/") :]
-            found += [unit for unit in (tail, tail[1:]) if len(unit) > 1 and converts(unit, wanted)][:1] or [
-                word
-            ] * _is_power(word.partition("/")[0])
+        elif is_unit(word):
+            found += [word] * (word.lower() not in _LOOKALIKES)
+        elif "/" in word:
+            above, _, below = word.partition("/")
+            if len(above) > 1 and (converts(above, "kW") or "cent" in above.lower()):
+                found.append(word)  # kWh/day, which will not convert
+            else:  # price/MWh, Energy/kWh
+                found += [unit for unit in (f"/{below}", below) if len(unit) > 1 and converts(unit, wanted)][:1]
     return found
-
-
-def _is_power(text: str) -> bool:
-    return len(text) > 1 and converts(text, "kW")
 
 
 def _as_ratio(found: re.Match[str]) -> str:

@@ -196,6 +196,9 @@ def test_a_key_settles_what_the_file_leaves_open(read, text, keys):
     [
         ("kW_th", 1),
         ("LoadMW", 1000),
+        ("P_therm", 1),
+        ("WT output", 1),
+        ("load_pu", 1),
         ("Demand (in megawatts)", 1000),
         ("gas [MMBtu]", 293.07107),  # NIST Special Publication 811
         ("heat (kBtu/hr)", 0.29307107),
@@ -215,6 +218,9 @@ def test_a_powers_unit_is_converted(read, header, kw):
         ("price_eur_mwh", "\u221212.5", -0.0125),
         ("Preis [€/MWh]", "12.5-", -0.0125),
         ("Unit rate (p/kWh)", "12.5", 0.125),
+        ("price_eur", "0.2", 0.2),
+        ("Preis in €ct pro kWh", "12.5", 0.125),
+        ("pris ore/kWh", "12.5", 0.125),
         ("gas $/MMBtu", "$2.93", 2.93 / 293.07107),
     ],
 )
@@ -428,6 +434,8 @@ def test_a_fault_is_named_with_its_line_and_its_remedy(read, text, keys, words):
         (plain(pd.date_range(HOURS[0], periods=96, freq="30min"), KW.repeat(2), "time,Usage"), "state `unit: kWh`"),
         ("\n".join([str(1 / 8760)] * 8760), "a shape takes `annual_kwh`"),
         ("2017\n" + "5\n" * 8760, "where a year has 8,760"),
+        (plain(later(pd.date_range("2025-01-11", periods=72, freq="h")), [1] * 72), "as if stamps marked ends"),
+        (plain(header="# All times in UTC+1\ntime,kw"), "UTC+1 stands above the table"),
         ("kWh\n" + YEAR, "state `cumulative: true`"),
         (plain() + plain(HOURS[-2:], KW[-2:]), "rows left out for that: 2"),
         ("1\n\n" + "2\n" * 47, "line 2 is empty and is not counted"),

@@ -228,6 +228,11 @@ def test_a_weather_file_serves_as_a_series_by_its_own_conventions(here, days, ex
     assert levels_kw(design(None, devices=[house]))[0] == pytest.approx(expected[2])
 
 
+def test_a_few_rows_with_no_stamps_begin_with_the_run(here):
+    (here / "w").write_text("temp_air\n3\n4\n")
+    assert outdoor_c("w", start="2025-07-01", duration="2h").tolist() == [3, 4]
+
+
 def test_a_gap_in_tmy3_is_refused(here):
     rows = (SAMPLES / "703165TY.csv").read_text().splitlines()[:26]
     rows[2] = rows[2].replace(",4.0,E", ",-9900,E")
