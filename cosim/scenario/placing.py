@@ -128,7 +128,8 @@ def _doubts(placed: Placed, stamps: Stamps, source: Source, zone: tzinfo) -> Ite
     assert stamps.second is not None
     first_s, last_s = stamps.second[placed.intervals.rows[[0, -1]]]
     starts = not (stamps.ending or source.stamps) and stamps.length_s is None
-    if starts and placed.picks[0] > 0 and last_s == 0 and first_s == 3600 * placed.hours[0]:
+    utc_days = stamps.offset_s is not None and placed.intervals.edges_s[0] % DAY_S == 0
+    if starts and not utc_days and placed.picks[0] > 0 and last_s == 0 and first_s == 3600 * placed.hours[0]:
         yield "runs from a step after midnight to midnight, as if stamps marked ends; state `stamps: end` or `start`"
     named = re.search(_UTC, " ".join(cell for row in placed.table.above for cell in row))
     if named and not (source.timezone or stamps.zone) and stamps.offset_s is None and zone_in(named[0]) != zone:

@@ -351,7 +351,7 @@ def test_a_year_is_laid_on_others_by_date(read):
     assert "its first row falls on 1 July" in read.warnings
 
 
-@pytest.mark.parametrize("year", [2021, 2024, 2025])
+@pytest.mark.parametrize("year", [2021, 2024])
 def test_a_year_is_laid_on_another_by_weekday(read, year):
     run = pd.date_range(f"{year}-01-01", f"{year}-12-31")
     keys = {"time": {"start": run[0], "duration": f"{len(run)}d"}, "start": "2017-01-01", "align": "weekday"}

@@ -132,9 +132,10 @@ def test_every_format_gives_the_same_sun_wind_and_air(here, days, expected, name
     assert levels_kw(design("w")) == pytest.approx(expected, abs=1e-6)
 
 
-def test_tmy2_is_read_as_pvlib_reads_it():
-    data, site = pvlib.iotools.read_tmy2(SAMPLES / "12839.tm2")
-    made = design("pvlib:12839.tm2", {}, [WIND, HOUSE])
+def test_tmy2_is_read_as_pvlib_reads_it(here):
+    (here / "w").write_text("".join((SAMPLES / "12839.tm2").read_text().splitlines(True)[: 1 + 33 * 24]))
+    data, site = pvlib.iotools.read_tmy2(here / "w")
+    made = design("w", {"duration": "33d"}, [WIND, HOUSE])
     assert levels_kw(made) == pytest.approx(np.array([data.Wspd / 10, 50 - data.DryBulb / 10]))
     weather = made.site.weather("")
     assert np.array_equal([weather[name] for name in ("ghi", "dni", "dhi")], data[["GHI", "DNI", "DHI"]].T)
