@@ -1,89 +1,141 @@
-"""A typical year of weather, and its place on a run's calendar."""
+"""The scenario's weather: its keys, and its file as it was read."""
 
-import functools
 import importlib.util
-import io
-import warnings
-from dataclasses import dataclass
-from datetime import timedelta, timezone
+import re
+from dataclasses import dataclass, field, replace
+from datetime import timedelta, tzinfo
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
-import numpy as np
-import pandas as pd
+from pydantic import Field, PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
 
-from . import limits
-from .schema import suggest
-from .text import read_text
-from .timeline import Floats, Steps, Timeline
+from .formats import Opened, open_file
+from .intervals import standard_time
+from .run_weather import KINDS, NO_LOCAL_ZONE, RunWeather
+from .schema import Kind, Text, format_path, locate, suggest
+from .series import format_value
+from .source import Source, remembered, zone_named
+from .table import Table
+from .text import folded
+from .timeline import Timeline
+from .units import without_unit
 
 SAMPLE = "pvlib:"
-_SAMPLES = ("703165TY.csv", "723170TYA.CSV")
-_RANGES = {"ghi": (0, 1500), "dni": (0, 1500), "dhi": (0, 1500), "temp_air": (-95, 65), "wind_speed": (0, 120)}
-_DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
-_YEAR = 1990  # any year that is not a leap year
+_SAMPLES = ("703165TY.csv", "723170TYA.CSV", "12839.tm2")
+Quantity = Literal["ghi", "dni", "dhi", "temp_air", "wind_speed"]
+
+
+class WeatherFile(Source):
+    """Weather with what its file does not say. [Data files](files.md#weather) lists the formats."""
+
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Degrees north. Default: the file's."""
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+    """Degrees east. Default: the file's."""
+    altitude_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
+    """Default: the file's, else sea level."""
+    wind_height_m: Annotated[float, Field(ge=1, le=1000)] | None = None
+    """Where the wind was measured. Default: what the format or the column's name says, else 10."""
+    columns: Annotated[dict[Quantity, Text], Kind("names by quantity")] | None = None
+    """The headers of `ghi`, `dni`, `dhi`, `temp_air` and `wind_speed`, where they are not the usual ones."""
+    units: Annotated[dict[Quantity, str], Kind("units by quantity")] | None = None
+    """Their units, in place of the headers'. Default: W/m2, C and m/s."""
+
+
+def _parse(value: object, info: ValidationInfo) -> Path | str | WeatherFile:
+    if isinstance(value, dict) and isinstance(name := value.get("file"), str) and name.startswith(SAMPLE):
+        value = value | {"file": _sample(name)}
+    if isinstance(value, dict | WeatherFile):
+        return WeatherFile.model_validate(value, context=info.context)
+    return value if isinstance(value, str) and value.startswith(SAMPLE) else locate(value, info)
+
+
+def _format(source: Path | str | WeatherFile, info: SerializationInfo) -> Any:
+    return format_path(source, info) if isinstance(source, Path) else format_value(source, info)
+
+
+WeatherSource = Annotated[
+    Path | str | WeatherFile,
+    PlainValidator(_parse),
+    PlainSerializer(_format),
+    Kind("path or [WeatherFile](#weatherfile)"),
+]
+
+
+def _sample(source: str) -> Path:
+    name, package = source.removeprefix(SAMPLE), importlib.util.find_spec("pvlib")
+    if name not in _SAMPLES or package is None or package.origin is None:
+        raise ValueError(f"pvlib installs no year of weather named {name}. {suggest(name, _SAMPLES)}")
+    return Path(package.origin).parent / "data" / name
 
 
 @dataclass(frozen=True, eq=False)
 class Weather:
-    """8,760 hourly means, the first from midnight on 1 January in the place's standard time."""
+    """A weather file as it was read."""
 
-    place: str
-    latitude: float
-    longitude: float
-    altitude_m: float
-    zone: timezone
-    hourly: pd.DataFrame  # pvlib's column names, stamped at the middle of each hour
-    wind_height_m: float = 10.0
+    source: WeatherFile
+    opened: Opened
+    table: Table
+    columns: dict[str, int]  # by quantity
+    zone: tzinfo  # the place's standard time, as far as the file tells it
+    _runs: dict[Timeline, "RunWeather"] = field(default_factory=dict)
 
-    @functools.cached_property
-    def sun(self) -> pd.DataFrame:
-        """The sun's position at the middle of each hour."""
-        from pvlib.solarposition import get_solarposition
+    @property
+    def place(self) -> str:
+        name, site = self.opened.place or self.source.file.name, self.opened
+        known = site.latitude is not None and site.longitude is not None
+        return f"{name} ({site.latitude:.2f}, {site.longitude:.2f})" if known else name
 
-        place = self.latitude, self.longitude, self.altitude_m
-        return pd.DataFrame(get_solarposition(self.hourly.index, *place, temperature=self.hourly["temp_air"]))
-
-    def on(self, timeline: Timeline, hourly: "Floats | pd.Series[float]") -> Steps:
-        """A typical year's values on the run's calendar. 29 February repeats the 28th."""
-        past_s = (timeline.start.timestamp() + self.zone.utcoffset(None).total_seconds()) % 3600
-        edges_s = np.arange(-past_s, timeline.end_s + 3600, 3600)
-        local = timeline.index(edges_s[:-1], self.zone)
-        day = _DAYS_BEFORE[local.month - 1] + local.day - 1 - ((local.month == 2) & (local.day == 29))
-        return timeline.fit(edges_s, np.asarray(hourly, float)[24 * day + local.hour])
-
-
-def read_weather(source: Path | str) -> Weather:
-    """Read a TMY3 file, or one of the samples that pvlib installs."""
-    if isinstance(source, str):
-        name, package = source.removeprefix(SAMPLE), importlib.util.find_spec("pvlib")
-        if name not in _SAMPLES or package is None or package.origin is None:
-            raise ValueError(f"pvlib installs no TMY3 year named {name}. {suggest(name, _SAMPLES)}")
-        source = Path(package.origin).parent / "data" / name
-    return _read_tmy3(source, source.stat().st_mtime_ns if source.exists() else 0)
+    def on_run(self, timeline: Timeline) -> "RunWeather":
+        last = next(iter(self._runs), None)
+        if last is None or last != timeline or (last.zone is NO_LOCAL_ZONE) != (timeline.zone is NO_LOCAL_ZONE):
+            self._runs.clear()
+            try:
+                self._runs[timeline] = RunWeather(self, timeline)
+            except ValueError as error:
+                raise ValueError(f"{self.source.file.name}: {error}") from None
+        return self._runs[timeline]
 
 
-@functools.lru_cache(maxsize=4)
-def _read_tmy3(path: Path, _changed_ns: int) -> Weather:
-    from pvlib.iotools import read_tmy3
+def read_weather(given: Path | str | WeatherFile) -> Weather:
+    """Read a weather file, or one of the samples that pvlib installs."""
+    source = (
+        given
+        if isinstance(given, WeatherFile)
+        else WeatherFile(file=_sample(given) if isinstance(given, str) else given)
+    )
+    return remembered(source.file, source.model_dump_json(), lambda: _read(source))
 
+
+def _read(source: WeatherFile) -> Weather:
+    opened = open_file(source, words=[*(source.columns or {}).values()])
+    stated = source.model_dump(include={"latitude", "longitude", "altitude_m", "wind_height_m"}, exclude_none=True)
+    opened = replace(opened, **stated)
     try:
-        text = read_text(path, limits.DATA_FILE_BYTES)
-    except ValueError:  # only the station's name can be other than ASCII
-        text = read_text(path, limits.DATA_FILE_BYTES, "latin-1")
-    try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            data, site = read_tmy3(io.StringIO(text), coerce_year=_YEAR, map_variables=True)
-        hourly = data[list(_RANGES)].apply(pd.to_numeric, errors="coerce").astype(float)
-        zone = timezone(timedelta(hours=site["TZ"]))
-    except (ValueError, LookupError, AttributeError, TypeError):
-        raise ValueError(f"{path.name} is not a TMY3 file as NREL writes it, the one weather format read") from None
-    ends = pd.date_range(f"{_YEAR}-01-01 01:00", periods=8760, freq="h", tz=zone)  # TMY3 stamps an hour's end
-    if len(hourly) != len(ends) or (hourly.index != ends).any():
-        raise ValueError(f"{path.name} must hold the 8,760 hours of a year in order; it has {len(hourly):,} rows")
-    for column, (low, high) in _RANGES.items():
-        if not (fits := hourly[column].between(low, high)).all():
-            row = int(np.argmin(fits))
-            raise ValueError(f"line {row + 3} of {path.name} has a missing or impossible {column}; mend the file")
-    hourly.index = ends - pd.Timedelta(minutes=30)
-    place = f"{site['Name'].strip(chr(34)).title()}, {site['State']}"
-    return Weather(place, site["latitude"], site["longitude"], site["altitude"], zone, hourly)
+        table = opened.table.where(source.where or {})
+        columns = {q: found for q in KINDS if (found := _usual_column(table, q, source)) is not None}
+        if not columns:
+            raise ValueError(
+                "is not EPW, TMY3, TMY2, PVGIS or NSRDB weather, nor a table with a column such as ghi, temp_air or "
+                "wind_speed; if it has others, name them with `columns`"
+            )
+        if abs(opened.latitude or 0) > 90 or abs(opened.longitude or 0) > 180:
+            raise ValueError("has a place that is not on Earth; state its `latitude` and `longitude`")
+    except ValueError as error:
+        raise ValueError(f"{source.file.name}: {error}") from None
+    own = zone_named(source.timezone) if source.timezone else opened.zone
+    zone = opened.local_zone or (standard_time(own, 2025) if own and own.utcoffset(None) != timedelta(0) else None)
+    return Weather(source, opened, table, columns, zone or NO_LOCAL_ZONE)
+
+
+def _usual_column(table: Table, quantity: str, source: WeatherFile) -> int | None:
+    if name := {str(key): name for key, name in (source.columns or {}).items()}.get(quantity):
+        return table.find(name)
+    spellings = [[*map(folded, (name, name.partition(" [")[0], without_unit(name)))] for name in table.header]
+    found = [n for n, names in enumerate(spellings) if any(re.fullmatch(KINDS[quantity].names, name) for name in names)]
+    if len(found) > 1:
+        names = ", ".join(table.header[n] for n in found)
+        raise ValueError(
+            f"has {len(found)} columns that may be {quantity} ({names}); state `columns: {{{quantity}: ...}}`"
+        )
+    return found[0] if found else None
