@@ -28,7 +28,7 @@ from ..scenario.timeline import on_tick
 
 if TYPE_CHECKING:
     from ..report.outline import Outline
-from ..report.result import Result
+        from ..report.result import Result
 
 FLOWS = (*(f"{carrier}_kw" for carrier in CARRIERS), "unserved_kw", "curtailed_kw")
 _OUTSIDE = "outside"
@@ -182,7 +182,7 @@ class Simulation:
         """As `cosim.run` gives it, once the whole scenario has run."""
         from ..report.frames import event_frame, series_frame
         from ..report.outline import Outline
-from ..report.result import Result
+        from ..report.result import Result
         from ..report.summary import summarise
 
         model = self._model

@@ -12,7 +12,7 @@ from ..engine import plant as pl
 from ..engine.jit import compiled
 from ..engine.layout import Layout
 from ..engine.plant import NONE, Floats, field
-from ..engine.roles import Demand
+from ..engine.roles import Demand, Exchange
 from ..errors import ScenarioError
 from ..scenario.device import Device
 from ..scenario.model import Economics
@@ -62,9 +62,11 @@ def most_earned(layout: Layout) -> Floats:
     if any(script.event.action == "scale" for script in layout.design.scripts):
         earned[earned > 0] = math.inf
     earned[(lowest[:, [pl.BUY, pl.OM, pl.PENALTY, pl.CO2_FACTOR]] < 0).any(axis=1)] = math.inf
-    for index in np.flatnonzero(field(plant.parts, "role") == pl.EXCHANGE):
-        if (np.diff(plant.curves[plant.parts[index].curve_first : plant.parts[index].curve_stop, 1]) < 0).any():
-            earned[index] = math.inf
+    for index, (_, role) in enumerate(layout.roles):
+        if isinstance(role, Exchange):
+            bills = [role.tier_bill, *{b for t in role.terms for b in (t.tier_bill, t.period_bill, t.month_bill)}]
+            falls = any((np.diff([0, *(cost for _, cost in bill)]) < 0).any() for bill in bills)
+            earned[index] = math.inf if falls or any(t.fixed_per_h < 0 for t in role.terms) else earned[index]
     return earned
 
 

@@ -186,6 +186,8 @@ class TwoStageProgramme:
             self._within(index, "max_kw"),
             self._within(index, "intake_kw"),
         )
+        if part.spell_stop > part.spell_first:
+            refuse(self.lattice.scenario, (), "the method milp cannot price a urdb tariff; use exact or genetic")
         buy, sell = self.inputs[:, index, pl.BUY], self.inputs[:, index, pl.SELL]
         self.flows[part.bus] += [(bought, 1.0), (sold, -1.0)]
         self._run(index, bought)
