@@ -16,6 +16,7 @@ from cosim.agents.devices.store import CycleFormula
 from cosim.scenario import limits, series
 from cosim.scenario.plugins import Plugin, registered
 from cosim.scenario.schema import Kind, Schema, format_duration
+from cosim.scenario.weather import WeatherFile
 
 INTRODUCTION = """\
 # Scenario reference
@@ -121,6 +122,8 @@ def reference() -> str:
         series.Daily,
         series.Periods,
         series.FromFile,
+        series.Sum,
+        WeatherFile,
         Polynomial,
         Carnot,
         ByOutdoor,

@@ -24,7 +24,7 @@ devices:
 
   heating:
     type: building
-    ua_kw_per_k: 12.04                                # derived from the printed peak of 490 kW and the weather
+    ua_kw_per_k: 12.22                                # derived from the printed peak of 490 kW and the weather
     heat_to_c:                                        # printed: October to March, 24 C by day and 18 C by night
       periods:
         - {months: [4, 5, 6, 7, 8, 9], value: -99}
@@ -49,8 +49,7 @@ devices:
     capex: 45000
     om_per_kw_year: 100
     curtailment_per_kwh: 2
-    wind_m_s: {file: "pvlib:703165TY.csv", column: Wspd (m/s)}   # assumed: Sand Point's, since Greensboro has little
-    wind_height_m: 10                                 # derived: where that was measured
+    weather: pvlib:703165TY.csv                       # assumed: Sand Point's wind, since Greensboro has little
     hub_height_m: 30                                  # assumed
 
   mgt:                                                # printed

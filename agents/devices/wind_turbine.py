@@ -11,6 +11,7 @@ from cosim.scenario.schema import Amount, Positive
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
 from cosim.scenario.timeline import Floats, Steps
+from cosim.scenario.weather import WeatherSource
 
 from ._converter import Table
 from ._renewable import Renewable
@@ -36,6 +37,8 @@ class WindTurbine(Renewable):
     """`[m/s, share of rated_kw]` pairs, in place of the linear curve."""
     wind_m_s: Series | None = None
     """Default: the weather's, at hub height."""
+    weather: WeatherSource | None = None
+    """A weather file for its own site, in place of the scenario's."""
     hub_height_m: _Height | None = None
     """Default: the height at which the wind was measured, with a warning if that is the weather's."""
     wind_height_m: _Height | None = None
@@ -55,6 +58,8 @@ class WindTurbine(Renewable):
                 yield "cut_out_m_s", "must be at least rated_m_s"
         if self.power_curve and not all(0 <= share <= 1.5 for _, share in self.power_curve):
             yield "power_curve", "must give shares of rated_kw, from 0 to 1.5; divide kW by the rating"
+        if self.weather is not None and self.wind_m_s is not None:
+            yield "weather", "and wind_m_s both give the wind; keep one"
         if self.wind_height_m is not None and (self.wind_m_s is None or self.hub_height_m is None):
             yield "wind_height_m", "applies only with wind_m_s and hub_height_m"
 
@@ -62,6 +67,8 @@ class WindTurbine(Renewable):
         if self.wind_m_s is not None:
             wind, height_m = site.series("wind_m_s", self.wind_m_s, "m/s", 0, 150), self.wind_height_m
         else:
+            if self.weather is not None:
+                site = site.with_weather("weather", self.weather)
             weather = site.weather("wind_m_s", "wind_speed")
             wind, height_m = weather.steps(weather["wind_speed"]), weather.wind_height_m
             if self.hub_height_m is None:

@@ -27,8 +27,7 @@ from ..scenario.strategy import SetPoints
 from ..scenario.timeline import on_tick
 
 if TYPE_CHECKING:
-    from ..report.outline import Outline
-        from ..report.result import Result
+    from ..report.result import Result
 
 FLOWS = (*(f"{carrier}_kw" for carrier in CARRIERS), "unserved_kw", "curtailed_kw")
 _OUTSIDE = "outside"

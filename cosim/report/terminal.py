@@ -131,27 +131,3 @@ def run_report(summary: dict[str, Any]) -> Printout:
     planning = summary["control"] if "windows" in summary["control"] else {}
     co2 = Group(Text(f"CO2: {number(summary['co2_kg'])} kg"), *_control(planning))
     return page(summary["name"] or "Run", subtitle, [costs, energy, reliability, co2], summary["warnings"])
-
-
-def check_report(description: dict[str, Any]) -> Group:
-    """What a scenario holds, as `describe` gives it."""
-    blocks: list[RenderableType] = [Text(description["description"].strip())] if description["description"] else []
-    if description["weather"]:
-        blocks.append(Text(f"Weather: {description['weather']}"))
-    rows = [
-        (
-            name,
-            device["type"],
-            ", ".join(device["buses"]),
-            device["count"],
-            "" if device["rating_kw"] is None else device["rating_kw"],
-            "" if device["availability"] == 1 else f"{device['availability']:.2%}",
-        )
-        for name, device in description["devices"].items()
-    ]
-    blocks.append(table(["Device", "Type", "Buses", "Units", "kW each", "Up"], rows, text_columns=3))
-    series = [(s["device"], s["what"], s["total_kwh"], s["peak_kw"]) for s in description["series"]]
-    blocks.append(table(["Series", "", "Total, kWh", "Peak, kW"], series, text_columns=2))
-    blocks.append(Text(f"Scripted events: {description['events']}. No faults found."))
-    subtitle = f"{period(description)} ({description['timezone']}); {description['strategy']}"
-    return page(description["name"] or "Scenario", subtitle, blocks, description["warnings"])

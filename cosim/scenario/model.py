@@ -7,31 +7,18 @@ from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
 
 from ..errors import Origin
 from . import limits
 from .device import Device
 from .events import Event
 from .failure import Failure
-from .schema import (
-    Amount,
-    Kind,
-    Moment,
-    Money,
-    Name,
-    Positive,
-    PositiveDuration,
-    Schema,
-    Text,
-    format_path,
-    locate,
-    suggest,
-)
+from .schema import Amount, Kind, Moment, Money, Name, Positive, PositiveDuration, Schema, Text, suggest
 from .series import Series, format_value
 from .sizing import Search
 from .strategy import Strategy
-from .weather import SAMPLE
+from .weather import WeatherSource
 
 FORMAT = 1
 
@@ -119,14 +106,6 @@ def _check_format(number: int) -> int:
     return number
 
 
-def _parse_weather(value: object, info: ValidationInfo) -> Path | str:
-    return value if isinstance(value, str) and value.startswith(SAMPLE) else locate(value, info)
-
-
-def _format_weather(source: Path | str, info: SerializationInfo) -> str:
-    return source if isinstance(source, str) else format_path(source, info)
-
-
 def _choose_device(value: object, info: ValidationInfo) -> Device:
     return Device.choose(value, info)
 
@@ -137,7 +116,6 @@ def _choose_strategy(value: object, info: ValidationInfo) -> Strategy:
 
 AnyDevice = Annotated[Device, PlainValidator(_choose_device), PlainSerializer(format_value)]
 AnyStrategy = Annotated[Strategy, PlainValidator(_choose_strategy), PlainSerializer(format_value)]
-WeatherSource = Annotated[Path | str, PlainValidator(_parse_weather), PlainSerializer(_format_weather)]
 
 
 class Scenario(Schema):
@@ -157,8 +135,8 @@ class Scenario(Schema):
     """Which of the seed's histories a run meets. `--sample` sets it."""
     nominal: bool = False
     """No random draws; scripted events stay. `--nominal` sets it."""
-    weather: Annotated[WeatherSource, Kind("path")] | None = None
-    """A TMY3 file, or one that pvlib installs: `pvlib:703165TY.csv`, `pvlib:723170TYA.CSV`."""
+    weather: WeatherSource | None = None
+    """A [weather file](files.md#weather), or one that pvlib installs: `pvlib:703165TY.csv`, `pvlib:723170TYA.CSV`."""
     fuels: dict[Name, Fuel] = Field(default_factory=dict)
     """Fuels by name."""
     economics: Economics = Economics()

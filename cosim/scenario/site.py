@@ -10,7 +10,7 @@ from .run_weather import RunWeather
 from .series import Given, steps_of
 from .source import Reading
 from .timeline import Steps, Timeline
-from .weather import Weather
+from .weather import Weather, WeatherSource, read_weather
 
 
 class Unusable(Exception):
@@ -42,6 +42,14 @@ class Site:
     def note(self, key: str, text: str) -> None:
         """Say how a file was read, for `cosim check`. The first line names it."""
         self.notes[*self.path, key] = text
+
+    def with_weather(self, key: str, source: WeatherSource) -> "Site":
+        """The same site under the weather that an entry's own `key` names."""
+        try:
+            return replace(self, known_weather=read_weather(source))
+        except (ValueError, OSError) as error:
+            self.refuse(key, str(error))
+            raise Unusable from None
 
     def weather(self, instead: str, *quantities: str) -> RunWeather:
         """The weather on the run, with all of its `quantities`. It is needed since the key `instead` is not given."""

@@ -1,7 +1,7 @@
 """Wei et al.: what uncertainty costs, and what following a load costs."""
 
 import cosim
-from cosim.studies.reproduce import Bench, Paper
+from cosim.studies.reproduce import Bench, Cell, Paper
 
 from ._shared import above_percent, draw_balance, less, listed, rising
 
@@ -57,7 +57,7 @@ def study(bench: Bench) -> None:
         _run(bench, f"{n} by PSO", {"strategy.confidence": c, **swarm})
         for n, c in zip(_LEVELS, confidences, strict=True)
     ]
-    rows = [
+    rows: list[list[Cell]] = [
         [
             name.capitalize(),
             printed,

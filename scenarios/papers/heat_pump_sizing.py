@@ -114,7 +114,7 @@ PAPER = Paper(
         "electric load": ["town.demand_kw"],
         "heat load": ["heating.ua_kw_per_k"],
         "cooling load": ["cooling.ua_kw_per_k"],
-        "wind speed": ["wind.wind_m_s"],
+        "hub height": ["wind.hub_height_m"],
         "turbine efficiency": ["mgt.efficiency"],
         "battery cycle life": ["battery.cycle_life"],
     },

@@ -1,7 +1,7 @@
 """Hasheminasab and Besmi: isolated and connected, with and without CHP."""
 
 import cosim
-from cosim.studies.reproduce import Bench, Paper
+from cosim.studies.reproduce import Bench, Cell, Paper
 
 from ._shared import above_percent, draw_balance, less, listed, rising
 
@@ -49,9 +49,9 @@ def study(bench: Bench) -> None:
     bench.finding(claim, "stated, with no figures", ours, not less(modes["Both in full"], modes[dearest]))
     if bench.findings_only:
         return
-    rows = [
+    rows: list[list[Cell]] = [
         [
-            name.capitalize()[:1] + name[1:],
+            name[:1].upper() + name[1:],
             *(x for pair in zip(printed, (total, fuel, total - fuel), strict=True) for x in pair),
         ]
         for (name, (_, printed)), total, fuel in zip(_CASES.items(), totals, gas, strict=True)
@@ -76,7 +76,7 @@ def study(bench: Bench) -> None:
 
 
 def _cap(bench: Bench, runs: dict[str, cosim.Result]) -> None:
-    rows = []
+    rows: list[list[Cell]] = []
     for name, free in runs.items():
         cap_kg = _CAP * free.summary["co2_kg"]
         capped = cosim.run(

@@ -1,0 +1,57 @@
+"""The commands that simulate whole runs."""
+
+from typing import Annotated
+
+import typer
+
+from .common import Json, Nominal, Out, Seed, Set, Source, finish, overrides, progress_bar, target
+
+
+def run(
+    scenario: Source,
+    strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Run under another strategy.")] = None,
+    nominal: Nominal = False,
+    sample: Annotated[int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")] = None,
+    changes: Set = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Simulate a scenario, and show its cost, energy and reliability."""
+    from ..report.terminal import run_report
+    from ..scenario.loading import load
+
+    given = {"seed": seed, "sample": sample, "nominal": nominal or (None if sample is None else False)}
+    loaded = load(scenario, overrides(changes, given), strategy=strategy)
+    out = target(out, as_json, scenario)
+    with progress_bar() as progress:
+        from ..studies.run import run as simulate
+
+        result = simulate(loaded, progress=progress)
+    finish(result, run_report, out, as_json)
+
+
+def compare(
+    scenario: Source,
+    strategies: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="Default: the scenario's own, its `strategies`, and milp.")
+    ] = None,
+    samples: Annotated[int, typer.Option(metavar="N", min=1, help="Histories to meet, for paired differences.")] = 1,
+    nominal: Nominal = False,
+    bound: Annotated[bool, typer.Option(help="Work out the perfect-foresight bound.")] = True,
+    changes: Set = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run strategies on the same weather, errors and failures, and set them side by side."""
+    from ..report.comparison import comparison_report
+    from ..scenario.loading import load
+    from ..studies.compare import compare as study
+
+    loaded = load(scenario, overrides(changes, {"seed": seed, "nominal": nominal or None}))
+    names = None if strategies is None else [name.strip() for name in strategies.split(",") if name.strip()]
+    out = target(out, as_json, scenario, "compare")
+    with progress_bar() as progress:
+        result = study(loaded, names, samples=samples, bound=bound, progress=progress)
+    finish(result, comparison_report, out, as_json)
