@@ -129,4 +129,5 @@ strategy:
     cooling: 0.8                                      # assumed: it is misprinted as 12
   electric_cooling_share: 0.5                         # assumed
   end_soc: free                                       # derived: the paper has no end condition. Stores start empty.
-  gap: 0.001                                          # assumed
+  gap: 0.01                                           # assumed, as is the next: finer plans take many minutes
+  curve_pieces: 2                                     # assumed

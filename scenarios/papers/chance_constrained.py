@@ -52,7 +52,11 @@ def study(bench: Bench) -> None:
         )
     if bench.findings_only:
         return
-    swarm = {"strategy.solver": "pso", "strategy.swarm": {"particles": 6, "iterations": 3} if bench.quick else None}
+    swarm: dict[str, object] = {
+        "strategy.solver": "pso",
+        "strategy.swarm": {"particles": 6, "iterations": 3} if bench.quick else None,
+    }
+    swarm["strategy.gap"] = 1  # of the MILP that is solved beside the swarm, which is not used here
     swarmed = [
         _run(bench, f"{n} by PSO", {"strategy.confidence": c, **swarm})
         for n, c in zip(_LEVELS, confidences, strict=True)
