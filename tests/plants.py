@@ -152,10 +152,26 @@ class RandomPlant:
             name = self.add("grid", ["electricity"], import_kw=self.kw(), buy_per_kwh=self.series(0, 0.3), **keys)
             self.ratings_kw[name] = (-50, 50)
 
+    def with_rooms(self):
+        """Add buildings with thermal mass. One's time constant may be a lag's."""
+        uniform = self.random.uniform
+        for _ in range(self.random.randint(1, 2)):
+            sides = {"heat": {"heat_to_c": self.random.choice([20, hourly(*[16, 20, 20] * (HOURS // 3))])}}
+            sides["cooling"] = {"cool_to_c": 24}
+            carriers = self.random.choice([["heat"], ["cooling"], ["heat", "cooling"]])
+            keys = {key: value for carrier in carriers for key, value in sides[carrier].items()}
+            keys |= self.maybe(
+                comfort_min_c=19, comfort_max_c=23, initial_c=uniform(10, 30), voll_per_kwh=2, priority=1
+            )
+            mass = {"ua_kw_per_k": 2, "capacity_kwh_per_k": self.random.choice([2, uniform(1, 60)])}
+            name = self.add("building", carriers, outdoor_c=self.series(-10, 40), **mass, **keys)
+            self.devices[name].pop("failure", None)
+        return self
+
     def events(self):
         events = []
         for _ in range(self.random.randint(0, 4)):
-            name = self.random.choice(list(self.devices))
+            name = self.random.choice([name for name in self.devices if not name.startswith("building")])
             event = {"at": self.span(60 * HOURS - 1), "duration": self.span(200), "device": name, "action": "fail"}
             if self.devices[name]["type"] in ("load", "grid"):
                 event |= self.random.choice([{}, {"action": "scale", "factor": 1.5}])

@@ -3,6 +3,7 @@
 from cosim.engine import plant as pl
 from cosim.engine.jit import borrow, compiled, kernel
 from cosim.engine.physics.converters import IDLING, clipped_kw, is_committed
+from cosim.engine.physics.rooms import allowed_kw
 from cosim.engine.physics.routing import buses_of, members
 from cosim.engine.plant import COOLING, ELECTRICITY, HEAT, UNLIMITED, Floats, Part, Plant
 
@@ -30,6 +31,8 @@ def follow_plan(plant: Plant, units_kw: Floats, parts_kw: Floats, levels_kw: Flo
                 enter(p, part.carrier, part.bus, unit.plan_kw)
         elif part.role == pl.EXCHANGE and part.carrier != pl.FUEL:
             moves.trade(p, part, parts_kw[index])
+        elif part.room != pl.NONE and parts_kw[index] < UNLIMITED:
+            _condition(p, index, parts_kw[index], levels_kw[index])
         elif part.role <= pl.DEMAND and parts_kw[index] < UNLIMITED:
             _hold_back(p, part, parts_kw[index], levels_kw[index])
     for _ in range(_ROUNDS):
@@ -65,6 +68,16 @@ def _hold_back(p: Plant, part: Part, planned_kw: float, level_kw: float) -> None
         banded = planned_kw >= level_kw * (1.0 - part.tolerance) - 10.0 * _ROUNDING_KW and level_kw > 0.0
         part.plan_kw = actual_kw * max(planned_kw / level_kw, 1.0 - part.tolerance) if banded else part.plan_kw
     enter(p, part.carrier, part.bus, (actual_kw - part.plan_kw) * (1.0 if part.role == pl.DEMAND else -1.0))
+
+
+@kernel
+def _condition(p: Plant, index: int, planned_kw: float, level_kw: float) -> None:
+    """Heat or cool a building as planned. Unless it was to go short, it gets at least what its thermostat asks."""
+    part = p.parts[index]
+    wanted_kw = -most_kw(p, part)
+    least_kw = wanted_kw if planned_kw >= level_kw - 10.0 * _ROUNDING_KW else 0.0
+    part.plan_kw = min(max(planned_kw, least_kw), allowed_kw(p, index) * (part.stop - part.first))
+    enter(p, part.carrier, part.bus, wanted_kw - part.plan_kw)
 
 
 @kernel

@@ -65,10 +65,11 @@ def perfect_foresight(scenario: Scenario) -> dict[str, Any] | None:
         return None
     plan = optimiser.read(outcome.x)
     firm_kwh = 0.0
+    shed_kw = {side.part: each.shed_kw(side, outcome.x) for each in optimiser.rooms for side in each.sides}
     for index in window.parts(pl.DEMAND):
         least_kw = plan.levels_kw[:, index] * (1 - window.plant.parts[index].tolerance)
         free = window.inputs[:, index, pl.PENALTY] == 0
-        firm_kwh += float(((least_kw - plan.parts_kw[:, index]).clip(0) * free) @ window.hours)
+        firm_kwh += float((shed_kw.get(index, least_kw - plan.parts_kw[:, index]).clip(0) * free) @ window.hours)
     return {
         "operating_cost": float(outcome.bound),
         "unpriced_unserved_kwh": firm_kwh if firm_kwh > TOLERANCE else 0.0,

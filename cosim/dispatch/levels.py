@@ -35,12 +35,12 @@ class Loads:
 
     def __init__(self, sheet: Sheet, by_priority: bool) -> None:
         self.sheet = sheet
-        self._served: dict[int, tuple[Floats, list[Term]]] = {}  # a constant and terms, for each load
+        self.served: dict[int, tuple[Floats, list[Term]]] = {}  # a constant and terms, for each load
         self.true_costs: list[Term] = []  # what corrects the worth that priority has raised
-        alike: dict[tuple[float, int, bytes], list[int]] = defaultdict(list)
+        alike: dict[tuple[float, int, bytes, int], list[int]] = defaultdict(list)
         for index in sheet.window.parts(pl.DEMAND):
             part = sheet.plant.parts[index]
-            alike[part.priority, part.bus, sheet.window.inputs[:, index, pl.PENALTY].tobytes()].append(index)
+            alike[part.priority, part.bus, sheet.window.inputs[:, index, pl.PENALTY].tobytes(), part.room].append(index)
         priority = None
         below = highest = np.zeros(len(sheet.hours))  # the worth of the loads below; infinite where one is firm
         for key in sorted(alike):
@@ -73,7 +73,7 @@ class Loads:
                 band: Ints = sheet.columns(level_kw * part.tolerance)
                 sheet.nudge(band, -0.5 if len(terms) == 1 else 3.0)
                 terms.append((band, 1.0))
-            self._served[index] = least_kw[index], terms
+            self.served[index] = least_kw[index], terms
             sheet.wanted_kw[part.bus] += least_kw[index]
             sheet.flows[part.bus] += [(columns, -np.asarray(factor)) for columns, factor in terms]
             sheet.run(index, terms, least_kw[index])
@@ -82,7 +82,7 @@ class Loads:
         return False
 
     def write(self, plan: Plan, x: Floats) -> None:
-        for index, (least_kw, terms) in self._served.items():
+        for index, (least_kw, terms) in self.served.items():
             served_kw = least_kw + sum(x[columns] * np.asarray(factor) for columns, factor in terms)
             in_full = np.abs(served_kw - plan.levels_kw[:, index]) <= 5 * TOLERANCE
             plan.parts_kw[:, index] = np.where(in_full, UNLIMITED, np.maximum(served_kw, 0))

@@ -8,6 +8,7 @@ import numpy as np
 from ..engine import plant as pl
 from ..engine.plant import CARRIERS, FUEL, Floats, field
 from ..engine.roles import Store
+from .comfort import Rooms
 from .commitment import Fleet, fleets
 from .dumping import Dumping
 from .levels import Loads, Renewable
@@ -45,7 +46,14 @@ class Optimiser:
         for index in window.parts(pl.CONVERTER):
             converters += fleets(sheet, index, terms.most_pieces, terms.for_bound)
         stores = [self._storage(index) for index in window.parts(pl.STORE) if window.plant.parts[index].capacity_kwh]
-        self.blocks: list[Block] = [Loads(sheet, not terms.for_bound), *converters, *stores]
+        loads, demands, rooms = (
+            Loads(sheet, not terms.for_bound),
+            window.parts(pl.DEMAND),
+            field(window.plant.parts, "room"),
+        )
+        buildings = [[n for n in demands if rooms[n] == index] for index in demands if rooms[index] == index]
+        self.rooms = [Rooms(sheet, indices, loads, terms.for_bound) for indices in buildings]
+        self.blocks: list[Block] = [loads, *self.rooms, *converters, *stores]
         self.blocks += [Renewable(sheet, index) for index in window.parts(pl.SOURCE)]
         ample_kw = self._ample_kw(stores)
         self.blocks += [Tie(sheet, index, ample_kw) for index in window.parts(pl.EXCHANGE)]
@@ -72,6 +80,7 @@ class Optimiser:
         """More than any flow can be, yet finite. Trade between two ties that have no limits is held to it."""
         window, parts = self.window, self.window.plant.parts
         kw = sum(2 * window.level_kw(n).max() for role in (pl.SOURCE, pl.DEMAND) for n in window.parts(role))
+        kw += sum(side.most_kw.max() for building in self.rooms for side in building.sides)
         kw += sum(bank.charge_kw.max() + bank.discharge_kw.max() for store in stores for bank in store.banks)
         kw += sum(window.units(n).max() * parts[n].intake_kw for n in window.parts(pl.EXCHANGE))
         for index in window.parts(pl.CONVERTER):

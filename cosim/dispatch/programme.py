@@ -129,7 +129,7 @@ class Solver:
 
     def forbid(self, columns: Ints, forbidden: bool = True) -> None:
         """Hold columns at 0, or free them again."""
-        self.bound(columns, self.low[columns], self.high[columns] * 0.0 if forbidden else self.high[columns])
+        self.bound(columns, self.low[columns], np.zeros(len(columns)) if forbidden else self.high[columns])
 
     def limit(self, weights: Floats, most: float) -> None:
         columns = np.flatnonzero(weights).astype(np.int32)

@@ -14,7 +14,7 @@ from .window import Window
 
 # Goals that are met before cost is counted, the first before the second. Loads rank by falling priority.
 # The first gives way only where a unit that may not stop has no input to run on.
-MUST_RUN, FIRM_LOAD, CO2_CAP, RESERVE, STORED_ENERGY = range(5)
+MUST_RUN, FIRM_LOAD, CO2_CAP, COMFORT, RESERVE, STORED_ENERGY = range(6)
 Rank = tuple[int, float]
 
 

@@ -103,6 +103,8 @@ class Outlook:
         edges_s[0] = max(edges_s[0], clock.now_s)
         inputs = inputs_at(plant, plant.forecast, np.arange(first, stop))
         for index, track in self._tracks.items():
+            if plant.parts[index].room != pl.NONE:  # it follows its temperatures, which are known
+                continue
             inputs[:, index, pl.LEVEL] = self._predict(track, now, stop)[first - now :]
             if measured and first == now:
                 inputs[0, index, pl.LEVEL] = track.actual_kw[now]

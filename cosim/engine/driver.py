@@ -143,6 +143,7 @@ class CompiledDriver:
         parts = np.asarray(self._start.parts)
         held = (parts["stop"] - parts["first"])[np.isin(parts["role"], (pl.CONVERTER, pl.STORE))].sum()
         width = UNIT_STATE * held + PART_STATE * np.count_nonzero(parts["role"] == pl.EXCHANGE)
+        width += np.count_nonzero(parts["room"] != NONE)
         if steps * width > _MOST_TRAIL_VALUES:
             return
         sums = np.zeros((steps + 1, 2 + np.count_nonzero(parts["role"] == pl.DEMAND)))

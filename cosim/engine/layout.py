@@ -11,11 +11,12 @@ from ..scenario.timeline import seconds
 from . import plant as pl
 from .design import Design, Member
 from .forecast_errors import with_errors
+from .lay_dynamics import lay_room, part_rates
 from .network import Node
 from .physics.draws import base_key, sample_key
 from .physics.rainflow import STACK
 from .plant import CARRIERS, NONE, UNLIMITED, Floats, Part, Plant, field, table
-from .roles import Converter, Demand, Exchange, Link, Points, Role, Source, Store, Terms, Varying
+from .roles import Conditioning, Converter, Demand, Exchange, Link, Points, Role, Source, Store, Terms, Varying
 
 _RECORDED = {
     pl.SOURCE: (pl.ASKED, pl.POTENTIAL, pl.MISSED),
@@ -66,6 +67,7 @@ class Layout:
             self._add_part(index, first, member, role)
             first += member.count
         self._inherit_priorities(roles)
+        part_rates(self._parts, self._rates)
         self.plant = self._assemble()
         self.draw_errors(design.scenario.sample)
 
@@ -78,7 +80,7 @@ class Layout:
     def _add_part(self, index: int, first: int, member: Member, role: Role) -> None:
         part = self._parts[index]
         part.first, part.stop, part.scale, part.sell_scale = first, first + member.count, 1.0, 1.0
-        part.carrier = part.bus = part.far_bus = part.supply = part.window = NONE
+        part.carrier = part.bus = part.far_bus = part.supply = part.window = part.room = NONE
         self._fill(part, "part", index)
         self._feed(index, pl.OM, member.om_per_kwh)
         self._feed(index, pl.CO2_FACTOR, member.co2_kg_per_kwh)
@@ -98,6 +100,9 @@ class Layout:
             part.role, part.priority, part.tolerance = pl.DEMAND, role.priority, role.tolerance
             self._add_level(index, member, role)
             self._feed(index, pl.PENALTY, role.voll_per_kwh)
+            if isinstance(role, Conditioning):
+                for slot, temperature_c in lay_room(part, self.parts_of[member.node][0], role).items():
+                    self._feed(index, slot, temperature_c)
         elif isinstance(role, Store):
             self._add_store(part, role)
         elif isinstance(role, Exchange):
@@ -230,6 +235,7 @@ class Layout:
         recorded = np.zeros((len(self._parts) + len(CARRIERS), pl.ACCOUNTS), bool)
         for index, part in enumerate(self._parts):
             recorded[index, _RECORDED[part.role]] = True
+            recorded[index, pl.STORED] |= part.room == index
             recorded[index, : len(CARRIERS)] = field(self._ports, "bus")[index] != NONE
             if part.carrier != NONE:
                 recorded[index, part.carrier] = True
@@ -244,6 +250,7 @@ class Layout:
         clock[0].fuel_limited = any(
             part.carrier == pl.FUEL and part.role != pl.CONVERTER and part.max_kw < UNLIMITED for part in self._parts
         )
+        clock[0].has_rooms = bool(field(self._parts, "mass_kwh_per_k").any())
         forecast = np.empty((timeline.steps, len(self._series)))
         for column, values in enumerate(self._series.values()):
             forecast[:, column] = values
@@ -280,6 +287,7 @@ class Layout:
             offer=np.zeros((buses, terms)),
             moved=np.zeros((buses, terms)),
             scratch=np.zeros((pl.SCRATCH, terms)),
+            warmth=np.tile([*self._rates, 0.0], (4, 1)),
             reversals=reversals,
             totals=np.zeros(columns.shape),
             carries=np.zeros(columns.shape),

@@ -33,7 +33,9 @@ SOURCES, SELLERS, BUYERS, MAKERS, STORES, CONSUMERS, LINKS = range(7)
 GROUPS = 7
 
 # Columns of `Plant.inputs`: what may change from step to step. GAIN + carrier is a converter's output.
-LEVEL, BUY, SELL, OM, PENALTY, CO2_FACTOR, GAIN = range(7)
+LEVEL, BUY, SELL, OM, PENALTY, CO2_FACTOR = range(6)
+OUTDOOR, SET_TO, AHEAD_TO, COMFORT = range(6, 10)  # a building's temperatures; COMFORT + 1 is the top of its band
+GAIN = 11
 INPUTS = GAIN + len(CARRIERS)
 
 # Accounts of the ledger. The first four are the net energy into each carrier's buses.
@@ -41,7 +43,8 @@ ASKED, DELIVERED, POTENTIAL, MISSED, TAKEN, GIVEN, TRANSITIONAL, DUMPED = range(
 BILL, DEMAND_CHARGE, OM_COST, PENALTY_COST, CO2 = range(12, 17)
 STARTS, STOPS, UNSERVED_H, INTERRUPTIONS, STORED, WORST, UNPRICED = range(17, 24)
 FIXED_CHARGE = 24  # with what brings a bill up to its minimum
-ACCOUNTS = 25
+COLD_H, HOT_H, COLD_KH, HOT_KH = range(25, 29)  # a building's; its STORED is its temperature
+ACCOUNTS = 29
 
 PERIODS = 6  # of a month, each with a demand charge on its own peak
 
@@ -84,6 +87,17 @@ class Part:
     decay_per_h: float
     in_wear_per_kwh: float
     out_wear_per_kwh: float
+
+    mass_kwh_per_k: float  # of a building, whose `decay_per_h` is UA over this
+    room: int  # the part that holds its temperature, or NONE
+    indoor_c: float
+    lowest_c: float  # so far
+    highest_c: float
+    habitable_min_c: float
+    habitable_max_c: float
+    first_harsh_s: float  # when it was first not habitable, since this was last made infinite
+    drawn_kw: float  # by each unit, until the next decision
+    needed_kw: float  # what it lacks of this is unserved
 
     demand_charge_per_kw: float
     demand_window_s: float
@@ -167,7 +181,7 @@ class Unit:
     saved_kw: float
     saved_back_kw: float
 
-    low_kw: float  # during a segment: limits, clipped set-point, and charge that makes up for loss
+    low_kw: float  # during a segment: limits, clipped set-point, and what it takes that it can best do without
     base_kw: float
     high_kw: float
     hold_kw: float
@@ -198,6 +212,7 @@ class Clock:
     slack_kw: float  # differences below this are rounding
     co2_price_per_kg: float
     fuel_limited: bool
+    has_rooms: bool
 
 
 Row_co = TypeVar("Row_co", covariant=True)
@@ -251,6 +266,7 @@ class Plant(NamedTuple):
     offer: Floats
     moved: Floats
     scratch: Floats
+    warmth: Floats  # `rates` and then a building's own; below it, three signals over those
     reversals: Floats
 
     totals: Floats  # part, or len(parts) + carrier; account

@@ -89,6 +89,27 @@ class Demand:
 
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
+class Mass:
+    """Rooms at one temperature, which a device's heating and cooling share. Each pair is the lowest and highest."""
+
+    capacity_kwh_per_k: Positive
+    ua_kw_per_k: Positive
+    outdoor_c: Varying
+    initial_c: float
+    comfort_c: tuple[Varying | None, Varying | None]
+    habitable_c: tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True, config=_CHECKED)
+class Conditioning(Demand):
+    """The heating or cooling of a `Mass`, heating first. `demand_kw` is what would hold it at `set_to_c`."""
+
+    mass: Mass
+    set_to_c: Varying
+    ahead_to_c: Varying  # how far a plan may pre-heat or pre-cool
+
+
+@dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Converter:
     """One input and any outputs, all of which follow the flow that it is rated by.
 

@@ -11,7 +11,7 @@ from ..scenario.schema import suggest
 from ..scenario.site import Site
 from ..scenario.timeline import seconds
 from .network import Node
-from .roles import Demand, Exchange, Link, Role, Store
+from .roles import Conditioning, Demand, Exchange, Link, Role, Store
 
 if TYPE_CHECKING:
     from .design import Member
@@ -72,6 +72,8 @@ def check_script(event: Event, scenario: Scenario, members: Mapping[Node, "Membe
 
 def _check_target(event: Event, member: "Member", site: Site) -> None:
     name = member.node.name
+    if isinstance(member.roles[0], Conditioning):
+        site.refuse("device", f"{name} has thermal mass, and takes no events; change its outdoor_c or what supplies it")
     if event.units and event.units > member.count:
         site.refuse("units", f"is {event.units}, but {name} has only {member.count}")
     if event.action == "scale" and not any(isinstance(role, Demand | Exchange) for role in member.roles):

@@ -141,6 +141,8 @@ class Simulation:
         levels_kw |= self._levels("available_kw", pl.SOURCE, available_kw)
         downs = {self._node("units_down", name): count for name, count in (units_down or {}).items()}
         downs = {n: _whole(f"units_down of {n.name}", count, len(self._model.units[n])) for n, count in downs.items()}
+        for node in (node for node, count in downs.items() if count):
+            self._refuse_mass("units_down", node)
         for node, count in downs.items():
             self._hold_down(node, count)
         now_kw = self._model.plant.actual[self._step]
@@ -225,10 +227,16 @@ class Simulation:
             if len(parts) != 1 or not model.units[node]:
                 what = "demand" if role == pl.DEMAND else "renewable source"
                 raise InputError(f"{key} names {name}, but is for a device that has units and just one {what}")
+            if kw is not None:
+                self._refuse_mass(key, node)
             if not (kw is None or (isinstance(kw, float | Real) and 0 <= float(kw) <= limits.MAGNITUDE)):
                 raise InputError(f"{key} of {name} must be a finite number from 0; got {shown(kw)}")
             levels_kw[self._columns[parts[0]]] = None if kw is None else float(kw) / len(model.units[node])
         return levels_kw
+
+    def _refuse_mass(self, key: str, node: Node) -> None:
+        if self._model.plant.parts[self._model.layout.parts_of[node][0]].room != pl.NONE:
+            raise InputError(f"{key} names {node.name}, which has thermal mass, so its thermostat sets its demand")
 
     def _hold_down(self, node: Node, count: int) -> None:
         """Keep those that are held already, and take working units before others."""

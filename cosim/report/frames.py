@@ -1,5 +1,7 @@
 """A run's time series and event log, as pandas frames."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from ..engine import plant as pl
 from ..engine.books import Books
 from ..engine.model import Microgrid
 from ..engine.plant import CARRIERS, FUEL, Floats
+from ..engine.roles import Conditioning
 
 _OWN_COLUMNS = {
     pl.SOURCE: {"asked_kw": pl.ASKED, "available_kw": pl.POTENTIAL, "curtailed_kw": pl.MISSED},
@@ -55,10 +58,24 @@ def series_frame(model: Microgrid) -> pd.DataFrame:
             if part.role == pl.STORE:
                 capacity_kwh = part.capacity_kwh * (part.stop - part.first)
                 wanted[f"{prefix}.soc"] = [index], pl.STORED, 1 / capacity_kwh if capacity_kwh else 0
+            if part.room == index and part.stop > part.first:
+                wanted[f"{prefix}.indoor_c"] = [index], pl.STORED, 1
     values: Floats = np.empty((len(wanted), timeline.steps))
     for column, (rows, account, factor) in enumerate(wanted.values()):
         values[column] = books.by_step(rows, account) * factor + 0.0  # no negative zeros
-    return pd.DataFrame(values.T, timeline.index(timeline.edges_s[:-1]), list(wanted), copy=False)
+    frame = pd.DataFrame(values.T, timeline.index(timeline.edges_s[:-1]), list(wanted), copy=False)
+    given = {name: np.broadcast_to(means, timeline.steps) for name, means in _temperatures_c(model)}
+    return pd.concat([frame, pd.DataFrame(given, frame.index)], axis=1) if given else frame
+
+
+def _temperatures_c(model: Microgrid) -> Iterator[tuple[str, Floats | float]]:
+    """What the indoor temperature is to be seen against."""
+    for node, member in model.design.members.items():
+        if member.count and isinstance(role := member.roles[0], Conditioning):
+            given = role.mass.outdoor_c, *role.mass.comfort_c
+            for key, each in zip(("outdoor_c", "comfort_min_c", "comfort_max_c"), given, strict=True):
+                if each is not None:
+                    yield f"devices.{node.name}.{key}", model.design.timeline.means(each)
 
 
 def event_frame(model: Microgrid) -> pd.DataFrame:

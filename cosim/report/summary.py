@@ -13,6 +13,7 @@ from ..engine.design import Design
 from ..engine.model import Microgrid
 from ..engine.network import Node
 from ..engine.plant import CARRIERS, FUEL, NONE, field
+from ..engine.roles import Conditioning
 from ..errors import InputError
 from ..scenario.plugins import raised
 from .versions import version_warnings
@@ -115,6 +116,8 @@ def _device(model: Microgrid, books: Books, name: str) -> dict[str, float]:
         figures |= _role_figures(books, role, indices)
     if pl.STORE in by_role:
         figures["life_years"] = min(lives, default=costs.life_years(device, scenario.economics))
+    if device.count and isinstance(first := model.design.members[node].roles[0], Conditioning):
+        figures |= {"initial_indoor_c": first.mass.initial_c} | _comfort(books, rows[0])
     worst_kw = {CARRIERS[plant.parts[n].carrier]: books.by_step([n], pl.WORST) for n in by_role.get(pl.DEMAND, ())}
     try:
         own = {str(key): float(value) for key, value in device.figures(model.design.site.at(*node), worst_kw).items()}
@@ -122,6 +125,16 @@ def _device(model: Microgrid, books: Books, name: str) -> dict[str, float]:
     except Exception as error:
         raise InputError(f"after the run, the device {name} ({device.type_name()}) {raised(error)}") from error
     return figures | own
+
+
+def _comfort(books: Books, index: int) -> dict[str, float]:
+    """For any one unit of a building, since all are at one temperature."""
+    part = books.plant.parts[index]
+    figures = {"min_indoor_c": part.lowest_c, "max_indoor_c": part.highest_c, "final_indoor_c": part.indoor_c}
+    for unit, account in (("h", pl.COLD_H), ("kh", pl.COLD_KH)):
+        cold, hot = books.total([index], account), books.total([index], account + 1)
+        figures |= {f"too_cold_{unit}": cold, f"too_warm_{unit}": hot, f"discomfort_{unit}": cold + hot}
+    return {key: float(value) for key, value in figures.items()}
 
 
 def _fuel_co2_kg(plant: pl.Plant, index: int) -> float:

@@ -130,4 +130,18 @@ def run_report(summary: dict[str, Any]) -> Printout:
     subtitle = f"{period(summary)}; {summary['strategy']}; {draws}"
     planning = summary["control"] if "windows" in summary["control"] else {}
     co2 = Group(Text(f"CO2: {number(summary['co2_kg'])} kg"), *_control(planning))
-    return page(summary["name"] or "Run", subtitle, [costs, energy, reliability, co2], summary["warnings"])
+    blocks = [costs, energy, reliability, *comfort_table(summary), co2]
+    return page(summary["name"] or "Run", subtitle, blocks, summary["warnings"])
+
+
+def comfort_table(summary: dict[str, Any]) -> list[Table]:
+    """If any building has thermal mass."""
+    keys = {
+        "Lowest, °C": "min_indoor_c",
+        "Highest, °C": "max_indoor_c",
+        "Outside the band, h": "discomfort_h",
+        "K·h": "discomfort_kh",
+    }
+    rooms = {name: each for name, each in summary["devices"].items() if "discomfort_kh" in each}
+    rows = [(name, *(each[key] for key in keys.values())) for name, each in rooms.items()]
+    return [table(["Indoors", *keys], rows)] if rows else []

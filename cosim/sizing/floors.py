@@ -72,8 +72,9 @@ def most_earned(layout: Layout) -> Floats:
 
 def has_fixed_demand(layout: Layout) -> bool:
     """Whether every sample has the demand and the renewables of the series, or less of the renewables."""
-    failing = any(member.failure and isinstance(role, Demand) for member, role in layout.roles)
-    return not (failing or layout.design.scripts or layout.plant.actual is not layout.plant.forecast)
+    varies = any(member.failure and isinstance(role, Demand) for member, role in layout.roles)
+    varies |= bool(layout.plant.clock[0].has_rooms)  # whose demand depends on how they were served
+    return not (varies or layout.design.scripts or layout.plant.actual is not layout.plant.forecast)
 
 
 class Capacity:

@@ -2,6 +2,7 @@
 
 Its second stage dispatches each scenario of each typical day with foresight, and linearly: converters have their
 full-load efficiency and no minimum, start cost, ramp or lag, and each store ends a day as it began it.
+A building is held at its set temperature, as if it had no thermal mass.
 """
 
 import math

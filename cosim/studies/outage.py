@@ -14,7 +14,7 @@ from ..engine.fork import state_bytes
 from ..engine.model import Microgrid
 from ..engine.network import Node
 from ..engine.plant import Floats, field
-from ..engine.roles import Demand
+from ..engine.roles import Conditioning, Demand
 from ..errors import InputError
 from ..report.survival import Outage, summarise_survival
 from ..scenario.loading import load
@@ -64,12 +64,18 @@ def outage(
             if progress:
                 progress(len(found), len(tasks))
     survived_h = dict(zip(losses, np.concatenate(found).reshape(len(losses), steps, -1), strict=True))
-    return summarise_survival(design, survived_h, priorities, duration_s / 3600)
+    return summarise_survival(design, survived_h, priorities, _buildings(design), duration_s / 3600)
 
 
 def _priorities(design: Design) -> list[int]:
     members = [member for member in design.members.values() if member.count]
     return sorted({role.priority for member in members for role in member.roles if isinstance(role, Demand)})
+
+
+def _buildings(design: Design) -> dict[str, tuple[float, float]]:
+    """Those with thermal mass, and the temperatures between which each is habitable."""
+    firsts = {node.name: member.roles[0] for node, member in design.members.items() if member.count}
+    return {name: role.mass.habitable_c for name, role in firsts.items() if isinstance(role, Conditioning)}
 
 
 def _losses(design: Design, names: Sequence[str] | None, units: int | None, pairs: bool) -> dict[str, Loss]:
@@ -105,13 +111,19 @@ class Trial:
         self.design, self.calm = Design(scenario), Design(scenario.model_copy(update={"events": ()}))
 
     def run(self, loss: Loss, duration_s: float, starts: range) -> Floats:
-        """Hours to the first unserved load, by start step and priority; infinite if there is none in time."""
+        """Hours to the first unserved load, by start step and priority; infinite if there is none in time.
+
+        After the priorities come the buildings, with the hours until they are no longer habitable.
+        """
         normal, twin = Microgrid(self.design, for_study=True), Microgrid(self.calm, for_study=True)
         parts, timeline = twin.plant.parts, self.design.timeline
         demands = (field(parts, "role") == pl.DEMAND) & (field(parts, "stop") > field(parts, "first"))
         levels = [np.flatnonzero(demands & (field(parts, "priority") == p)).tolist() for p in _priorities(self.design)]
         first_short_s, on = field(parts, "first_short_s"), field(twin.plant.units, "on")
         pairs = list(zip(state_bytes(twin.plant), state_bytes(normal.plant), strict=True))
+        rooms = [twin.layout.parts_of[Node("devices", name)][0] for name in _buildings(self.design)]
+        first_harsh_s = field(parts, "first_harsh_s")
+        levels += [[len(parts) + index] for index in rooms]
         survived_s = np.empty((len(starts), len(levels)))
         for _ in range(starts.start):
             normal.step()
@@ -125,13 +137,14 @@ class Trial:
                     twin.units[node], key=lambda agent: (not twin.health[agent.rows[0]], not on[agent.rows[0]])
                 )
                 twin.health[[row for agent in ranked[:count] for row in agent.rows]] = 0
-            first_short_s[:], begun_s, times_s = math.inf, normal.now_s, [math.inf] * len(levels)
+            first_short_s[:] = first_harsh_s[:] = math.inf
+            begun_s, times_s = normal.now_s, [math.inf] * len(levels)
             while twin.now_s - begun_s < duration_s and math.inf in times_s:
                 if not twin.running:
                     twin.wrap_round()
                     begun_s -= timeline.end_s
                 twin.step()
-                shorts_s = first_short_s.tolist()
+                shorts_s = first_short_s.tolist() + first_harsh_s.tolist()
                 times_s = [
                     min(shorts_s[n] for n in level) - begun_s if t == math.inf else t
                     for t, level in zip(times_s, levels, strict=True)

@@ -37,7 +37,7 @@ from ..plant import (
     WORST,
     Plant,
 )
-from . import rainflow, stores
+from . import rainflow, rooms, stores
 from .balance import balance
 from .converters import port_gains
 from .ledger import book, book_shortfall, note_loss
@@ -99,6 +99,8 @@ def _pass_time(p: Plant, span_h: float) -> None:
             rated_kwh = _pass_store(p, index, span_h)
         else:
             rated_kwh = _pass_other(p, index, span_h)
+        if p.parts[index].room == index and p.parts[index].stop > p.parts[index].first:
+            rooms.pass_time(p, index, span_h)
         book(p, index, OM_COST, rated_kwh * p.inputs[index, OM])
         book(p, index, CO2, rated_kwh * p.inputs[index, CO2_FACTOR])
         if p.parts[index].asked_kw < UNLIMITED:
@@ -197,9 +199,15 @@ def _pass_other(p: Plant, index: int, span_h: float) -> float:
         else:
             book(p, index, BILL, kwh * p.inputs[index, SELL] * part.sell_scale)
         return max(kwh, 0.0)
+    if part.room != NONE:
+        potential_kw = -part.needed_kw * (part.stop - part.first)
     net[0] -= potential_kw * (part.accepted if part.role == DEMAND else 1.0)  # now what is shed, or less the curtailed
+    potential_kwh = abs(potential_kw) * span_h
+    if part.room != NONE and -kwh > potential_kwh:  # what it takes beyond its need is demand as far as it is served
+        potential_kwh = -kwh
+        constant(net, 0.0)
     missed_kwh = 0.0 if is_nil(p, net) else abs(dot(net, p.scratch[WEIGHTS]))
-    book(p, index, POTENTIAL, abs(potential_kw) * span_h)
+    book(p, index, POTENTIAL, potential_kwh)
     book(p, index, MISSED, missed_kwh)
     book(p, index, PENALTY_COST, missed_kwh * p.inputs[index, PENALTY])
     if part.role == SOURCE and part.asked_kw >= UNLIMITED:

@@ -41,6 +41,7 @@ _TURNS = (
     (STORES, TAKE_LESS),
     (STORES, LET_LOSE),
     (STORES, GIVE_MORE),
+    (CONSUMERS, LET_LOSE),  # buildings that are winning back their temperature, or running ahead
     (CONSUMERS, TAKE_LESS),
     (STORES, GIVE_LESS),
     (STORES, MAKE_UP_LOSS),
@@ -49,7 +50,7 @@ _TURNS = (
     (BUYERS, TAKE_MORE),
     (SOURCES, GIVE_LESS),
 )
-_UPWARD_TURNS = 7
+_UPWARD_TURNS = 8
 
 
 @kernel
@@ -69,6 +70,9 @@ def find_limits(p: Plant, index: int, unit: Unit) -> None:
         stores.find_limits(part, unit)
     elif part.role == SOURCE:
         unit.low_kw, unit.high_kw = 0.0, p.inputs[index, LEVEL] * unit.available
+    elif part.room != NONE:
+        unit.low_kw = unit.high_kw = -part.drawn_kw
+        unit.hold_kw = max(part.drawn_kw - part.needed_kw, 0.0)
     elif part.role == DEMAND:
         unit.low_kw = unit.high_kw = -p.inputs[index, LEVEL] * part.scale * unit.available
     else:
@@ -113,7 +117,7 @@ def _clip_set_points(p: Plant, index: int) -> None:
         rest_kw -= unit.low_kw + unit.hold_kw
     if part.role == DEMAND:
         served = 1.0
-        if part.asked_kw < UNLIMITED and rest_kw > 0.0:
+        if part.asked_kw < UNLIMITED and rest_kw > 0.0 and part.room == NONE:
             served = min(max(part.asked_kw / rest_kw, 0.0), 1.0 + part.tolerance)
         part.accepted = max(served, 1.0 - part.tolerance)
         for row in range(part.first, part.stop):
@@ -159,15 +163,15 @@ def _settle(p: Plant, carrier: int) -> None:
     for turn in range(0 if lacking else _UPWARD_TURNS, len(_TURNS) if over else _UPWARD_TURNS):
         group, way = _TURNS[turn]
         places = members(p, carrier, group)
-        first = places.start
+        first = places.stop if group == CONSUMERS and way == LET_LOSE and not p.clock[0].has_rooms else places.start
         while first < places.stop and _any(p, carrier, p.short if way <= GIVE_MORE else p.spare):
             stop = first + 1
             while stop < places.stop and p.merit[stop] == p.merit[first]:
                 stop += 1
-            if p.parts[p.order[first]].role == CONVERTER:
-                _starve(p, carrier, first, stop)
-            else:
+            if p.parts[p.order[first]].role != CONVERTER:
                 _take_up(p, carrier, first, stop, way)
+            elif way == TAKE_LESS:
+                _starve(p, carrier, first, stop)
             first = stop
 
 

@@ -24,7 +24,7 @@ from ..plant import (
     Part,
     Plant,
 )
-from . import converters, stores
+from . import converters, rooms, stores
 from .balance import find_limits
 from .draws import uniform
 from .routing import find_islands, members
@@ -72,6 +72,8 @@ def observe(plant: Plant, step: int) -> None:
                 unit.expected_kwh = stores.steady_energy_after(part, unit.stored_kwh, unit.output_kw, wait_h)
                 unit.least_kw = min(stores.spread_kw(part, unit, part.max_kwh, clock.plan_h), 0.0)
                 unit.most_kw = max(stores.spread_kw(part, unit, part.min_kwh, clock.plan_h), 0.0)
+            elif part.room != NONE:
+                unit.least_kw = unit.most_kw = -rooms.wanted_kw(p, index)
             else:
                 find_limits(p, index, unit)
                 unit.least_kw, unit.most_kw = unit.low_kw, unit.high_kw
@@ -96,6 +98,8 @@ def issue(plant: Plant) -> float:
         part = p.parts[index]
         if not failed and _own_step(p, part) == clock.plan_step:
             _take_plan(p, part)
+            if part.room != NONE:
+                rooms.take_set_point(p, index)
         if part.min_up_s + part.min_down_s > 0.0:
             for row in range(part.first, part.stop):
                 unlocks_s = converters.unlocks_s(part, p.units[row])

@@ -53,6 +53,10 @@ def _state(p: Plant, state: Floats, loading: bool, comparing: bool) -> bool:
                 part.month_kwh, part.month_peak_kw = state[place], state[place + 1]
                 part.window, part.window_kwh = int(state[place + 2]), state[place + 3]
             place += _METER_STATE
+        if part.room == index:
+            same &= _held(state, place, part.indoor_c, loading or comparing)
+            part.indoor_c = state[place] if loading else part.indoor_c
+            place += 1
         if part.spell_stop > 0:
             same &= _held(state, place, part.month_owed, loading or comparing)
             same &= _held(state, place + 1, part.year_owed, loading or comparing)

@@ -153,16 +153,35 @@ def spells_above(
 
 
 @kernel
-def peak(p: Plant, signal: Floats, span_h: float) -> float:
-    """The signal's greatest value in the segment: at an end, or where its slope changes sign."""
-    slope = p.scratch[SLOPE]
-    for k in range(len(signal)):
-        slope[k] = -p.rates[k] * signal[k]
-    slack = 1e-12 * size(slope)
-    sign = 1.0 if value(slope, p.rates, 0.0) > 0.0 else -1.0
-    best, t_h = value(signal, p.rates, 0.0), 0.0
+def area_above(signal: Floats, rates: Floats, level: float, span_h: float) -> tuple[float, float]:
+    """Hours above `level`, and the integral of what the signal is above it by."""
+    slack = 1e-14 * (size(signal) + abs(level))
+    sign = 1.0 if value(signal, rates, 0.0) > level else -1.0
+    hours = area = t_h = 0.0
     while t_h < span_h:
-        t_h = crossing(slope, p.rates, sign, 0.0, slack, t_h, span_h)
-        best = max(best, value(signal, p.rates, t_h))
+        end_h = crossing(signal, rates, sign, level, slack, t_h, span_h)
+        if sign > 0.0:
+            hours += end_h - t_h
+            area += integral(signal, rates, end_h) - integral(signal, rates, t_h)
+        t_h, sign = end_h, -sign
+    return hours, max(area - level * hours, 0.0)
+
+
+@kernel
+def peak(p: Plant, signal: Floats, span_h: float) -> float:
+    return greatest(signal, p.rates, p.scratch[SLOPE], span_h)
+
+
+@kernel
+def greatest(signal: Floats, rates: Floats, slope: Floats, span_h: float) -> float:
+    """The signal's greatest value in the segment: at an end, or where its slope changes sign."""
+    for k in range(len(signal)):
+        slope[k] = -rates[k] * signal[k]
+    slack = 1e-12 * size(slope)
+    sign = 1.0 if value(slope, rates, 0.0) > 0.0 else -1.0
+    best, t_h = value(signal, rates, 0.0), 0.0
+    while t_h < span_h:
+        t_h = crossing(slope, rates, sign, 0.0, slack, t_h, span_h)
+        best = max(best, value(signal, rates, t_h))
         sign = -sign
     return best

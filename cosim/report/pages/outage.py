@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..outline import Outline
-from ..survival import survival_report
+from ..survival import habitable_band, survival_report
 from ..terminal import number
 from .clock import MOST_POINTS, day_and_time, step_edges, thin, time_axis
 from .diagram import diagram
@@ -26,6 +26,7 @@ def outage_page(result: "Outage") -> Page:
     fills = {name: colours[outline.groups[name]] if name in outline.groups else Paint(ACCENT) for name in losses}
     sections: dict[str, list[Block]] = {
         "Survival": list(_curves(summary, fills)),
+        "Indoors": list(_habitable(summary, fills)),
         "Ranking": [_ranking(summary, fills)] if len(losses) > 1 else [],
         "Time of the loss": [_by_start(result, fills[summary["loss"]])],
         "Figures": as_printed(*printout.blocks),
@@ -60,7 +61,15 @@ def _curves(summary: dict[str, Any], fills: dict[str, Paint]) -> Iterator[Plot]:
         yield Plot("priorities", title, note, _survival(levels, summary["duration_h"]))
 
 
-def _survival(curves: dict[str, tuple[Paint, dict[str, Any]]], duration_h: float) -> Figure:
+def _habitable(summary: dict[str, Any], fills: dict[str, Paint]) -> Iterator[Plot]:
+    for building, own in list(summary.get("buildings", {}).items())[:_MOST_CURVES]:
+        curves = {name: (fills[name], loss["buildings"][building]) for name, loss in summary["losses"].items()}
+        worst = dict(sorted(curves.items(), key=lambda item: item[1][1]["habitable_h"]["mean"])[:_MOST_CURVES])
+        note = f"The share of start times from which the rooms stay from {habitable_band(own)} for so long."
+        yield Plot(f"habitable.{building}", building, note, _survival(worst, summary["duration_h"], "habitable"))
+
+
+def _survival(curves: dict[str, tuple[Paint, dict[str, Any]]], duration_h: float, what: str = "served") -> Figure:
     traces = [
         {
             "type": "scatter",
@@ -73,7 +82,7 @@ def _survival(curves: dict[str, tuple[Paint, dict[str, Any]]], duration_h: float
         }
         for n, (name, (paint, each)) in enumerate(curves.items())
     ]
-    xaxis, yaxis = axis("Hours since the loss", range=[0, duration_h]), axis("Still served, %", range=[-2, 102])
+    xaxis, yaxis = axis("Hours since the loss", range=[0, duration_h]), axis(f"Still {what}, %", range=[-2, 102])
     legend = {"itemwidth": 45}
     return figure(traces, 320, xaxis=xaxis, yaxis=yaxis, hovermode="x unified", showlegend=True, legend=legend)
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ...engine.plant import CARRIERS
-from ..terminal import number, run_report
+from ..terminal import comfort_table, number, run_report
 from .clock import step_edges
 from .costs import cost_breakdown
 from .diagram import diagram
 from .dispatch import Dispatch
 from .page import Block, Page, Tile, as_printed, in_units, percent
+from .rooms import indoor_plots
 from .sankey import sankey
 from .spells import spells_down, timeline
 
@@ -21,7 +22,7 @@ _MONTHS_FROM_H = 60 * 24
 
 def run_page(result: "Result") -> Page:
     summary, printout = result.summary, run_report(result.summary)
-    costs, energy, reliability, control = printout.blocks
+    costs, energy, reliability, *_, control = printout.blocks
     edges = step_edges(result.series.index, summary["step_s"])
     spells = spells_down(result, edges[-1])
     present = [carrier for carrier in CARRIERS[1:] if f"carriers.{carrier}.demand_kw" in result.series]
@@ -32,6 +33,7 @@ def run_page(result: "Result") -> Page:
         "Plant": diagram(result._outline),
         "Energy": [sankey(result), *months, *as_printed(energy, control)],
         "Dispatch": [each.whole() for each in carriers],
+        "Indoors": [*indoor_plots(result, edges), *as_printed(*comfort_table(summary))],
         "Failures": [timeline(result, spells, edges), *as_printed(reliability)],
         "Worst shortfall": [plot for _, plot in shortfalls] or ["All load was served."],
         "Costs": [cost_breakdown(summary, result._outline), *as_printed(costs)],

@@ -1,0 +1,44 @@
+"""The indoor temperature of buildings with thermal mass."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..terminal import number
+from .clock import MOST_POINTS, Times, thin, time_axis
+from .page import Plot
+from .style import ACCENT, INK, MUTED, Trace, axis, faint, figure
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+_MOST_PLOTS = 6
+_LINES = {
+    "outdoor_c": ("Outdoors", {"color": MUTED, "width": 1, "shape": "vh"}),
+    "comfort_min_c": ("Comfort, lowest", {"color": ACCENT, "width": 1.2, "dash": "dot", "shape": "vh"}),
+    "comfort_max_c": ("Comfort, highest", {"color": "#d55e00", "width": 1.2, "dash": "dot", "shape": "vh"}),
+    "indoor_c": ("Indoors", {"color": INK, "width": 2}),
+}
+
+
+def indoor_plots(result: "Result", edges: Times) -> Iterator[Plot]:
+    """For the least comfortable buildings."""
+    rooms = {name: each for name, each in result.summary["devices"].items() if "discomfort_kh" in each}
+    for name in sorted(rooms, key=lambda name: -rooms[name]["discomfort_kh"])[:_MOST_PLOTS]:
+        columns = {key: f"devices.{name}.{key}" for key in _LINES}
+        lines = {key: result.series[column].to_numpy() for key, column in columns.items() if column in result.series}
+        kept = thin(list(lines.values()), MOST_POINTS // len(rooms))
+        traces: list[Trace] = []
+        for key, values in lines.items():
+            first = rooms[name]["initial_indoor_c"] if key == "indoor_c" else values[0]
+            points = {"x": edges[np.append(0, kept + 1)], "y": np.append(first, values[kept]).astype(np.float32)}
+            look = {"name": _LINES[key][0], "line": _LINES[key][1], "hovertemplate": "%{y:.1f} °C"}
+            if key == "comfort_max_c" and "comfort_min_c" in lines:
+                look |= {"fill": "tonexty", "fillcolor": faint(ACCENT, 0.07)}
+            traces.append({"type": "scatter", "mode": "lines"} | points | look)
+        axes = {"xaxis": time_axis(edges[0], edges[-1]), "yaxis": axis("Temperature, °C")}
+        hours, degree_hours = (number(rooms[name][key]) for key in ("discomfort_h", "discomfort_kh"))
+        note = f"Outside the comfort band for {hours} h and {degree_hours} K·h. Indoors is drawn at each step's end."
+        note += " Thinned, keeping the peaks and troughs." * (len(kept) < len(edges) - 1)
+        yield Plot(f"indoor.{name}", name, note, figure(traces, 300, hovermode="x unified", showlegend=True, **axes))
