@@ -168,6 +168,20 @@ class RandomPlant:
             self.devices[name].pop("failure", None)
         return self
 
+    def with_starts(self):
+        """Let start-ups and shut-downs take time and fuel, and recovered heat lag."""
+        for keys in (keys for keys in self.devices.values() if "lead" in keys and self.random.random() < 0.8):
+            keys |= self.maybe(stop_time=self.span(90))
+            if self.random.random() < 0.8:
+                keys["start_time"] = self.random.choice(["10min", self.span(40), "1h", "100min"])
+                if self.random.random() < 0.5:
+                    keys |= {"hot_start_time": self.random.choice(["0s", "45s"]), "hot_within": self.span(200)}
+            for stage in ("start", "stop"):
+                keys |= self.maybe(**{f"{stage}_fuel_kwh": 9}) if "fuel" in keys and f"{stage}_time" in keys else {}
+            if keys.keys() & {"heat_to_power", "heat_recovery"}:
+                keys |= self.maybe(heat_time_constant="5min" if keys.get("time_constant", "s")[-1] == "s" else "1h")
+        return self
+
     def events(self):
         events = []
         for _ in range(self.random.randint(0, 4)):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, TypeAdapter
 
-from cosim.engine.roles import Points
+from cosim.engine.roles import Points, timing_conflicts
 from cosim.scenario.device import Device
 from cosim.scenario.schema import NO_TIME, Amount, Duration, Kind, Money, Name, Positive, Schema
 from cosim.scenario.series import Number, format_value
@@ -70,6 +70,14 @@ class Lagging(Device):
     """Of the first-order lag with which its output follows its set-point."""
     lead: Duration = NO_TIME
     """How much early it is given each step's set-point."""
+    start_time: Duration = NO_TIME
+    """From the order to start a cold unit until it takes its set-point. It gives nothing meanwhile."""
+    hot_start_time: Duration | None = None
+    """The same for a unit that is still hot."""
+    hot_within: Duration = NO_TIME
+    """How long a unit stays hot after a stop or trip. Given together with `hot_start_time`."""
+    stop_time: Duration = NO_TIME
+    """How long a shut-down takes. The unit cannot start meanwhile."""
     start_cost: Money = 0
     """For each start of a unit."""
     stop_cost: Money = 0
@@ -79,6 +87,10 @@ class Lagging(Device):
     priority: Annotated[int, Field(ge=-(10**9), le=10**9)] | None = None
     """In a shortage of its input, it is cut just after the loads of this priority. Default: the highest
     priority among the loads on the carriers that it feeds."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        yield from super().conflicts()
+        yield from timing_conflicts(self)
 
     def behaviour(self) -> dict[str, Any]:
         """The keys that go to the `Converter` role as they are."""
@@ -128,6 +140,12 @@ class Fired(Committed):
     """One of `fuels`. Without it, no fuel is counted."""
     efficiency: PartLoad | None = None
     """Rated output for each unit of fuel. Given together with `fuel`."""
+    start_fuel_kwh: Amount = 0
+    """Burned evenly over `start_time`, for no output."""
+    hot_start_fuel_kwh: Amount | None = None
+    """The same over `hot_start_time`. Default: what a cold start burns in so long."""
+    stop_fuel_kwh: Amount = 0
+    """The same over `stop_time`. A trip burns none."""
 
     def fuel_conflicts(self, highest_efficiency: float) -> Iterable[tuple[str, str]]:
         if (self.fuel is None) != (self.efficiency is None):
@@ -136,4 +154,5 @@ class Fired(Committed):
             yield from self.out_of_range("efficiency", self.efficiency, highest_efficiency)
 
     def behaviour(self) -> dict[str, Any]:
-        return super().behaviour() | {"fuel": self.fuel, "input_curve": self.input_curve(self.efficiency or 1.0)}
+        own = {key: getattr(self, key) for key in ("fuel", "start_fuel_kwh", "hot_start_fuel_kwh", "stop_fuel_kwh")}
+        return super().behaviour() | own | {"input_curve": self.input_curve(self.efficiency or 1.0)}

@@ -1,13 +1,13 @@
 """Generators, with or without recovery of heat or cooling."""
 
 from collections.abc import Iterable
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from cosim.engine.roles import Converter, Varying
-from cosim.scenario.schema import Amount, Positive, Share
+from cosim.scenario.schema import Amount, Duration, Positive, Share
 from cosim.scenario.series import Months, Period, Periods, Series
 from cosim.scenario.site import Site
 
@@ -27,6 +27,8 @@ class Generator(Fired):
     """Share of the fuel that is lost before `heat_recovery` applies (Jiang et al., eq. 4)."""
     heat_to_fuel: Share = 0
     """Heat recovered for each kW of fuel, in place of `heat_to_power` (Wei et al., eq. 2)."""
+    heat_time_constant: Duration | None = None
+    """Of the lag with which recovered heat and cooling follow the set-point. Default, and least: `time_constant`."""
     cooling_to_power: Annotated[float, Field(ge=0, le=100)] = 0
     """Cooling recovered for each kW of electricity in `cooling_months`, in place of `heat_to_power`."""
     cooling_months: Months = ()
@@ -44,6 +46,8 @@ class Generator(Fired):
             yield (by_fuel[0], "gives the recovery a second time; keep one of it, heat_to_fuel and the ratios to power")
         if by_fuel and self.efficiency is None:
             yield by_fuel[0], "needs fuel and efficiency"
+        if self.heat_time_constant is not None and not (by_fuel or self.heat_to_power or self.cooling_to_power):
+            yield "heat_time_constant", "applies only where heat or cooling is recovered; remove it"
         if self.heat_loss and not self.heat_recovery:
             yield "heat_loss", "applies only with heat_recovery; remove it"
         if self.efficiency is not None and any(e + self.heat_loss > 1 for _, e in self.table(self.efficiency)):
@@ -66,7 +70,11 @@ class Generator(Fired):
             best = max(efficiency for _, efficiency in self.table(self.efficiency))
             if (total := best * (1 + heat.values.max()) + self.heat_to_fuel) > _GROSS_TO_NET:
                 site.warn(f"its power and heat are {total:.0%} of its fuel; check its efficiency and recovery")
-        return [Converter(outputs=outputs, outputs_per_input={"heat": per_fuel}, **self.behaviour())]
+        recovery: dict[str, Any] = {
+            "outputs_per_input": {"heat": per_fuel},
+            "heat_time_constant": self.heat_time_constant,
+        }
+        return [Converter(outputs=outputs, **recovery, **self.behaviour())]
 
 
 class GasTurbine(Generator):

@@ -1,10 +1,13 @@
 """Carrying out one step of a plan, with the running units taking up what the forecast missed."""
 
+import math
+
 from cosim.engine import plant as pl
 from cosim.engine.jit import borrow, compiled, kernel
 from cosim.engine.physics.converters import IDLING, clipped_kw, is_committed
 from cosim.engine.physics.rooms import allowed_kw
 from cosim.engine.physics.routing import buses_of, members
+from cosim.engine.physics.starts import awaited_s
 from cosim.engine.plant import COOLING, ELECTRICITY, HEAT, UNLIMITED, Floats, Part, Plant
 
 from . import _moves as moves
@@ -16,8 +19,12 @@ _ROUNDING_KW = 5e-8  # a tenth of what is left to the balance: a solver's roundi
 
 @compiled
 def follow_plan(plant: Plant, units_kw: Floats, parts_kw: Floats, levels_kw: Floats, dumped_kw: Floats) -> bool:
-    """Write a step's set-points, corrected to the plant as it is. Says whether unplanned load would be shed."""
+    """Write a step's set-points, corrected to the plant as it is. Says whether unplanned load would be shed.
+
+    A first pass that counts on a starting unit is never carried out. It sheds nothing, to show what the wait costs.
+    """
     p = borrow(plant)
+    waiting = p.clock[0].has_starts and not p.clock[0].bridging and awaited_s(p) < math.inf
     begin(p)
     p.clock[0].slack_kw = max(p.clock[0].slack_kw, _ROUNDING_KW)
     for index in range(len(p.parts)):
@@ -31,6 +38,8 @@ def follow_plan(plant: Plant, units_kw: Floats, parts_kw: Floats, levels_kw: Flo
                 enter(p, part.carrier, part.bus, unit.plan_kw)
         elif part.role == pl.EXCHANGE and part.carrier != pl.FUEL:
             moves.trade(p, part, parts_kw[index])
+        elif waiting and part.role == pl.DEMAND:
+            continue
         elif part.room != pl.NONE and parts_kw[index] < UNLIMITED:
             _condition(p, index, parts_kw[index], levels_kw[index])
         elif part.role <= pl.DEMAND and parts_kw[index] < UNLIMITED:
@@ -40,7 +49,7 @@ def follow_plan(plant: Plant, units_kw: Floats, parts_kw: Floats, levels_kw: Flo
             _take_up(p, carrier, dumped_kw)
         if lacking_kw(p, HEAT) + lacking_kw(p, COOLING) == 0.0:
             break
-    return _would_shed(p)
+    return not waiting and _would_shed(p)
 
 
 @kernel
@@ -50,7 +59,7 @@ def _commit(p: Plant, index: int, units_kw: Floats) -> None:
     committed = is_committed(part)
     for row in range(part.first, part.stop):
         unit = p.units[row]
-        unit.plan_kw = units_kw[row]
+        unit.plan_kw, unit.least_kw = units_kw[row], 0.0 if unit.starting else unit.least_kw
         unit.plan_kw = clipped_kw(part, unit)
         if committed and unit.plan_kw != 0.0:
             unit.must_run, unit.least_kw = True, max(unit.least_kw, min(abs(unit.plan_kw), IDLING * part.max_kw))

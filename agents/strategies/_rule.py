@@ -31,10 +31,6 @@ class Compiled(Strategy):
     def _keys(self, layout: Layout) -> tuple[Options, Ints, Floats]:
         raise NotImplementedError
 
-    def _plans_pools(self, layout: Layout) -> bool:
-        """Whether `_pooled.plan_pools` is this strategy, on a steady plant."""
-        return False
-
     def _replay(self, layout: Layout, start: Plant, history: History, job: Job) -> None:
         from . import _replay  # which imports the rules
 

@@ -57,6 +57,10 @@ class ChanceConstrained(Milp):
         if self.swarm and self.solver != "pso":
             yield "swarm", "applies only with solver: pso; remove it"
 
+    @property
+    def _plans_within_steps(self) -> bool:
+        return self.solver != "pso"
+
     def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
         super().prepare(site, dispatchable)
         self._prices = np.zeros((site.timeline.steps, len(CARRIERS)))
@@ -68,7 +72,7 @@ class ChanceConstrained(Milp):
         self._steps_seen: Counter[str] = Counter()
         self._steps_covered: Counter[str] = Counter()
         self._erring: set[str] = set()
-        self._nominal = False
+        self._nominal = self._has_starts = False
         self._swarm_costs = np.zeros(2)
 
     def terms(self, window: Window) -> Terms:
@@ -95,9 +99,10 @@ class ChanceConstrained(Milp):
         first_in_step = self._rates[0] != seen.step
         super().note(seen, expected, followed)
         self._nominal = seen.layout.design.scenario.nominal
+        self._has_starts = bool(seen.layout.plant.clock[0].has_starts)
         if not first_in_step:
             return
-        plant, plan, t = seen.layout.plant, expected.plan, seen.step - expected.steps.start
+        plant, plan, t = seen.layout.plant, expected.plan, expected.interval(seen)
         over_kw = np.full(len(plant.buses), np.inf)
         if plan:
             roles, units = field(plant.parts, "role"), plant.units
@@ -120,4 +125,6 @@ class ChanceConstrained(Milp):
             report["warnings"].append(f"strategy: nothing on {', '.join(certain)} has a forecast_sigma_kw to cover")
         if self.solver == "pso":
             report["pso_cost"], report["milp_cost"] = self._swarm_costs.tolist()
+            if self._has_starts:
+                report["warnings"].append("strategy: pso plans as if start-ups and shut-downs took no time or fuel")
         return report

@@ -1,5 +1,6 @@
 """Least-cost dispatch over a rolling horizon."""
 
+import bisect
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -11,6 +12,7 @@ from pydantic import Field
 from cosim.dispatch.forecasts import AnyForecast
 from cosim.dispatch.optimiser import Optimiser, Terms
 from cosim.dispatch.sheet import CO2_CAP, RESERVE, Plan
+from cosim.dispatch.starting import call_units, cuts_s
 from cosim.dispatch.window import Outlook, Window
 from cosim.engine import plant as pl
 from cosim.engine.observation import Observation, Planned
@@ -25,6 +27,7 @@ from .follow_electric import follow_electric
 
 _TROUBLES = {
     "timed_out": "reached the time limit and used the best plan so far",
+    "loose": "had no time to rule out what the plant cannot do, so their plans were corrected by the balance",
     "unplanned": "found no plan in time, so follow_electric ran the plant",
     "over_co2_cap": "could not keep to the CO2 cap",
     "short_of_reserve": "could not hold all the reserve",
@@ -37,6 +40,11 @@ class Planning(NamedTuple):
     steps: range
     window: Window
     plan: Plan | None
+
+    def interval(self, seen: Observation) -> int:
+        """The one that is being decided."""
+        clock = seen.layout.plant.clock[0]
+        return bisect.bisect_right(self.window.edges_s, max(clock.now_s, seen.step * clock.step_s)) - 1
 
 
 class Milp(Strategy):
@@ -69,6 +77,10 @@ class Milp(Strategy):
         if self.replan is not None and self.replan > self.horizon:
             yield "replan", "is longer than the horizon, which would leave steps with no plan; shorten it"
 
+    @property
+    def _plans_within_steps(self) -> bool:
+        return True
+
     def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
         spans = self.horizon, self.replan or self.horizon
         self._horizon, self._every = (math.ceil(span.total_seconds() / site.timeline.step_s) for span in spans)
@@ -77,7 +89,7 @@ class Milp(Strategy):
         self._windows = 0
         self._troubles: dict[str, list[str]] = {key: [] for key in _TROUBLES}
         self._sums: dict[str, float] = defaultdict(float)
-        self._rates: tuple[int, dict[str, float]] = (-1, {})
+        self._rates: tuple[int, float, dict[str, float]] = (-1, 0.0, {})  # step, and the instant that they hold until
 
     def decide(self, seen: Observation) -> SetPoints:
         present = seen.reason != "lead"
@@ -96,7 +108,10 @@ class Milp(Strategy):
 
     def _follow(self, seen: Observation, planning: Planning) -> bool:
         """Write the step's set-points, and say whether they would shed more than was planned."""
-        plant, plan, t = seen.layout.plant, planning.plan, seen.step - planning.steps.start
+        plant, plan, t = seen.layout.plant, planning.plan, planning.interval(seen)
+        if plant.clock[0].has_starts and seen.reason != "lead":
+            call_units(plant, planning.window.edges_s, plan)
+            observe(plant, seen.step)  # which spreads the stores over the interval, where that is less than the step
         if plan is None:
             follow_electric(plant, Options(float(self.reserve_soc), float(self.tank_reserve_soc), raise_for_heat=True))
             return False
@@ -104,16 +119,20 @@ class Milp(Strategy):
 
     def _plan(self, seen: Observation, measured: bool) -> Planning:
         self._outlook = self._outlook or Outlook(seen.layout, self.forecast)
-        window = self._outlook.window(self._horizon, measured)
+        plant = seen.layout.plant
+        starting = math.ceil(pl.field(plant.parts, "start_s").max(initial=0) / plant.clock[0].step_s)
+        window = self._outlook.window(max(self._horizon, self._every + starting), measured)  # to start for the next
+        steps = len(window.hours)
+        window = window.cut(cuts_s(plant)) if starting and self._plans_within_steps else window
         plan = self.optimise(window, self.terms(window))
         self._windows += 1
         troubles = {"unplanned": plan is None}
         if plan:
-            troubles["timed_out"] = plan.timed_out
+            troubles |= {"timed_out": plan.timed_out, "loose": plan.loose}
             troubles |= {"over_co2_cap": CO2_CAP in plan.missed, "short_of_reserve": RESERVE in plan.missed}
         for key in (key for key, happened in troubles.items() if happened):
             self._troubles[key].append(seen.time.isoformat(" ", "seconds"))
-        stop = min((seen.step // self._every + 1) * self._every, seen.step + len(window.hours))
+        stop = min((seen.step // self._every + 1) * self._every, seen.step + steps)
         self._in_force.append(Planning(range(seen.step, stop), window, plan))
         return self._in_force[-1]
 
@@ -136,16 +155,17 @@ class Milp(Strategy):
         return Optimiser(window, terms).plan()
 
     def note(self, seen: Observation, expected: Planning, followed: Planning) -> None:
-        """Count what the plan that is followed expects the rest of the step to cost."""
+        """Count what the plan that is followed expects the rest of the interval to cost."""
         rates: dict[str, float] = {}
         if plan := followed.plan:
-            t = seen.step - followed.steps.start
+            t = followed.interval(seen)
             hours = float(followed.window.hours[t])
             rates = {"planned_cost": plan.costs[t] / hours, "reserve_cost": plan.reserve_costs[t] / hours}
-        step, earlier = self._rates
+        (step, until_s, earlier), now_s = self._rates, float(seen.layout.plant.clock[0].now_s)
+        unused_h = (until_s - now_s) / 3600 * (step == seen.step)
         for key in rates | earlier:
-            self._sums[key] += (rates.get(key, 0) - earlier.get(key, 0) * (step == seen.step)) * seen.hours_left
-        self._rates = seen.step, rates
+            self._sums[key] += rates.get(key, 0) * seen.hours_left - earlier.get(key, 0) * unused_h
+        self._rates = seen.step, now_s + 3600 * seen.hours_left, rates
 
     def report(self) -> dict[str, Any]:
         listed = {key: times for key, times in self._troubles.items() if times}

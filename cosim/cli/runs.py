@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ..errors import InputError
 from .common import Json, Nominal, Out, Seed, Set, Source, finish, overrides, progress_bar, target
 
 
@@ -12,6 +13,10 @@ def run(
     strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Run under another strategy.")] = None,
     nominal: Nominal = False,
     sample: Annotated[int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")] = None,
+    trace: Annotated[
+        str | None, typer.Option(metavar="FROM..TO", help="A close-up of every flow, between two offsets or times.")
+    ] = None,
+    trace_step: Annotated[str | None, typer.Option(metavar="TIME", help="Of the close-up. Default: 1s.")] = None,
     changes: Set = None,
     seed: Seed = None,
     out: Out = None,
@@ -21,13 +26,15 @@ def run(
     from ..report.terminal import run_report
     from ..scenario.loading import load
 
+    if trace_step is not None and trace is None:
+        raise InputError("--trace-step applies only with --trace FROM..TO")
     given = {"seed": seed, "sample": sample, "nominal": nominal or (None if sample is None else False)}
     loaded = load(scenario, overrides(changes, given), strategy=strategy)
     out = target(out, as_json, scenario)
     with progress_bar() as progress:
         from ..studies.run import run as simulate
 
-        result = simulate(loaded, progress=progress)
+        result = simulate(loaded, trace=trace, trace_step="1s" if trace_step is None else trace_step, progress=progress)
     finish(result, run_report, out, as_json)
 
 

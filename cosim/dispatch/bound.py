@@ -17,7 +17,7 @@ from .optimiser import Optimiser, Terms
 from .programme import TOLERANCE
 from .window import Window, inputs_at
 
-MOST_INTEGER_INTERVALS = 72  # a longer run is bounded by the linear relaxation
+MOST_INTEGER_INTERVALS = 72  # a longer run, or one with start-ups, is bounded by the linear relaxation
 _TIME_LIMIT_S = 600.0
 
 
@@ -52,13 +52,14 @@ def foreseen(scenario: Scenario) -> Window:
     control.observe(layout.plant, 0)
     inputs = inputs_at(layout.plant, layout.plant.actual, (edges_s[:-1] // timeline.step_s).astype(np.int64))
     whole = np.diff(edges_s) == timeline.step_s  # within a step a set-point may move both ways
+    whole &= not layout.plant.clock[0].has_starts  # and a unit may run for only part of one
     return Window(layout, edges_s, inputs, scales, sell_scales, available, whole & np.append(False, whole[:-1]))
 
 
 def perfect_foresight(scenario: Scenario) -> dict[str, Any] | None:
     """The least operating cost with firm load served as far as it can be; None if it is not found in time."""
     window = foreseen(scenario)
-    relaxed = len(window.hours) > MOST_INTEGER_INTERVALS
+    relaxed = len(window.hours) > MOST_INTEGER_INTERVALS or bool(window.plant.clock[0].has_starts)
     optimiser = Optimiser(window, Terms(time_limit_s=_TIME_LIMIT_S, for_bound=True))
     outcome, _ = optimiser.solve(relaxed)
     if outcome.x is None or not np.isfinite(outcome.bound):

@@ -1,7 +1,7 @@
 """Buildings with thermal mass in the programme.
 
 `Loads` has each side, heating or cooling, as the load that would hold its set temperature. This block lets a plan
-give more, and then less for as long as that lasts. Temperatures are times `warming`, so that both sides read as heating.
+give more, and then less for as long as that lasts. Temperatures are times `warming`, so both sides read as heating.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,8 @@
 """Converters in the programme: unit commitment on piecewise-linear curves.
 
 Like units are planned together, as a whole number that run on each piece of the curve and their total output
-there. That is exact, and has none of the symmetry that slows a solver. Units with ramps are planned one by one.
+there. That is exact, and has none of the symmetry that slows a solver. Units with ramps or hot starts are planned
+one by one.
 """
 
 import itertools
@@ -17,6 +18,7 @@ from ..engine.physics.converters import IDLING, input_kw, is_committed, unlocks_
 from ..engine.plant import CARRIERS, NONE, UNLIMITED, Floats, Ints, field
 from .programme import INFINITY, Term, earlier, scaled
 from .sheet import MUST_RUN, Plan, Sheet
+from .starting import Staging, ready_s
 
 
 class Piece(NamedTuple):
@@ -31,7 +33,8 @@ def fleets(sheet: Sheet, index: int, most_pieces: int, strict_times: bool) -> It
     alike: dict[object, list[int]] = defaultdict(list)
     for row in range(part.first, part.stop):
         if (available := sheet.window.available[:, row]).any() and part.max_kw > 0:
-            alike[row if ramps else available.tobytes()].append(row)
+            alone = ramps or (not strict_times and (part.hot_within_s or sheet.plant.units[row].starting))
+            alike[row if alone else available.tobytes()].append(row)
     for rows in alike.values():
         yield Fleet(sheet, index, rows, most_pieces, strict_times)
 
@@ -48,7 +51,13 @@ class Fleet:
         self.most_kw[self.most_kw < part.min_kw] = 0
         self.least_kw = np.full(len(sheet.hours), part.min_kw)
         if self.ramps:  # the plant has worked out what its ramp allows at first
-            self.least_kw[0], self.most_kw[0] = self.units[0].least_kw, self.units[0].most_kw
+            steps = sheet.window.edges_s[:-1] // sheet.plant.clock[0].step_s
+            ranged = slice(np.count_nonzero(steps == steps[0]) if self.units[0].on and not strict_times else 1)
+            self.least_kw[ranged], self.most_kw[ranged] = self.units[0].least_kw, self.units[0].most_kw
+        self.staging: Staging | None = None
+        self.readied = np.zeros(len(sheet.hours))  # the interval from which a unit that is starting is on
+        if self.units[0].starting:
+            self.readied = np.diff(sheet.window.edges_s[:-1] >= self.units[0].switched_s, prepend=0.0)
         self.pieces: list[Piece] = []
         self.spare: list[Term] = []  # what is held in reserve
         corners_kw = self._corners_kw(most_pieces)
@@ -107,7 +116,7 @@ class Fleet:
     def _add_switching(self, strict_times: bool) -> tuple[Ints, Ints] | None:
         """Starts, stops and minimum times. An outage stops a unit at no cost, whatever its minimum up time."""
         sheet, part, programme, count = self.sheet, self.part, self.sheet.programme, len(self.rows)
-        if not (part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s > 0 or self.ramps):
+        if not (part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s + part.start_s > 0 or self.ramps):
             if len(self.pieces) > 1:
                 programme.rows(self.running, high=count)
             return None
@@ -115,17 +124,24 @@ class Fleet:
         out = part.max_kw * sheet.window.available[:, self.rows[0]] < max(part.min_kw, 1e-300)
         outages = np.cumsum(out)
         starts, stops = sheet.columns(count), sheet.columns(count)
-        sheet.costs += [(starts, part.start_cost), (stops, part.stop_cost * ~out)]
-        were_on = first * sum(unit.on for unit in self.units)
+        if part.staged and not strict_times:
+            self.staging = Staging(sheet, part, self.units, out, starts, stops)
+        else:
+            sheet.costs += [(starts, part.start_cost), (stops, part.stop_cost * ~out)]
+        were_on = first * sum(unit.on for unit in self.units) + self.readied
         programme.rows([*self.running, *scaled(earlier(self.running), -1), (starts, -1), (stops, 1)], were_on, were_on)
         held = {True: np.zeros(len(first)), False: np.zeros(len(first))}
         for unit in self.units if sheet.plant.clock[0].started else ():
             locked = np.maximum(edges_s[:-1] - part.lead_s, sheet.plant.clock[0].now_s) < unlocks_s(part, unit)
             locked = edges_s[1:] <= unlocks_s(part, unit) if strict_times else locked
-            held[bool(unit.on)] += (locked | (first & unit.must_run)) & (outages == 0) if unit.on else locked
+            unready = edges_s[:-1] < (ready_s(sheet.plant, part, unit) if self.staging and part.start_s else -math.inf)
+            if unit.on or unit.starting:
+                held[True] += (locked | (first & unit.must_run)) & (outages == 0) & ~unready
+            held[False] += unready if unit.on or unit.starting else unready | locked
         up = programme.rows([*self.running, (starts, -1), *self._excuse(held[True])], low=held[True])
         down = programme.rows([*self.running, (stops, 1)], high=count - held[False])
-        for rows, switches, span_s, sign in ((up, starts, part.min_up_s, -1), (down, stops, part.min_down_s, 1)):
+        rest_s = part.min_down_s + (part.hot_start_s if self.staging else 0.0)
+        for rows, switches, span_s, sign in ((up, starts, part.min_up_s, -1), (down, stops, rest_s, 1)):
             for back in range(1, len(first)):
                 since_s = edges_s[: -back - 1]
                 binds = edges_s[back + 1 :] - since_s <= span_s if strict_times else edges_s[back:-1] - since_s < span_s
@@ -151,7 +167,8 @@ class Fleet:
         for sign, ramp_kw in ((1, part.ramp_up_kw), (-1, part.ramp_down_kw)):
             if ramp_kw < part.max_kw:
                 jump = [] if switching is None else [(switching[sign < 0], -max(part.min_kw - ramp_kw, 0))]
-                rows = self.sheet.programme.rows([*scaled(rise, sign), *jump], high=np.where(binds, ramp_kw, INFINITY))
+                most_kw = ramp_kw + self.readied * (sign > 0) * max(part.min_kw - ramp_kw, 0)
+                rows = self.sheet.programme.rows([*scaled(rise, sign), *jump], high=np.where(binds, most_kw, INFINITY))
                 self.ramp_up_rows = rows if sign > 0 else self.ramp_up_rows
 
     def reserve(self, direction: int) -> Ints:
@@ -172,6 +189,8 @@ class Fleet:
     def write(self, plan: Plan, x: Floats) -> None:
         """Choose which units run: those that may switch, and have waited longest."""
         part, edges_s, rows = self.part, self.sheet.window.edges_s, np.array(self.rows)
+        if self.staging:
+            self.staging.write(plan, x)
         on = field(self.sheet.plant.units, "on")[rows].tolist()
         switched_s = field(self.sheet.plant.units, "switched_s")[rows].tolist()
         outputs_kw = [x[piece.output].tolist() for piece in self.pieces]
@@ -181,7 +200,7 @@ class Fleet:
             needed_kw = x[self.pieces[0].output] + sum(x[columns] for columns, _ in self.spare)
             fewest = np.ceil((needed_kw - 1e-9) / np.where(self.most_kw > 0, self.most_kw, UNLIMITED) - 1e-9)
             counts = [fewest.clip(0, len(rows)).astype(int).tolist()]
-        idling_kw, timed = IDLING * float(part.max_kw), bool(part.min_up_s + part.min_down_s > 0)
+        idling_kw, timed = IDLING * float(part.max_kw), bool(part.min_up_s + part.min_down_s + part.start_s > 0)
         for t in range(len(edges_s) - 1):
             change = sum(count[t] for count in counts) - sum(on)
             able = [n for n in range(len(on)) if on[n] == (change < 0)][:: -1 if change < 0 else 1]

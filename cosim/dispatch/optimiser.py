@@ -34,7 +34,7 @@ class Terms:
     tank_reserve_soc: float = 0.0
     co2_kg: float | None = None
     reserve: Requirement | None = None
-    for_bound: bool = False  # leave out what only costs: priorities, nudges, and minimum times in part of an interval
+    for_bound: bool = False  # leave out what only costs: priorities, nudges, start-ups, parts of minimum times
 
 
 class Optimiser:
@@ -46,11 +46,8 @@ class Optimiser:
         for index in window.parts(pl.CONVERTER):
             converters += fleets(sheet, index, terms.most_pieces, terms.for_bound)
         stores = [self._storage(index) for index in window.parts(pl.STORE) if window.plant.parts[index].capacity_kwh]
-        loads, demands, rooms = (
-            Loads(sheet, not terms.for_bound),
-            window.parts(pl.DEMAND),
-            field(window.plant.parts, "room"),
-        )
+        loads = Loads(sheet, not terms.for_bound)
+        demands, rooms = window.parts(pl.DEMAND), field(window.plant.parts, "room")
         buildings = [[n for n in demands if rooms[n] == index] for index in demands if rooms[index] == index]
         self.rooms = [Rooms(sheet, indices, loads, terms.for_bound) for indices in buildings]
         self.blocks: list[Block] = [loads, *self.rooms, *converters, *stores]
@@ -92,15 +89,17 @@ class Optimiser:
         return float(1 + kw / max(np.prod(losses), 1e-3))
 
     def plan(self) -> Plan | None:
-        """None if no solution was found in time."""
+        """None if no solution was found in time. A loose one can be followed, since the balance corrects it."""
         outcome, missed = self.solve(relaxed=False)
-        while outcome.x is not None and any([block.tighten(outcome.x) for block in self.blocks]):  # noqa: C419
+        plan = None
+        while outcome.x is not None:
+            plan = self.read(outcome.x)
+            plan.timed_out, plan.missed = outcome.timed_out, missed
+            if not any([block.tighten(outcome.x) for block in self.blocks]):  # noqa: C419
+                return plan
+            plan.loose = True
             outcome, missed = self.solve(relaxed=False)
-        if outcome.x is None:
-            return None
-        plan = self.read(outcome.x)
-        plan.timed_out, plan.missed = outcome.timed_out, missed
-        return plan
+        return plan if outcome.timed_out else None
 
     def read(self, x: Floats) -> Plan:
         plan, programme = Plan.empty(self.window), self.sheet.programme

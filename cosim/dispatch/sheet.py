@@ -31,6 +31,7 @@ class Plan:
     reserves_kw: Floats  # interval, bus: the reserve held against each island's own error, at its lowest bus
     reserve_costs: Floats
     timed_out: bool = False
+    loose: bool = False  # it counts on something that the plant cannot do, and there was no time to forbid that
     missed: set[int] = field(default_factory=set)  # the goals that gave way
 
     @classmethod

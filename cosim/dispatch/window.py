@@ -1,5 +1,6 @@
 """The stretch of time that is planned, and what is expected in it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,6 +33,13 @@ class Window:
     @cached_property
     def hours(self) -> Floats:
         return np.diff(self.edges_s) / 3600
+
+    def cut(self, at_s: Sequence[float]) -> "Window":
+        """The same, with more edges."""
+        edges_s = np.union1d(self.edges_s, np.clip(at_s, self.edges_s[0], self.edges_s[-1]))
+        old = np.searchsorted(self.edges_s, edges_s[:-1], "right") - 1
+        tables = self.inputs[old], self.scales[old], self.sell_scales[old], self.available[old], self.ramped[old]
+        return Window(self.layout, edges_s, *tables)
 
     def units(self, index: int) -> Floats:
         """How many of a part's units there are to use, with deratings as fractions."""

@@ -15,7 +15,6 @@ from pydantic.dataclasses import dataclass
 from ..errors import InputError
 from . import plant as pl
 from .layout import Layout
-from .physics.advance import advance
 from .physics.converters import input_kw, port_gains
 from .plant import CARRIERS, Plant, field
 from .roles import Converter
@@ -23,6 +22,8 @@ from .roles import Converter
 _LEAST = 1e-9  # of its rating: the rated flow that stands for none, so that other flows can be multiples of it
 _NOISE = 1e-3  # of its rating: a flow this little below zero is a solver's error
 _MOST = 10.0  # times its rating: a rated flow above this is a mistake of units
+
+Move = Callable[[Plant, float], None]  # the physics' `advance`
 
 
 class Signals(NamedTuple):
@@ -65,7 +66,7 @@ class _Coupling:
         self.part = part = layout.plant.parts[index]
         self.units = {
             name: field(layout.plant.units, name)[part.first : part.stop]
-            for name in ("target_kw", "gap_kw", "output_kw", "on", "available")
+            for name in ("target_kw", "first_kw", "gap_kw", "heat_gap_kw", "output_kw", "on", "available")
         }
         self.taken = int(part.carrier)
         self.made = [CARRIERS.index(name) for name in role.outputs]
@@ -129,7 +130,8 @@ class _Coupling:
                 share = most_kw / kw
             totals_kw = [total + share * flow for total, flow in zip(totals_kw, flows_kw, strict=True)]
             rated_kw.append(share * max(kw, _LEAST * role.rated_kw))
-        self.units["target_kw"][:], self.units["gap_kw"][:] = rated_kw, 0.0
+        self.units["target_kw"][:] = self.units["first_kw"][:] = rated_kw
+        self.units["gap_kw"][:] = self.units["heat_gap_kw"][:] = 0.0
         whole_kw = sum(rated_kw) or 1.0
         for carrier in self.made:
             self.seen.inputs[self.index, pl.GAIN + carrier] = totals_kw[carrier] / whole_kw
@@ -152,7 +154,7 @@ class Couplings:
             self._seen = plant._replace(**{name: getattr(plant, name).copy() for name in ("inputs", "curves", "ports")})
         self.each = [_Coupling(layout, index, role, self._seen) for index, role in roles.items()]
 
-    def advance(self, now_s: float, until_s: float) -> None:
+    def advance(self, now_s: float, until_s: float, move: Move) -> None:
         """As the physics' `advance`, from one communication point to the next."""
         self._seen.inputs[:] = self._plant.inputs
         for coupling in self.each:
@@ -163,7 +165,7 @@ class Couplings:
                     coupling.communicate(now_s, until_s)
                 coupling.impose()
             now_s = min(until_s, *(coupling.reached_s for coupling in self.each))
-            advance(self._seen, now_s)
+            move(self._seen, now_s)
         for coupling in self.each:
             coupling.release()
 

@@ -16,7 +16,7 @@ from .lay_history import lay_history
 from .layout import Layout
 from .model import Microgrid
 from .physics import control, replay, tally
-from .physics.shortcuts import PART_STATE, UNIT_STATE, Trail
+from .physics.shortcuts import PART_STATE, SLOW_STATE, UNIT_STATE, Trail
 from .plant import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
 from .steady import has_no_memory, is_steady
 
@@ -87,7 +87,7 @@ class CompiledDriver:
         self.design, self.layout = design, Layout(design, for_study=True)
         self.plant = plant = self.layout.plant
         strategy, scripted = design.strategy, bool(design.scripts)
-        self.pooled = shortcuts and not state_sampling and is_steady(self.layout) and strategy._plans_pools(self.layout)  # type: ignore[attr-defined]
+        self.pooled = shortcuts and not state_sampling and is_steady(self.layout) and strategy._plans_pools(self.layout)
         self._may_jump = (
             shortcuts and not (state_sampling or whole_books or scripted) and plant.actual is plant.forecast
         )
@@ -144,6 +144,7 @@ class CompiledDriver:
         held = (parts["stop"] - parts["first"])[np.isin(parts["role"], (pl.CONVERTER, pl.STORE))].sum()
         width = UNIT_STATE * held + PART_STATE * np.count_nonzero(parts["role"] == pl.EXCHANGE)
         width += np.count_nonzero(parts["room"] != NONE)
+        width += SLOW_STATE * (parts["stop"] - parts["first"])[parts["staged"] | parts["apart"]].sum()
         if steps * width > _MOST_TRAIL_VALUES:
             return
         sums = np.zeros((steps + 1, 2 + np.count_nonzero(parts["role"] == pl.DEMAND)))

@@ -11,7 +11,10 @@ _SHARED = ("bus_ranges", "groups", "curves", "rates", "months", "cells")  # neve
 
 
 class Fork:
-    """The plant from an instant on, with given inputs for each step, no leads and no failures. It records nothing."""
+    """The plant from an instant on, with given inputs for each step, no leads, start-ups or failures.
+
+    It records nothing.
+    """
 
     def __init__(self, plant: Plant, inputs: Floats, start_s: float) -> None:
         clock = plant.clock[0]
@@ -30,6 +33,9 @@ class Fork:
         start = plant._replace(**self._saved, **own)
         start.clock[0].now_s, start.clock[0].step = start_s, self.first_step
         field(start.parts, "lead_s")[:] = field(start.parts, "start_failure")[:] = 0
+        start.clock[0].has_starts = start.clock[0].bridging = start.clock[0].measures_lags = False
+        field(start.units, "on")[:] |= field(start.units, "starting")
+        field(start.units, "starting")[:] = field(start.units, "burn_kw")[:] = field(start.parts, "stop_burn_kw")[:] = 0
         stores = field(start.parts, "role")[field(start.units, "part")] == pl.STORE
         field(start.units, "stored_kwh")[stores] = field(start.units, "expected_kwh")[stores]
         start.totals[:] = start.carries[:] = 0

@@ -1,10 +1,43 @@
-"""Laying out what gives a plant memory beside its lags and stores."""
+"""Laying out what gives a plant memory beside its stores."""
 
+from datetime import timedelta
+
+from ..scenario.timeline import seconds
 from . import plant as pl
 from .plant import NONE, UNLIMITED, Part, Table
-from .roles import Conditioning, Varying
+from .roles import Conditioning, Converter, Varying
 
 _APART = 1e-6  # the share by which a building's time constant must differ from every lag's
+
+
+def lay_lags(part: Part, role: Converter, rates: list[float]) -> None:
+    """After `lay_starts`. Fuel for a start gives no heat, so heat that follows the fuel then needs its own signals."""
+    heat_lag = role.heat_time_constant or role.time_constant
+    part.term = _term(role.time_constant, rates)
+    burns = part.start_burn_kw + part.stop_burn_kw > 0 and any(role.outputs_per_input.values())
+    part.apart = burns or heat_lag != role.time_constant
+    part.heat_term = _term(heat_lag, rates) if part.apart else 0
+
+
+def _term(time_constant: timedelta, rates: list[float]) -> int:
+    rate = 3600 / time_constant.total_seconds() if time_constant else 0.0
+    rates += [rate] * (rate not in rates)
+    return rates.index(rate)
+
+
+def lay_starts(part: Part, role: Converter) -> None:
+    """A unit cannot start while it shuts down, which is so a minimum down time."""
+    part.start_s, part.stop_s, part.hot_within_s = map(seconds, (role.start_time, role.stop_time, role.hot_within))
+    part.hot_start_s = part.start_s if role.hot_start_time is None else seconds(role.hot_start_time)
+    part.staged, part.min_down_s = part.start_s + part.stop_s > 0, max(part.min_down_s, part.stop_s)
+    part.start_burn_kw = part.hot_burn_kw = _burn_kw(role.start_fuel_kwh, part.start_s)
+    if role.hot_start_fuel_kwh is not None:
+        part.hot_burn_kw = _burn_kw(role.hot_start_fuel_kwh, part.hot_start_s)
+    part.stop_burn_kw = _burn_kw(role.stop_fuel_kwh, part.stop_s)
+
+
+def _burn_kw(kwh: float, span_s: float) -> float:
+    return 3600 * kwh / span_s if span_s else 0.0
 
 
 def lay_room(part: Part, holder: int, role: Conditioning) -> dict[int, Varying]:

@@ -11,7 +11,7 @@ from ..scenario.timeline import seconds
 from . import plant as pl
 from .design import Design, Member
 from .forecast_errors import with_errors
-from .lay_dynamics import lay_room, part_rates
+from .lay_dynamics import lay_lags, lay_room, lay_starts, part_rates
 from .network import Node
 from .physics.draws import base_key, sample_key
 from .physics.rainflow import STACK
@@ -68,6 +68,7 @@ class Layout:
             first += member.count
         self._inherit_priorities(roles)
         part_rates(self._parts, self._rates)
+        self._lags = len(self._rates) > 1 or bool(field(self._parts, "start_s").any())
         self.plant = self._assemble()
         self.draw_errors(design.scenario.sample)
 
@@ -142,16 +143,15 @@ class Layout:
             port.bus, port.per_input = self._bus[member.buses[name]], role.outputs_per_input.get(name, 0.0)
             port.direction = 0 if role.reverse is None else -1 if name == role.reverse else 1
             self._feed(index, pl.GAIN + CARRIERS.index(name), gain)
-        if role.time_constant:
-            rate = 3600 / role.time_constant.total_seconds()
-            self._rates += [rate] * (rate not in self._rates)
-            part.term = self._rates.index(rate)
         step_h = self.design.timeline.step_s / 3600
         part.ramp_up_kw, part.ramp_down_kw = (
             UNLIMITED if ramp is None else ramp * step_h for ramp in (role.ramp_up_kw_per_h, role.ramp_down_kw_per_h)
         )
         part.lead_s, part.min_up_s, part.min_down_s = map(seconds, (role.lead, role.min_up, role.min_down))
         part.reversible, part.start_cost, part.stop_cost = (role.reverse is not None, role.start_cost, role.stop_cost)
+        lay_starts(part, role)
+        lay_lags(part, role, self._rates)
+        field(self._ports, "shift")[index, pl.HEAT :] = len(self._units) * part.apart
         self._fill(part, "on", role.initially_on)
         if member.failure and member.failure.start_failure and not self.design.scenario.nominal:
             part.start_failure = member.failure.start_failure
@@ -236,6 +236,8 @@ class Layout:
         for index, part in enumerate(self._parts):
             recorded[index, _RECORDED[part.role]] = True
             recorded[index, pl.STORED] |= part.room == index
+            recorded[index, pl.TRANSITIONAL] = part.role == pl.DEMAND and self._lags
+            recorded[index, pl.SWITCHING_FUEL] = part.start_burn_kw + part.stop_burn_kw > 0
             recorded[index, : len(CARRIERS)] = field(self._ports, "bus")[index] != NONE
             if part.carrier != NONE:
                 recorded[index, part.carrier] = True
@@ -251,6 +253,8 @@ class Layout:
             part.carrier == pl.FUEL and part.role != pl.CONVERTER and part.max_kw < UNLIMITED for part in self._parts
         )
         clock[0].has_rooms = bool(field(self._parts, "mass_kwh_per_k").any())
+        clock[0].has_starts = bool(field(self._parts, "staged").any())
+        clock[0].measures_lags = self._lags and not self._for_study
         forecast = np.empty((timeline.steps, len(self._series)))
         for column, values in enumerate(self._series.values()):
             forecast[:, column] = values
@@ -262,6 +266,7 @@ class Layout:
         spells = table(pl.Spell, len(self._spells))
         np.asarray(spells)[:] = np.array(self._spells, np.asarray(spells).dtype)
         units, buses, terms = len(self._units), len(self._bus), len(self._rates)
+        units *= 1 + bool(field(self._parts, "apart").any())
         return Plant(
             clock=clock,
             parts=self._parts,

@@ -93,12 +93,15 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
     def decide(self, orders: Orders | None = None) -> None:
         """Make the decision that `look` was for: by the strategy, unless there are orders from elsewhere."""
         plant = self.model.plant
-        if orders is None:
-            orders = self._ask()
-        if orders is not None:
-            self._write(orders)
-        del self.due[0]
-        self._timer_s, self._started = control.issue(plant), True
+        while True:
+            if (chosen := self._ask() if orders is None else orders) is not None:
+                self._write(chosen)
+            self._timer_s, self._started = control.issue(plant), True
+            step, reason = self.due.pop(0)
+            if self._timer_s != control.AGAIN:
+                break
+            self.due.insert(0, (step, "lead" if reason == "lead" else "start"))
+            self.look()
         if self._timer_s == control.START_FAILED:  # an event, which calls for the decisions anew
             failed = field(plant.units, "start_failed")
             for row in np.flatnonzero(failed).tolist():

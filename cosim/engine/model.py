@@ -7,7 +7,7 @@ from typing import NamedTuple
 import simpy
 
 from .abm import mesa
-from .coupling import Couplings
+from .coupling import Couplings, Move
 from .design import Design
 from .director import Director
 from .layout import Layout
@@ -55,6 +55,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.manager = EnergyManager(self)
         self.director = Director(self)
         self.couplings = Couplings(self.layout)
+        self.move: Move = advance  # which a close-up wraps
         self._coupled = bool(self.couplings.each)
         self._changed, self._moved, self._is_twin, self._first_s = True, False, False, 0.0
         self._step_s, self._end_s = design.timeline.step_s, design.timeline.end_s
@@ -95,8 +96,9 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         """At the end of the run, go on from the start of its series."""
         clock, units = self.plant.clock[0], self.plant.units
         clock.now_s, clock.step, clock.month = 0.0, 0, 0
-        field(units, "switched_s")[:] -= self._end_s
-        field(units, "settles_s")[:] -= self._end_s
+        for name in ("switched_s", "settles_s", "cold_s", "called_s"):
+            field(units, name)[:] -= self._end_s
+        clock.recall_s -= self._end_s
         field(units, "ramp_step")[:] = -1
         self.couplings.shift(self._end_s)
         self._go_on(0.0)
@@ -117,9 +119,9 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         now_s = self.now_s
         end_s = min(until_s, now_s - now_s % self._step_s + self._step_s, self.clock.peek(), self.manager.next_s)
         if self._coupled:
-            self.couplings.advance(now_s, end_s)
+            self.couplings.advance(now_s, end_s, self.move)
         else:
-            advance(self.plant, end_s)
+            self.move(self.plant, end_s)
         self.now_s, self._moved = end_s, True
         if end_s >= self._end_s:
             self.running = False

@@ -11,7 +11,7 @@ from .layout import Layout
 from .network import Node
 from .plant import Floats, field
 
-Reason = Literal["step", "event", "timer", "lead"]
+Reason = Literal["step", "event", "timer", "start", "lead"]
 
 
 class DeviceView:
@@ -35,6 +35,11 @@ class DeviceView:
     def units_on(self) -> int:
         """Units of a converter that are running."""
         return int(np.count_nonzero(self._of_units("on")))
+
+    @property
+    def units_starting(self) -> int:
+        """Units of a converter that have been started, and give nothing yet."""
+        return int(np.count_nonzero(self._of_units("starting")))
 
     @property
     def output_kw(self) -> float:
@@ -95,7 +100,8 @@ class Observation:
     """The plant at the instant of a decision. It is a live view, so copy what should be kept."""
 
     reason: Reason
-    """`step`; `event`; `timer`, when a minimum up or down time runs out; or `lead`, to decide a later step."""
+    """`step`; `event`; `timer`, when a minimum time, start-up or shut-down runs out; `start`, to decide the same
+    instant again without the units that are starting; or `lead`, to decide a later step."""
     step: int
     """The number of the step being decided, from 0."""
     devices: Mapping[str, DeviceView]

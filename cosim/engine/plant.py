@@ -44,7 +44,8 @@ BILL, DEMAND_CHARGE, OM_COST, PENALTY_COST, CO2 = range(12, 17)
 STARTS, STOPS, UNSERVED_H, INTERRUPTIONS, STORED, WORST, UNPRICED = range(17, 24)
 FIXED_CHARGE = 24  # with what brings a bill up to its minimum
 COLD_H, HOT_H, COLD_KH, HOT_KH = range(25, 29)  # a building's; its STORED is its temperature
-ACCOUNTS = 29
+SWITCHING_FUEL, TRANSIENT_TAKEN = 29, 30  # a load's TRANSITIONAL is lost to lag, and a store's is given for it
+ACCOUNTS = 31
 
 PERIODS = 6  # of a month, each with a demand charge on its own peak
 
@@ -78,6 +79,9 @@ class Part:
     start_cost: float
     stop_cost: float
     start_failure: float
+    staged: bool  # whether a start-up or shut-down takes time
+    apart: bool  # whether its heat and cooling have signals of their own, `len(units)` rows further on
+    heat_term: int  # their lag's place in `rates`
 
     capacity_kwh: float
     min_kwh: float
@@ -122,6 +126,24 @@ class Part:
     asked_kw: float  # the total in force
     by_unit: bool
 
+    start_s: float  # from cold
+    hot_start_s: float
+    hot_within_s: float
+    stop_s: float
+    start_burn_kw: float
+    hot_burn_kw: float
+    stop_burn_kw: float
+    bridged: bool  # whether its set-point is from a bridging pass; those of the first pass follow
+    first_kw: float
+    first_by_unit: bool
+    first_drawn_kw: float
+
+    noted_kw: float  # the total that the settled plant last took in
+    spell_kwh: float  # what a store has given beyond the settled plant's since then
+    most_out_kwh: float  # the most of that
+    most_out_kw: float
+    most_in_kw: float
+
 
 class Spell:
     """A tariff's terms until `end_s`, within one month. Each pair is the rows of a bill in `curves`."""
@@ -147,6 +169,7 @@ class Port:
     per_input: float
     direction: int  # +1 or -1 if it flows in that direction of a reversible converter only
     plan_kw: float
+    shift: int  # from a unit's row to that of the signals that this output follows
 
 
 class Unit:
@@ -158,9 +181,12 @@ class Unit:
     output_kw: float  # rated flow at the latest instant
     target_kw: float  # set-point in force
     gap_kw: float  # output less set-point: the lag's state
+    heat_gap_kw: float  # the same for the output that its heat and cooling follow
     settles_s: float
     on: bool
-    switched_s: float
+    starting: bool  # not yet on
+    switched_s: float  # while it is starting, when it will be on
+    burn_kw: float  # fuel for a start-up or shut-down
     ramp_step: int  # the step that its set-point is for
     ramp_from_kw: float
     start_key: np.uint64
@@ -186,6 +212,17 @@ class Unit:
     high_kw: float
     hold_kw: float
     direction: int
+
+    cold_s: float  # from when a start is cold
+    called_s: float  # when a planner next wants it on; an instant that is past is no call
+    first_kw: float  # its set-point in the first pass
+
+    noted_kw: float  # the set-point that the settled plant last took in
+    settled_kw: float  # there: what a store gives, or a load lacks
+    settled_kwh: float
+    aside_gap_kw: float  # 0, but for the real plant's values while the settled one is in its place
+    aside_heat_gap_kw: float
+    aside_burn_kw: float
 
 
 class Bus:
@@ -213,6 +250,11 @@ class Clock:
     co2_price_per_kg: float
     fuel_limited: bool
     has_rooms: bool
+    has_starts: bool  # whether any part is staged
+    bridging: bool  # whether the decision is being made without the units that are starting
+    recall_s: float  # when a planner wants to decide again within the step, if that is still to come
+    measures_lags: bool  # whether the settled plant runs beside the real one
+    unsettled: bool  # whether the two may differ
 
 
 Row_co = TypeVar("Row_co", covariant=True)

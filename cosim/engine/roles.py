@@ -5,9 +5,9 @@ that make no sense when it is made, so that no plug-in can hand them to the phys
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import field
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, SkipValidation
@@ -129,6 +129,14 @@ class Converter:
     lead: Duration = NO_TIME
     ramp_up_kw_per_h: Positive | None = None
     ramp_down_kw_per_h: Positive | None = None
+    heat_time_constant: Duration | None = None  # of a generator's heat and cooling; None takes `time_constant`
+    start_time: Duration = NO_TIME
+    start_fuel_kwh: Amount = 0.0
+    hot_start_time: Duration | None = None
+    hot_start_fuel_kwh: Amount | None = None  # None burns as fast as a cold start does
+    hot_within: Duration = NO_TIME  # of a stop or trip
+    stop_time: Duration = NO_TIME
+    stop_fuel_kwh: Amount = 0.0
     min_up: Duration = NO_TIME
     min_down: Duration = NO_TIME
     start_cost: Money = 0.0
@@ -145,11 +153,44 @@ class Converter:
             raise ValueError("input_curve must end at full load, with every input above 0")
         if self.reverse and (self.reverse not in self.outputs or self.ramp_up_kw_per_h or self.ramp_down_kw_per_h):
             raise ValueError("reverse must be one of the outputs, of a converter with no ramps")
+        for key, fault in timing_conflicts(self):
+            raise ValueError(f"{key} {fault}")
+        if self.heat_time_constant is not None and ("electricity" not in self.outputs or self.reverse):
+            raise ValueError("heat_time_constant is for a converter that makes electricity and has no reverse")
+        if (self.start_fuel_kwh or self.stop_fuel_kwh) and self.outputs_per_input.get("electricity"):
+            raise ValueError("fuel for starts and stops needs electricity that follows the rated flow alone")
+        if self.reverse and (self.start_fuel_kwh or self.stop_fuel_kwh) and any(self.outputs_per_input.values()):
+            raise ValueError(
+                "fuel for starts and stops needs a reversible converter's outputs to follow its rated flow"
+            )
         least_input = min(y / x for x, y in self.input_curve) if self.input or self.fuel else 0.0
         for carrier, gain in self.outputs.items():
             least = float(np.min(gain.values if isinstance(gain, Steps) else gain))
             if least + self.outputs_per_input.get(carrier, 0.0) * least_input < -1e-12:
                 raise ValueError(f"its output of {carrier} would be negative")
+
+
+def timing_conflicts(keys: object) -> Iterator[tuple[str, str]]:
+    """What is wrong with the start-up, shut-down and heat lag of a `Converter`, or of a device with its keys."""
+
+    def given(key: str) -> Any:
+        return getattr(keys, key, None)
+
+    for fuel, time in ((f"{stage}_fuel_kwh", f"{stage}_time") for stage in ("start", "hot_start", "stop")):
+        if given(fuel) and not given("fuel"):
+            yield fuel, "needs a fuel"
+        if given(fuel) and not given(time):
+            yield time, f"must be above 0s, for {fuel} to be burned in"
+    if (given("hot_start_time") is None) == bool(given("hot_within")):
+        key = "hot_start_time" if given("hot_within") else "hot_within"
+        yield key, "is required, since hot_start_time and hot_within go together"
+    if given("hot_start_time") is not None and not given("start_time"):
+        yield "start_time", "is required beside hot_start_time, as the time from cold"
+    for key in ("start_time", "start_fuel_kwh"):
+        if given(f"hot_{key}") and given(f"hot_{key}") > given(key):
+            yield f"hot_{key}", f"is above {key}, which is that of a cold start; lower it"
+    if given("heat_time_constant") is not None and given("heat_time_constant") < given("time_constant"):
+        yield "heat_time_constant", "is below time_constant, so heat would come before its fuel; raise it"
 
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)

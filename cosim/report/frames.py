@@ -10,6 +10,7 @@ from ..engine.books import Books
 from ..engine.model import Microgrid
 from ..engine.plant import CARRIERS, FUEL, Floats
 from ..engine.roles import Conditioning
+from ..engine.trace import Trace
 
 _OWN_COLUMNS = {
     pl.SOURCE: {"asked_kw": pl.ASKED, "available_kw": pl.POTENTIAL, "curtailed_kw": pl.MISSED},
@@ -29,11 +30,12 @@ EVENT_TYPES = {
 }
 
 
-def series_frame(model: Microgrid) -> pd.DataFrame:
-    """A row for each step, stamped with its start: mean powers, and each store's charge at its end."""
-    plant, timeline, books = model.plant, model.design.timeline, Books(model.plant)
-    per_kwh = 3600 / timeline.step_s
-    wanted: dict[str, tuple[list[int], int, float]] = {}  # rows, account and factor
+def series_frame(model: Microgrid, trace: Trace | None = None) -> pd.DataFrame:
+    """A row for each step of the run or of a close-up, stamped with its start: mean powers, and levels at its end."""
+    plant, timeline = model.plant._replace(log=trace.log) if trace else model.plant, model.design.timeline
+    books, edges_s = Books(plant), trace.edges_s if trace else timeline.edges_s
+    per_kwh = 3600 / (np.diff(edges_s) if trace else timeline.step_s)
+    wanted: dict[str, tuple[list[int], int, Floats | float]] = {}  # rows, account and factor
     for carrier in range(FUEL + 1, len(CARRIERS)):
         if books.records(books.carrier_row(carrier), pl.DUMPED):
             for key, rows, account in (
@@ -43,6 +45,8 @@ def series_frame(model: Microgrid) -> pd.DataFrame:
                 ("dumped_kw", books.carrier_row(carrier), pl.DUMPED),
             ):
                 wanted[f"carriers.{CARRIERS[carrier]}.{key}"] = rows, account, per_kwh
+            if books.records(demands := books.parts(pl.DEMAND, carrier), pl.TRANSITIONAL):
+                wanted[f"carriers.{CARRIERS[carrier]}.unserved_lag_kw"] = demands, pl.TRANSITIONAL, per_kwh
     for node, rows in model.layout.parts_of.items():
         prefix = f"{node.kind}.{node.name}"
         if node.kind == "fuels":
@@ -51,6 +55,8 @@ def series_frame(model: Microgrid) -> pd.DataFrame:
         for carrier in (*range(FUEL + 1, len(CARRIERS)), FUEL):
             if books.records(rows, carrier):
                 wanted[f"{prefix}.{CARRIERS[carrier]}_kw"] = (rows, carrier, -per_kwh if carrier == FUEL else per_kwh)
+        if books.records(rows, pl.SWITCHING_FUEL):
+            wanted[f"{prefix}.switching_fuel_kw"] = rows, pl.SWITCHING_FUEL, per_kwh
         for index in rows:
             part = plant.parts[index]
             for key, account in _OWN_COLUMNS[part.role].items():
@@ -60,11 +66,12 @@ def series_frame(model: Microgrid) -> pd.DataFrame:
                 wanted[f"{prefix}.soc"] = [index], pl.STORED, 1 / capacity_kwh if capacity_kwh else 0
             if part.room == index and part.stop > part.first:
                 wanted[f"{prefix}.indoor_c"] = [index], pl.STORED, 1
-    values: Floats = np.empty((len(wanted), timeline.steps))
+    values: Floats = np.empty((len(wanted), len(edges_s) - 1))
     for column, (rows, account, factor) in enumerate(wanted.values()):
         values[column] = books.by_step(rows, account) * factor + 0.0  # no negative zeros
-    frame = pd.DataFrame(values.T, timeline.index(timeline.edges_s[:-1]), list(wanted), copy=False)
-    given = {name: np.broadcast_to(means, timeline.steps) for name, means in _temperatures_c(model)}
+    frame = pd.DataFrame(values.T, timeline.index(edges_s[:-1]), list(wanted), copy=False)
+    steps = np.searchsorted(timeline.edges_s, edges_s[:-1], "right") - 1
+    given = {name: np.broadcast_to(means, timeline.steps)[steps] for name, means in _temperatures_c(model)}
     return pd.concat([frame, pd.DataFrame(given, frame.index)], axis=1) if given else frame
 
 

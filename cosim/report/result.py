@@ -36,6 +36,8 @@ class Result(Reported):
     events: pd.DataFrame
     """Every failure, repair and scripted change."""
     _known_outline: Outline | None = None
+    trace: pd.DataFrame | None = None
+    """The close-up, if the run was asked for one: the columns of `series`, in short steps."""
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -77,6 +79,8 @@ class Result(Reported):
             write_json(draft / "summary.json", self.summary)
             write_csv(draft / "series.csv", self.series)
             write_csv(draft / "events.csv", self.events)
+            if self.trace is not None:
+                write_csv(draft / "trace.csv", self.trace)
             if isinstance(self._source, Scenario):
                 write_files(draft, scenario_files(self._source) | self._outline.files())
             else:
@@ -89,8 +93,9 @@ class Result(Reported):
         with reading(Path(folder)) as path:
             summary = json.loads((path / "summary.json").read_text("utf-8"))
             series, events = read_frame(path / "series.csv", summary), read_frame(path / "events.csv", summary)
-            outline = Outline.open(path)
-            return cls(path / "scenario.yaml", summary, series.astype(float), events.astype(EVENT_TYPES), outline)
+            trace = read_frame(path / "trace.csv", summary).astype(float) if "trace" in summary else None
+            frames = series.astype(float), events.astype(EVENT_TYPES)
+            return cls(path / "scenario.yaml", summary, *frames, Outline.open(path), trace)
 
 
 def read_frame(path: Path, summary: dict[str, Any]) -> pd.DataFrame:

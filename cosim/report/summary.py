@@ -66,9 +66,13 @@ def _cost(books: Books, devices: dict[str, dict[str, float]], reserve: float) ->
 
 def _shortfall(books: Books, demands: list[int], counted: list[int]) -> dict[str, float]:
     demand_kwh, unserved_kwh = books.total(demands, pl.POTENTIAL), books.total(demands, pl.MISSED)
+    lag_kwh = min(books.total(demands, pl.TRANSITIONAL), unserved_kwh)
+    lag_kwh = unserved_kwh if lag_kwh > unserved_kwh * (1 - 1e-9) else lag_kwh  # the two are summed in different ways
     return {
         "demand_kwh": demand_kwh,
         "unserved_kwh": unserved_kwh,
+        "unserved_lag_kwh": lag_kwh,
+        "unserved_capacity_kwh": unserved_kwh - lag_kwh,
         "unserved_fraction": unserved_kwh / demand_kwh if demand_kwh else 0.0,
         "unserved_h": books.total(counted, pl.UNSERVED_H),
         "interruptions": round(books.total(counted, pl.INTERRUPTIONS)),
@@ -137,6 +141,18 @@ def _comfort(books: Books, index: int) -> dict[str, float]:
     return {key: float(value) for key, value in figures.items()}
 
 
+def _transients(books: Books, rows: list[int]) -> dict[str, float]:
+    """What a store gave and took beyond what it would have in the settled plant."""
+    parts = np.asarray(books.plant.parts)[rows]
+    return {
+        "transient_discharge_kw": float(parts["most_out_kw"].max()),
+        "transient_discharge_kwh": books.total(rows, pl.TRANSITIONAL),
+        "largest_transient_kwh": float(parts["most_out_kwh"].max()),
+        "transient_charge_kw": float(parts["most_in_kw"].max()),
+        "transient_charge_kwh": books.total(rows, pl.TRANSIENT_TAKEN),
+    }
+
+
 def _fuel_co2_kg(plant: pl.Plant, index: int) -> float:
     supply = plant.parts[index].supply
     return 0.0 if supply == NONE else float(-plant.totals[index, FUEL] * plant.inputs[supply, pl.CO2_FACTOR])
@@ -160,8 +176,11 @@ def _role_figures(books: Books, role: int, rows: list[int]) -> dict[str, float]:
     figures = {key: books.total(rows, account) for key, account in accounts[role].items()}
     if role == pl.CONVERTER and books.records(rows, FUEL):
         figures["transitional_fuel_kwh"] = books.total(rows, pl.TRANSITIONAL)
-        figures["steady_fuel_kwh"] = abs(books.total(rows, FUEL)) - figures["transitional_fuel_kwh"]
+        figures["switching_fuel_kwh"] = books.total(rows, pl.SWITCHING_FUEL)
+        unsteady_kwh = figures["transitional_fuel_kwh"] + figures["switching_fuel_kwh"]
+        figures["steady_fuel_kwh"] = abs(books.total(rows, FUEL)) - unsteady_kwh
     if role == pl.STORE:
+        figures |= _transients(books, rows)
         owner = field(books.plant.units, "part")
         units = np.isin(owner, rows)
         capacity_kwh = field(books.plant.parts, "capacity_kwh")[owner[units]].sum()

@@ -30,6 +30,14 @@ COSTS = {
     "total": "Total",
 }
 _ENERGY = {"electricity_kwh": "Electricity", "heat_kwh": "Heat", "cooling_kwh": "Cooling", "fuel_kwh": "Fuel"}
+_BY_CAUSE = {"  to lag": "unserved_lag_kwh", "  to lack of capacity": "unserved_capacity_kwh"}
+_TRANSIENTS = {
+    "Out, kW": "transient_discharge_kw",
+    "Out, kWh": "transient_discharge_kwh",
+    "Most at once, kWh": "largest_transient_kwh",
+    "In, kW": "transient_charge_kw",
+    "In, kWh": "transient_charge_kwh",
+}
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -116,6 +124,7 @@ def run_report(summary: dict[str, Any]) -> Printout:
     lines = {
         "Demand, kWh": "demand_kwh",
         "Unserved, kWh": "unserved_kwh",
+        **(_BY_CAUSE if any(c.get("unserved_lag_kwh") for c in carriers.values()) else {}),
         "Unserved, %": "unserved_fraction",
         "Unserved, h": "unserved_h",
         "Interruptions": "interruptions",
@@ -130,8 +139,20 @@ def run_report(summary: dict[str, Any]) -> Printout:
     subtitle = f"{period(summary)}; {summary['strategy']}; {draws}"
     planning = summary["control"] if "windows" in summary["control"] else {}
     co2 = Group(Text(f"CO2: {number(summary['co2_kg'])} kg"), *_control(planning))
-    blocks = [costs, energy, reliability, *comfort_table(summary), co2]
+    blocks = [costs, energy, reliability, *transient_tables(summary), *comfort_table(summary), co2]
     return page(summary["name"] or "Run", subtitle, blocks, summary["warnings"])
+
+
+def transient_tables(summary: dict[str, Any]) -> list[Table]:
+    """What lags and start-ups took of the stores, and of fuel."""
+    devices = summary["devices"].items()
+    stores = [(name, *(each.get(key, 0) for key in _TRANSIENTS.values())) for name, each in devices]
+    fuels = [(name, each["starts"], each.get("switching_fuel_kwh", 0)) for name, each in devices]
+    tables = (
+        (["Transients", *_TRANSIENTS], [row for row in stores if any(row[1:])]),
+        (["Start-ups", "Starts", "Fuel to start and stop, kWh"], [row for row in fuels if row[2]]),
+    )
+    return [table(headers, rows) for headers, rows in tables if rows]
 
 
 def comfort_table(summary: dict[str, Any]) -> list[Table]:

@@ -45,6 +45,10 @@ class Strategy(Plugin):
         """Whether it runs plain generators cheapest first, just as high as the load."""
         return False
 
+    def _plans_pools(self, layout: "Layout") -> bool:
+        """Whether the compiled driver's pooled shortcut is this strategy, on a steady plant."""
+        return False
+
     def _replay(self, layout: "Layout", start: "Plant", history: "History", job: "Job") -> None:
         raise NotImplementedError
 

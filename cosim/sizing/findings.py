@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..economics import costs
 from ..engine.design import Design
+from ..engine.roles import Conditioning, Converter
 from ..errors import ScenarioError
 from ..report.estimates import estimate
 from ..report.result import scenario_files, study_files
@@ -203,6 +204,7 @@ class Findings:
             doubts.append("the programme ran out of time, so its design may not be its best")
         if self.milp and self._scenario.events:
             doubts.append("the programme does not see scripted events; the simulation does")
+        doubts += _left_out(self._probe) if self.milp else []
         if best is None:
             return [f"no design {'' if method == 'exact' else 'that was tried '}meets the limits", *doubts]
         checked = best["check"]["limits"]
@@ -225,3 +227,13 @@ class Findings:
         if base["unpriced_unserved_kwh"] > best["unpriced_unserved_kwh"] + 1e-3:
             doubts.append("the base design sheds more load that has no price, which lengthens the payback")
         return doubts
+
+
+def _left_out(design: Design) -> list[str]:
+    """The dynamics of a plant that the programme does not model."""
+    roles = [role for member in design.members.values() for role in member.roles]
+    has = {
+        "start-ups and shut-downs": any(isinstance(r, Converter) and (r.start_time or r.stop_time) for r in roles),
+        "buildings' thermal mass": any(isinstance(role, Conditioning) for role in roles),
+    }
+    return [f"the programme does not see {what}; the simulation does" for what, there in has.items() if there]

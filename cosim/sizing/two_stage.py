@@ -1,7 +1,7 @@
 """The two-stage stochastic programme of Hosseinnia et al., made from the plant's roles.
 
 Its second stage dispatches each scenario of each typical day with foresight, and linearly: converters have their
-full-load efficiency and no minimum, start cost, ramp or lag, and each store ends a day as it began it.
+full-load efficiency and no minimum, start-up, ramp or lag, and each store ends a day as it began it.
 A building is held at its set temperature, as if it had no thermal mass.
 """
 

@@ -1,16 +1,19 @@
 """One run of a scenario."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from pathlib import Path
 
 from ..engine.design import Design
 from ..engine.model import Microgrid
+from ..engine.trace import Span, Trace, trace_edges_s
 from ..report.frames import event_frame, series_frame
 from ..report.outline import Outline
 from ..report.result import Result
 from ..report.summary import summarise
 from ..scenario.loading import load
 from ..scenario.model import Scenario
+from ..scenario.schema import parse_duration
 from ..scenario.strategy import Strategy
 
 
@@ -21,12 +24,15 @@ def run(
     seed: int | None = None,
     sample: int | None = None,
     nominal: bool | None = None,
+    trace: Span | None = None,
+    trace_step: str | timedelta = "1s",
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
     """Simulate a scenario, a scenario file or a bundled scenario.
 
-    `strategy`, `seed`, `sample` and `nominal` replace the scenario's own. `progress` is called now and then
-    with the steps done and the steps in all.
+    `strategy`, `seed`, `sample` and `nominal` replace the scenario's own. `trace` asks for a close-up in steps of
+    `trace_step`: `"80min..90min"`, or a pair of offsets or local times. `progress` is called now and then with the
+    steps done and the steps in all.
     """
     if not isinstance(scenario, Scenario):
         scenario = load(scenario)
@@ -36,11 +42,20 @@ def run(
     if changes := {key: value for key, value in given.items() if value is not None}:
         scenario = scenario.override(changes)
     model = Microgrid(Design(scenario))
-    steps = model.design.timeline.steps
+    timeline, close_up = model.design.timeline, None
+    if trace is not None:
+        edges_s = trace_edges_s(trace, trace_step, timeline, model.plant.log.shape[1])
+        model.move = close_up = Trace(model.plant, edges_s)
+    steps = timeline.steps
     for step in range(steps):
         if progress and step % 8 == 0:
             progress(step, steps)
         model.step()
     if progress:
         progress(steps, steps)
-    return Result(scenario, summarise(model), series_frame(model), event_frame(model), Outline.of(model.design))
+    summary, fine = summarise(model), None
+    if close_up:
+        ends = {key: timeline.local(float(edges_s[n])).isoformat() for key, n in (("from", 0), ("to", -1))}
+        summary["trace"] = ends | {"step_s": parse_duration(trace_step).total_seconds()}
+        fine = series_frame(model, close_up)
+    return Result(scenario, summary, series_frame(model), event_frame(model), Outline.of(model.design), fine)

@@ -8,7 +8,7 @@ import pytest
 
 import cosim
 from cosim.dispatch.forecasts import Noisy, Persistence, Track
-from cosim.dispatch.programme import Solver
+from cosim.dispatch.programme import Outcome, Solver
 
 from plants import column, hourly, load, simulate, turbine
 
@@ -210,6 +210,17 @@ def test_a_plan_that_ran_out_of_time_is_used_and_counted(monkeypatch):
     summary = run({"site": load(40), "dear": turbine(om_per_kwh=1), "grid": grid(0.1)}, 2, horizon="1h").summary
     assert summary["control"]["timed_out_at"] == ["2025-01-01 00:00:00+00:00", "2025-01-01 01:00:00+00:00"]
     assert summary["cost"]["operating"] == pytest.approx(8)
+
+
+def test_with_no_time_to_tighten_a_plan_it_is_followed_and_the_result_says_so(monkeypatch):
+    """Paid to buy, the first solution charges and discharges at once. The rule would run the dear turbine."""
+    solve, outcomes = Solver._run, iter([None, Outcome(None, 0, True)])
+    monkeypatch.setattr(Solver, "_run", lambda self: next(outcomes) or solve(self))
+    battery = {"type": "battery", "capacity_kwh": 10, "charge_kw": 20, "charge_efficiency": 0.5, "initial_soc": 1}
+    summary = run({"site": load(40), "dear": turbine(om_per_kwh=1), "grid": grid(-0.1), "battery": battery}, 1).summary
+    assert (summary["control"]["loose"], summary["control"]["unplanned"]) == (1, 0)
+    assert summary["cost"]["operating"] == pytest.approx(-4)
+    assert "corrected by the balance" in summary["warnings"][0]
 
 
 def test_running_units_take_up_the_error_and_idle_ones_stay_off():

@@ -30,11 +30,21 @@ def agree(plant, way=None):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_drivers_agree_on_random_plants(seed):
-    plant = RandomPlant(seed).scenario([*RULES, "schedule"][seed % 7])
-    name = random.Random(seed).choice(list(plant.devices))
+    agree_on(RandomPlant(seed), seed)
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) * 2 // 5])
+def test_the_drivers_agree_with_start_ups_heat_lags_and_thermal_mass(seed):
+    drawn = RandomPlant(seed).with_starts()
+    agree_on(drawn.with_rooms() if seed % 4 < 2 else drawn, seed)
+
+
+def agree_on(drawn, seed):
+    plant = drawn.scenario([*RULES, "schedule"][seed % 7])
+    name = random.Random(seed).choice(names := [name for name in plant.devices if not name.startswith("building")])
     more = [
         {"at": "10min", "device": name, "action": "maintain", "duration": "50min", "every": "3h", "stagger": "20min"},
-        {"at": "200min", "device": list(plant.devices), "action": "repair"},
+        {"at": "200min", "device": names, "action": "repair"},
     ]
     changes = {"events": [*plant.model_dump(mode="json", exclude_none=True)["events"], *more]} if seed % 2 else {}
     erring = next(name for name in plant.devices if name.startswith("load"))
@@ -67,6 +77,24 @@ def test_rejoining_the_run_without_failures_is_exact(seed):
         "grid": {"type": "grid", "import_kw": draw.choice([5, 30]), "buy_per_kwh": 0.2, **tariff},
     }
     agree(scenario(devices, 800, strategy=RULES[seed % 6], seed=seed), replay.REJOINING)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:6])
+def test_rejoining_is_exact_with_start_ups_heat_lags_and_thermal_mass(seed):
+    draw = random.Random(seed)
+    slow = {"start_time": draw.choice(["10min", "1h", "90min"]), "start_fuel_kwh": 9, "heat_time_constant": "2min"}
+    slow |= {"hot_start_time": "2min", "hot_within": "5h", "stop_time": "70min", "stop_fuel_kwh": 3}
+    rooms = {"ua_kw_per_k": 2, "capacity_kwh_per_k": 9, "heat_to_c": 20, "outdoor_c": 5, "voll_per_kwh": 1}
+    failure = FAILURE | {"mttf": "150h"}
+    devices = {
+        "site": load({"daily": [draw.uniform(20, 110) for _ in range(24)]}, voll_per_kwh=3),
+        "house": {"type": "building", **rooms},
+        "mgt": turbine(50, count=2, min_kw=10, fuel="gas", efficiency=0.3, heat_recovery=0.3, failure=failure, **slow),
+        "boiler": {"type": "boiler", "rated_kw": 60, "fuel": "gas", "efficiency": 0.9, "failure": failure},
+        "grid": {"type": "grid", "import_kw": 80, "buy_per_kwh": 0.2},
+    }
+    keys = {"fuels": {"gas": {"price_per_kwh": 0.04}}, "strategy": RULES[seed % 6], "seed": seed}
+    agree(scenario(devices, 400, **keys), replay.REJOINING)
 
 
 @pytest.mark.parametrize("seed", SEEDS[:12])

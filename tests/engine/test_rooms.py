@@ -126,7 +126,8 @@ def test_an_outage_study_tells_how_long_rooms_stay_habitable(tmp_path):
     hours = found.summary["buildings"]["house"]["habitable_h"]
     assert list(hours.values()) == pytest.approx([20 * math.log(20 / 15)] * 3, rel=1e-6)
     assert found.summary["survived_h"]["max"] == 0
-    assert "habitable.house" in found.figures and "15 to 30 °C" in repr(found)
+    assert "habitable.house" in found.figures
+    assert "15 to 30 °C" in repr(found)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

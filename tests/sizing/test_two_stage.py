@@ -113,3 +113,11 @@ def test_reduction_drops_rare_failures_and_the_simulation_says_so():
     assert summary["best"]["design"]["mgt.count"] < 5
     assert summary["best"]["missed"] == ["electricity.lole_h"]
     assert summary["cheapest_that_holds"]["design"] == {"mgt.count": 5}
+
+
+def test_the_programme_says_what_dynamics_it_leaves_out():
+    house = {"type": "building", "ua_kw_per_k": 2, "capacity_kwh_per_k": 40, "heat_to_c": 20, "outdoor_c": 0}
+    boiler = {"type": "boiler", "rated_kw": 50, "capex": 100, "start_time": "5min"}
+    found = sized({"house": house, "boiler": boiler}, {"boiler.count": {"min": 0, "max": 2}}, {"heat.eens_kwh": 1}, 24)
+    assert found["best"]["design"] == {"boiler.count": 1}
+    assert [what in " ".join(found["warnings"]) for what in ("see start-ups", "thermal mass")] == [True, True]

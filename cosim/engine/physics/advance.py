@@ -29,6 +29,7 @@ from ..plant import (
     STORE,
     STORED,
     SUM,
+    SWITCHING_FUEL,
     TAKEN,
     TRANSITIONAL,
     UNLIMITED,
@@ -37,7 +38,7 @@ from ..plant import (
     WORST,
     Plant,
 )
-from . import rainflow, rooms, stores
+from . import rainflow, rooms, stores, transients
 from .balance import balance
 from .converters import port_gains
 from .ledger import book, book_shortfall, note_loss
@@ -51,9 +52,15 @@ _MOST_SEGMENTS = 10_000_000
 def advance(plant: Plant, until_s: float) -> None:
     """Run on to `until_s`, which lies in the present step or at its end."""
     p = borrow(plant)
+    run_on(p, until_s, p.clock[0].measures_lags and transients.begin(p))
+
+
+@kernel
+def run_on(p: Plant, until_s: float, unsettled: bool | None) -> None:
+    """With None, the settled plant is left out of the compiled code."""
     clock = p.clock[0]
     while clock.now_s < until_s:
-        _run_to(p, min(until_s, p.months[clock.month + 1]))
+        _run_to(p, min(until_s, p.months[clock.month + 1]), unsettled)
         if clock.now_s >= p.months[clock.month + 1] and clock.month + 2 < len(p.months):
             open_month(p)
     if until_s >= (clock.step + 1) * clock.step_s:
@@ -61,17 +68,20 @@ def advance(plant: Plant, until_s: float) -> None:
 
 
 @kernel
-def _run_to(p: Plant, until_s: float) -> None:
+def _run_to(p: Plant, until_s: float, unsettled: bool | None) -> None:
     clock = p.clock[0]
     start_s = clock.now_s
     whole_h, done_h = (until_s - start_s) / 3600.0, 0.0  # counted from the start, where floats are fine
     for _ in range(_MOST_SEGMENTS):
         left_h = clock.span_h = whole_h - done_h
-        balance(p)
-        for index in range(len(p.parts)):
-            part = p.parts[index]
-            for row in range(part.first, part.stop if part.role == STORE else part.first):
-                stores.watch_level(p, part, row)
+        if unsettled is not None and unsettled:
+            transients.swap(p)
+            _find_segment(p)
+            transients.keep(p)
+            transients.swap(p)
+        _find_segment(p)
+        if unsettled is not None and unsettled:
+            transients.pass_time(p, clock.span_h)
         _pass_time(p, clock.span_h)
         done_h += clock.span_h
         if clock.span_h >= left_h or done_h >= whole_h:
@@ -79,6 +89,15 @@ def _run_to(p: Plant, until_s: float) -> None:
             return
         clock.now_s = start_s + 3600.0 * done_h
     raise ArithmeticError("the balance does not settle")
+
+
+@kernel
+def _find_segment(p: Plant) -> None:
+    balance(p)
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        for row in range(part.first, part.stop if part.role == STORE else part.first):
+            stores.watch_level(p, part, row)
 
 
 @kernel
@@ -120,21 +139,30 @@ def _pass_converter(p: Plant, index: int, span_h: float) -> float:
     for row in range(part.first, part.stop):
         unit = p.units[row]
         unit.output_kw = unit.direction * dot(p.flow[row], decays)
-        if unit.target_kw == 0.0 and unit.gap_kw == 0.0:
+        if unit.target_kw == 0.0 and unit.gap_kw == 0.0 and unit.heat_gap_kw == 0.0 and unit.burn_kw == 0.0:
             continue
         made_kwh, drawn_kwh = dot(p.flow[row], weights), dot(p.back[row], weights)
         rated_kwh += made_kwh
         for carrier in range(len(CARRIERS)):
             gain, per_input = port_gains(p, index, carrier, unit.direction)
-            book(p, index, carrier, gain * made_kwh + per_input * drawn_kwh)
+            kwh, own = gain * made_kwh + per_input * drawn_kwh, row + p.ports[index, carrier].shift
+            if own != row:
+                kwh = gain * dot(p.flow[own], weights) + per_input * dot(p.back[own], weights)
+            book(p, index, carrier, kwh)
         if part.bus != NONE:
             book(p, index, part.carrier, -drawn_kwh)
+            burn_kw = min(unit.burn_kw, drawn_kwh / span_h) if unit.burn_kw > 0.0 and span_h > 0.0 else 0.0
+            book(p, index, SWITCHING_FUEL, burn_kw * span_h)
             moving_h = min(span_h, (unit.settles_s - p.clock[0].now_s) / 3600.0)
             if moving_h > 0.0:
-                book(p, index, TRANSITIONAL, integral(p.back[row], p.rates, moving_h))
+                book(p, index, TRANSITIONAL, integral(p.back[row], p.rates, moving_h) - burn_kw * moving_h)
         unit.gap_kw *= decays[part.term]
         if abs(unit.gap_kw) < 1e-15 * part.max_kw:
             unit.gap_kw = 0.0
+        if part.heat_term > 0:
+            unit.heat_gap_kw *= decays[part.heat_term]
+            if abs(unit.heat_gap_kw) < 1e-15 * part.max_kw:
+                unit.heat_gap_kw = 0.0
     book(p, index, DELIVERED, rated_kwh)
     return rated_kwh
 

@@ -94,6 +94,7 @@ def _follow_set_points(p: Plant) -> None:
                 converters.begin_segment(p, part, row)
                 if part.bus != NONE:
                     add(p.spare[part.bus], p.back[row], -1.0)
+                power_kw += abs(p.units[row].heat_gap_kw)
             elif part.role == LINK:
                 constant(p.flow[row], 0.0)
                 constant(p.back[row], 0.0)
@@ -141,11 +142,11 @@ def _clip_set_points(p: Plant, index: int) -> None:
 def _add_converter_outputs(p: Plant, carrier: int) -> None:
     for place in members(p, carrier, MAKERS):
         index = p.order[place]
-        net = p.spare[p.ports[index, carrier].bus]
+        net, shift = p.spare[p.ports[index, carrier].bus], p.ports[index, carrier].shift
         for row in range(p.parts[index].first, p.parts[index].stop):
             gain, per_input = converters.port_gains(p, index, carrier, p.units[row].direction)
-            add(net, p.flow[row], gain)
-            add(net, p.back[row], per_input)
+            add(net, p.flow[row + shift], gain)
+            add(net, p.back[row + shift], per_input)
 
 
 @kernel

@@ -24,12 +24,11 @@ from ..plant import (
     Part,
     Plant,
 )
-from . import converters, rooms, stores
+from . import converters, rooms, starts, stores
 from .balance import find_limits
-from .draws import uniform
 from .routing import find_islands, members
 
-START_FAILED = -1.0
+START_FAILED, AGAIN = -1.0, -2.0
 
 
 @compiled
@@ -55,6 +54,10 @@ def observe(plant: Plant, step: int) -> None:
     begins_s = max(clock.now_s, step * clock.step_s)
     clock.plan_step, clock.plan_h = step, ((step + 1) * clock.step_s - begins_s) / 3600.0
     _read_inputs(p, step)
+    if clock.has_starts:
+        starts.catch_up(p)
+        if clock.recall_s > begins_s:
+            clock.plan_h = min(clock.plan_h, (clock.recall_s - begins_s) / 3600.0)
     for index in range(len(p.parts)):
         part = p.parts[index]
         part.plan_kw, part.plan_by_unit = UNLIMITED if part.role <= DEMAND else 0.0, False
@@ -77,14 +80,16 @@ def observe(plant: Plant, step: int) -> None:
             else:
                 find_limits(p, index, unit)
                 unit.least_kw, unit.most_kw = unit.low_kw, unit.high_kw
+    if clock.bridging:
+        starts.bar(p)
 
 
 @compiled
 def issue(plant: Plant) -> float:
     """Give the plan to the devices that follow the step decided.
 
-    Returns the instant at which a minimum up or down time next runs out. If a unit fails to start, it is
-    marked, nothing is issued, and the answer is `START_FAILED`.
+    Returns the instant at which a minimum time, start-up or shut-down next runs out. If a unit fails to start, it is
+    marked, nothing is issued, and the answer is `START_FAILED`. With `AGAIN`, start-ups call for another pass.
     """
     p = borrow(plant)
     clock = p.clock[0]
@@ -93,6 +98,10 @@ def issue(plant: Plant) -> float:
         part = p.parts[index]
         if part.role == CONVERTER and _own_step(p, part) == clock.plan_step:
             failed |= _try_starts(p, part)
+    if clock.has_starts and clock.started and not failed:
+        called, failed = starts.answer_calls(p)
+        if not failed and (called or _must_bridge(p)):
+            return AGAIN
     next_s = math.inf
     for index in range(len(p.parts)):
         part = p.parts[index]
@@ -100,14 +109,33 @@ def issue(plant: Plant) -> float:
             _take_plan(p, part)
             if part.room != NONE:
                 rooms.take_set_point(p, index)
+            part.bridged, part.first_drawn_kw = clock.bridging, max(part.drawn_kw, part.needed_kw)
         if part.min_up_s + part.min_down_s > 0.0:
             for row in range(part.first, part.stop):
                 unlocks_s = converters.unlocks_s(part, p.units[row])
                 next_s = min(next_s, unlocks_s) if unlocks_s > clock.now_s else next_s
+    if clock.has_starts:
+        clock.bridging, next_s = False, min(next_s, starts.next_s(p))
     if clock.plan_step != clock.step:
         _read_inputs(p, clock.step)
     clock.started = True
     return START_FAILED if failed else next_s
+
+
+@kernel
+def _must_bridge(p: Plant) -> bool:
+    """Begin the start-ups that the plan needs, and say whether it counts on a unit that is not ready."""
+    clock = p.clock[0]
+    stale = not clock.bridging
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        if _own_step(p, part) == clock.plan_step:
+            if not clock.bridging:
+                starts.keep_first_pass(p, part)
+            if part.start_s > 0.0:
+                stale |= starts.begin_planned(p, part)
+    clock.bridging = starts.awaited_s(p) < math.inf
+    return stale and clock.bridging
 
 
 @kernel
@@ -129,21 +157,17 @@ def _try_starts(p: Plant, part: Part) -> bool:
     if part.start_failure > 0.0 and p.clock[0].started:
         for row in range(part.first, part.stop):
             unit = p.units[row]
-            starting = not unit.on and converters.clipped_kw(part, unit) != 0.0
-            if starting and uniform(unit.start_key, unit.start_attempts) < part.start_failure:
-                unit.start_attempts += 1
-                unit.start_failed = failed = True
+            if not (unit.on or unit.starting) and converters.clipped_kw(part, unit) != 0.0:
+                failed |= starts.fails(part, unit)
     return failed
 
 
 @kernel
 def _take_plan(p: Plant, part: Part) -> None:
     part.by_unit = part.plan_by_unit and part.role != EXCHANGE  # or one tie might buy while another sells
-    part.asked_kw = 0.0 if part.plan_by_unit else abs(part.plan_kw) if part.reversible else part.plan_kw
+    part.asked_kw = converters.total_planned_kw(p, part)
     for row in range(part.first, part.stop):
         unit = p.units[row]
-        if part.plan_by_unit:
-            part.asked_kw += abs(unit.plan_kw) if part.reversible else unit.plan_kw
         if part.role == CONVERTER:
             converters.take_set_point(p, part, unit, converters.clipped_kw(part, unit))
         else:

@@ -15,7 +15,8 @@ IDLING = 1e-10  # of its rating: the set-point that keeps a unit with no minimum
 @kernel
 def is_committed(part: Part) -> bool:
     """Whether it matters to a plan if the part's units run."""
-    return part.min_kw + part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s > 0.0 or part.reversible
+    limits = part.min_kw + part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s
+    return limits > 0.0 or part.reversible or part.staged
 
 
 @kernel
@@ -44,8 +45,8 @@ def find_range(p: Plant, part: Part, unit: Unit) -> None:
         least_kw = max(least_kw, min(from_kw - part.ramp_down_kw, most_kw))
         must_run = unit.on and from_kw > max(part.ramp_down_kw, part.min_kw) * (1.0 + 1e-9)
         if max(clock.now_s, clock.plan_step * clock.step_s - part.lead_s) < unlocks_s(part, unit):
-            must_run = unit.on
-            most_kw = most_kw if unit.on else 0.0
+            must_run = unit.on or unit.starting
+            most_kw = most_kw if must_run else 0.0
     if most_kw < least_kw or most_kw <= 0.0:
         least_kw, most_kw, must_run = 0.0, 0.0, False
     unit.least_kw, unit.most_kw, unit.must_run = least_kw, most_kw, must_run
@@ -54,7 +55,7 @@ def find_range(p: Plant, part: Part, unit: Unit) -> None:
 @kernel
 def unlocks_s(part: Part, unit: Unit) -> float:
     """When the unit's minimum up or down time runs out."""
-    return unit.switched_s + (part.min_up_s if unit.on else part.min_down_s)
+    return unit.switched_s + (part.min_up_s if unit.on or unit.starting else part.min_down_s)
 
 
 @kernel
@@ -101,12 +102,30 @@ def clipped_kw(part: Part, unit: Unit) -> float:
 
 
 @kernel
+def total_planned_kw(p: Plant, part: Part) -> float:
+    total_kw = 0.0 if part.plan_by_unit else abs(part.plan_kw) if part.reversible else part.plan_kw
+    for row in range(part.first, part.stop if part.plan_by_unit else part.first):
+        total_kw += abs(p.units[row].plan_kw) if part.reversible else p.units[row].plan_kw
+    return total_kw
+
+
+@kernel
+def _switch(p: Plant, part: Part, unit: Unit, on: bool) -> None:
+    unit.on, unit.switched_s = on, p.clock[0].now_s
+    if not on:
+        unit.cold_s = unit.switched_s + part.hot_within_s
+
+
+@kernel
 def take_set_point(p: Plant, part: Part, unit: Unit, kw: float) -> None:
     clock = p.clock[0]
+    if unit.starting:
+        return
     on = kw != 0.0 or (unit.must_run and clock.now_s < unlocks_s(part, unit))
     if on != unit.on:
         book(p, unit.part, STARTS if on else STOPS, 1.0)
-        unit.on, unit.switched_s = on, clock.now_s
+        _switch(p, part, unit, on)
+        unit.burn_kw = part.stop_burn_kw if clock.started and not on else 0.0
         unit.start_attempts += int(on)
     if not clock.started:
         unit.ramp_from_kw = abs(kw)
@@ -116,6 +135,8 @@ def take_set_point(p: Plant, part: Part, unit: Unit, kw: float) -> None:
         unit.gap_kw += unit.target_kw - kw
         if abs(unit.target_kw - kw) > 1e-9 * part.max_kw:
             unit.settles_s = clock.now_s + SETTLING * 3600.0 / p.rates[part.term]
+    if clock.started and part.heat_term > 0:
+        unit.heat_gap_kw += unit.target_kw - kw
     unit.target_kw = kw
 
 
@@ -124,9 +145,13 @@ def lose_capacity(p: Plant, part: Part, unit: Unit) -> None:
     """Cut the output at once to what is left of the unit; with less than its minimum left, it trips."""
     most_kw = part.max_kw * unit.available
     if most_kw < part.min_kw or most_kw <= 0.0:
-        most_kw = 0.0
-        if unit.on:
-            unit.on, unit.switched_s = False, p.clock[0].now_s if p.clock[0].started else -math.inf
+        most_kw = unit.burn_kw = 0.0
+        if unit.on and p.clock[0].started:
+            _switch(p, part, unit, False)
+        elif unit.on or unit.starting:  # which leaves it no warmer than it was
+            unit.on, unit.starting, unit.switched_s = False, False, p.clock[0].now_s if unit.starting else -math.inf
+    if part.heat_term > 0 and max(unit.target_kw + unit.heat_gap_kw, unit.target_kw) > most_kw:
+        unit.heat_gap_kw = min(unit.target_kw + unit.heat_gap_kw, most_kw) - min(unit.target_kw, most_kw)
     if max(abs(unit.target_kw + unit.gap_kw), abs(unit.target_kw)) > most_kw:
         output_kw = min(max(unit.target_kw + unit.gap_kw, -most_kw), most_kw)
         unit.target_kw = min(max(unit.target_kw, -most_kw), most_kw)
@@ -136,15 +161,26 @@ def lose_capacity(p: Plant, part: Part, unit: Unit) -> None:
 
 @kernel
 def begin_segment(p: Plant, part: Part, row: int) -> None:
-    """Write the unit's output and input as signals. The segment ends where it leaves its curve's piece."""
-    unit, flow, back = p.units[row], p.flow[row], p.back[row]
-    ahead_kw = unit.target_kw + unit.gap_kw
-    if unit.gap_kw != 0.0:  # just ahead, so that a unit on a corner of the curve takes the coming piece
-        ahead_kw -= math.copysign(min(1e-12 * part.max_kw, 0.5 * abs(unit.gap_kw)), unit.gap_kw)
-    unit.direction = -1 if part.reversible and ahead_kw < 0.0 else 1
-    target_kw, gap_kw = unit.direction * unit.target_kw, unit.direction * unit.gap_kw
+    """Write the unit's output and input as signals."""
+    unit = p.units[row]
+    unit.direction = _follow(p, part, row, unit.target_kw, unit.gap_kw, part.term)
+    if part.staged:
+        p.back[row, 0] += unit.burn_kw
+    if part.apart:
+        _follow(p, part, row + len(p.units), unit.target_kw, unit.heat_gap_kw, part.heat_term)
+
+
+@kernel
+def _follow(p: Plant, part: Part, row: int, target_kw: float, gap_kw: float, term: int) -> int:
+    """Write a lag's signals, and return its direction. The segment ends where it leaves its curve's piece."""
+    flow, back = p.flow[row], p.back[row]
+    ahead_kw = target_kw + gap_kw
+    if gap_kw != 0.0:  # just ahead, so that a unit on a corner of the curve takes the coming piece
+        ahead_kw -= math.copysign(min(1e-12 * part.max_kw, 0.5 * abs(gap_kw)), gap_kw)
+    direction = -1 if part.reversible and ahead_kw < 0.0 else 1
+    target_kw, gap_kw = direction * target_kw, direction * gap_kw
     constant(flow, target_kw)
-    flow[part.term] += gap_kw
+    flow[term] += gap_kw
     if part.bus == NONE:
         constant(back, 0.0)
         corner_kw = 0.0 if gap_kw > 0.0 else part.max_kw
@@ -155,8 +191,9 @@ def begin_segment(p: Plant, part: Part, row: int) -> None:
         back[0] += p.curves[piece, 1] - slope * p.curves[piece, 0]
         corner_kw = p.curves[piece if gap_kw > 0.0 else piece + 1, 0]
     if gap_kw != 0.0 and 0.0 < (corner_kw - target_kw) / gap_kw < 1.0:
-        reached_h = math.log(gap_kw / (corner_kw - target_kw)) / p.rates[part.term]
+        reached_h = math.log(gap_kw / (corner_kw - target_kw)) / p.rates[term]
         p.clock[0].span_h = min(p.clock[0].span_h, reached_h)
+    return direction
 
 
 @kernel
@@ -165,3 +202,6 @@ def starve(p: Plant, part: Part, row: int) -> None:
     kw = abs(p.units[row].target_kw)
     slope = input_kw(p, part, kw) / kw if kw > 0.0 else slope_of(p.curves, part.curve_first)
     cap(p, p.flow[row], p.back[row], 1.0 / slope)
+    if part.apart:
+        cap(p, p.flow[row + len(p.units)], p.flow[row], 1.0)
+        cap(p, p.back[row + len(p.units)], p.back[row], 1.0)

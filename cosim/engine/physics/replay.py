@@ -22,7 +22,7 @@ _observe, _issue, _refresh = (
     kernel(control.issue.python),
     kernel(control.refresh.python),
 )
-_advance, _tally = kernel(advance.advance.python), kernel(tally.tally.python)
+_tally = kernel(tally.tally.python)
 
 STEPWISE, LEAVING_TRAIL, REJOINING, BY_MERIT, STATE_SAMPLING = range(5)
 _LOOK_STEPS = 128  # between looks at the running totals
@@ -125,7 +125,7 @@ def _run(
             fail_starts(p, h, sample)
             change_s = next_change_s(h, cue)
         else:
-            _advance(p, min(min(wake_s, change_s), (clock.step + 1) * clock.step_s))
+            advance.run_on(p, min(min(wake_s, change_s), (clock.step + 1) * clock.step_s), None)
     if job.way == LEAVING_TRAIL:
         leave_trail(p, job.trail)
 
@@ -140,10 +140,12 @@ def _trail_due_s(p: Plant, h: History, job: Job) -> float:
 
 @kernel
 def _settle(p: Plant) -> None:
-    """Let the step begin as a run does, with no lag, ramp or minimum time from the one before."""
+    """Let the step begin as a run does, with no lag, start-up, ramp or minimum time from the one before."""
     p.clock[0].started = False
     for row in range(len(p.units)):
-        p.units[row].gap_kw = 0.0
+        unit = p.units[row]
+        unit.gap_kw = unit.heat_gap_kw = unit.burn_kw = 0.0
+        unit.switched_s = min(unit.switched_s, p.clock[0].now_s)
 
 
 @kernel
@@ -155,9 +157,11 @@ def _decide(p: Plant, h: History, due: bool, timer_s: float, decide: Decide[Keys
         lead_s = h.leads_s[max(n, 0)]
         step = clock.step if lead_s == 0.0 else min(int((clock.now_s + lead_s) // clock.step_s), clock.steps - 1)
         if step != decided and (due or step != h.followed[max(n, 0)]):
-            _observe(p, step)
-            decide(p, keys)
-            timer_s, decided = _issue(p), step
+            timer_s, decided = control.AGAIN, step
+            while timer_s == control.AGAIN:
+                _observe(p, step)
+                decide(p, keys)
+                timer_s = _issue(p)
             if timer_s == control.START_FAILED:
                 return timer_s, timer_s
         h.followed[max(n, 0)] = step

@@ -13,13 +13,14 @@ from typing import NamedTuple
 from .. import plant as pl
 from ..history import History
 from ..jit import kernel
-from ..plant import CARRIERS, ELECTRICITY, Floats, Ints, Plant
+from ..plant import CARRIERS, ELECTRICITY, Floats, Ints, Plant, Unit
 from .converters import unlocks_s
 from .routing import members
 from .tally import COST, DEMANDED, HEAD, INDICES, operating_cost
 
 _METER_STATE = 4
 UNIT_STATE, PART_STATE = 7, _METER_STATE + 2 + pl.PERIODS
+SLOW_STATE = 4  # more, for a unit that is staged or has its heat apart
 
 
 class Trail(NamedTuple):
@@ -77,6 +78,21 @@ def _state(p: Plant, state: Floats, loading: bool, comparing: bool) -> bool:
                 unit.stored_kwh, unit.target_kw, unit.gap_kw = state[place], state[place + 1], state[place + 2]
                 unit.on, unit.switched_s = state[place + 3] > 0.0, state[place + 4]
             place += UNIT_STATE
+            if part.staged or part.apart:
+                same &= _slow_state(unit, now_s, state, place, loading, comparing)
+                place += SLOW_STATE
+    return same
+
+
+@kernel
+def _slow_state(unit: Unit, now_s: float, state: Floats, place: int, loading: bool, comparing: bool) -> bool:
+    own = (unit.heat_gap_kw, 1.0 * unit.starting, unit.burn_kw, unit.cold_s if unit.cold_s > now_s else -math.inf)
+    same = True
+    for k in range(SLOW_STATE):
+        same &= _held(state, place + k, own[k], loading or comparing)
+    if loading:
+        unit.heat_gap_kw, unit.starting = state[place], state[place + 1] > 0.0
+        unit.burn_kw, unit.cold_s = state[place + 2], state[place + 3]
     return same
 
 

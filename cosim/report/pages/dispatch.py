@@ -47,8 +47,12 @@ def _is_load(figures: dict[str, float]) -> bool:
 class Dispatch:
     """The flows of one carrier, over all its buses."""
 
-    def __init__(self, result: "Result", carrier: str, edges: Times, spells: list[Spell]) -> None:
-        series, outline, devices = result.series, result._outline, result.summary["devices"]
+    def __init__(
+        self, result: "Result", carrier: str, edges: Times, spells: list[Spell], close_up: bool = False
+    ) -> None:
+        series = result.trace if close_up and result.trace is not None else result.series
+        self._file = "trace.csv" if close_up else "series.csv"
+        outline, devices = result._outline, result.summary["devices"]
         self.carrier, self.edges, self.step_h = carrier, edges, result.summary["step_s"] / 3600
         self.paints = paints(outline)
         self.demand_kw, self.unserved_kw, curtailed_kw, dumped_kw = (
@@ -100,6 +104,10 @@ class Dispatch:
         note = "Supply is above zero. Below it is what stores, exports and other devices take."
         note += " It opens at the peak demand; drag to zoom." if opening != (0, steps) else " Drag to zoom."
         return Plot(f"dispatch.{self.carrier}", self.carrier.capitalize(), note + caveats, drawn)
+
+    def close_up(self, note: str) -> Plot:
+        drawn, caveats = self._figure(0, len(self.demand_kw))
+        return Plot(f"trace.{self.carrier}", self.carrier.capitalize(), note + caveats, drawn)
 
     def worst_shortfall(self) -> tuple[float, Plot] | None:
         """The stretch of steps that lost most energy, with that energy."""
@@ -198,7 +206,7 @@ class Dispatch:
         height, axes = _stacked(panels)
         drawn = figure(traces, height + 80, xaxis=xaxis, hovermode="x unified", barmode="overlay", showlegend=True)
         drawn["layout"] |= axes
-        thinned = f" Thinned to {len(kept):,} of {stop - first:,} steps, keeping the peaks; series.csv has all."
+        thinned = f" Thinned to {len(kept):,} of {stop - first:,} steps, keeping the peaks; {self._file} has all."
         return drawn, thinned * (len(kept) < stop - first) + crowding(sum(map(len, down.values())))
 
 

@@ -22,16 +22,17 @@ _LINES = {
 }
 
 
-def indoor_plots(result: "Result", edges: Times) -> Iterator[Plot]:
+def indoor_plots(result: "Result", edges: Times, close_up: bool = False) -> Iterator[Plot]:
     """For the least comfortable buildings."""
+    series = result.trace if close_up and result.trace is not None else result.series
     rooms = {name: each for name, each in result.summary["devices"].items() if "discomfort_kh" in each}
     for name in sorted(rooms, key=lambda name: -rooms[name]["discomfort_kh"])[:_MOST_PLOTS]:
         columns = {key: f"devices.{name}.{key}" for key in _LINES}
-        lines = {key: result.series[column].to_numpy() for key, column in columns.items() if column in result.series}
+        lines = {key: series[column].to_numpy() for key, column in columns.items() if column in series}
         kept = thin(list(lines.values()), MOST_POINTS // len(rooms))
         traces: list[Trace] = []
         for key, values in lines.items():
-            first = rooms[name]["initial_indoor_c"] if key == "indoor_c" else values[0]
+            first = rooms[name]["initial_indoor_c"] if key == "indoor_c" and not close_up else values[0]
             points = {"x": edges[np.append(0, kept + 1)], "y": np.append(first, values[kept]).astype(np.float32)}
             look = {"name": _LINES[key][0], "line": _LINES[key][1], "hovertemplate": "%{y:.1f} °C"}
             if key == "comfort_max_c" and "comfort_min_c" in lines:
@@ -40,5 +41,7 @@ def indoor_plots(result: "Result", edges: Times) -> Iterator[Plot]:
         axes = {"xaxis": time_axis(edges[0], edges[-1]), "yaxis": axis("Temperature, °C")}
         hours, degree_hours = (number(rooms[name][key]) for key in ("discomfort_h", "discomfort_kh"))
         note = f"Outside the comfort band for {hours} h and {degree_hours} K·h. Indoors is drawn at each step's end."
+        note = "Indoors is drawn at each row's end." if close_up else note
         note += " Thinned, keeping the peaks and troughs." * (len(kept) < len(edges) - 1)
-        yield Plot(f"indoor.{name}", name, note, figure(traces, 300, hovermode="x unified", showlegend=True, **axes))
+        drawn = figure(traces, 300, hovermode="x unified", showlegend=True, **axes)
+        yield Plot(f"{'trace.' * close_up}indoor.{name}", name, note, drawn)

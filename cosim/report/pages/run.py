@@ -13,6 +13,7 @@ from .page import Block, Page, Tile, as_printed, in_units, percent
 from .rooms import indoor_plots
 from .sankey import sankey
 from .spells import spells_down, timeline
+from .transients import close_up, transient_blocks
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -33,6 +34,8 @@ def run_page(result: "Result") -> Page:
         "Plant": diagram(result._outline),
         "Energy": [sankey(result), *months, *as_printed(energy, control)],
         "Dispatch": [each.whole() for each in carriers],
+        "Close-up": list(close_up(result, spells)),
+        "Transients": list(transient_blocks(summary)),
         "Indoors": [*indoor_plots(result, edges), *as_printed(*comfort_table(summary))],
         "Failures": [timeline(result, spells, edges), *as_printed(reliability)],
         "Worst shortfall": [plot for _, plot in shortfalls] or ["All load was served."],

@@ -1,0 +1,80 @@
+"""What lags and start-ups cost a run, and its close-up."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...engine.plant import CARRIERS
+from ..terminal import number, transient_tables
+from .clock import MOST_POINTS, Times, day_and_time, step_edges, thin, time_axis
+from .dispatch import Dispatch
+from .page import Block, Plot, as_printed
+from .rooms import indoor_plots
+from .spells import Spell
+from .style import INK, LOST, MUTED, Paint, Trace, axis, carrier_colour, figure, stacked_bars
+
+if TYPE_CHECKING:
+    from ..result import Result
+
+_MOST_CONVERTERS = 8
+_LINES: dict[str, tuple[str, dict[str, Any]]] = {
+    "fuel_kw": ("Fuel", {"color": carrier_colour("fuel")}),
+    "switching_fuel_kw": ("Fuel to start or stop", {"color": MUTED, "dash": "dash"}),
+    **{f"{carrier}_kw": (carrier.capitalize(), {"color": carrier_colour(carrier)}) for carrier in CARRIERS[1:]},
+    "asked_kw": ("Set-point", {"color": INK, "dash": "dot", "width": 1.2}),
+}
+
+
+def transient_blocks(summary: dict[str, Any]) -> Iterator[Block]:
+    lost = {name: each for name, each in summary["carriers"].items() if each["unserved_kwh"]}
+    if any(each.get("unserved_lag_kwh") for each in lost.values()):
+        causes = {"Lags and start-ups": ("lag", Paint("#e69f00")), "Lack of capacity": ("capacity", Paint(LOST))}
+        parts = {
+            label: (paint, [each[f"unserved_{cause}_kwh"] for each in lost.values()])
+            for label, (cause, paint) in causes.items()
+        }
+        note = "Load is lost to lag where the plant would have served it with every converter at its set-point at once."
+        drawn = stacked_bars([name.capitalize() for name in lost], parts, "Unserved, kWh")
+        yield Plot("lost_by_cause", "Why load was lost", note, drawn)
+    yield from as_printed(*transient_tables(summary))
+
+
+def close_up(result: "Result", spells: list[Spell]) -> Iterator[Plot]:
+    if result.trace is None:
+        return
+    trace, step_s = result.trace, result.summary["trace"]["step_s"]
+    edges = step_edges(trace.index, step_s)
+    note = f"From {day_and_time(edges[0])} to {day_and_time(edges[-1])}, as means over {step_s:g} s."
+    for carrier in (carrier for carrier in CARRIERS[1:] if f"carriers.{carrier}.demand_kw" in trace):
+        if (flows := Dispatch(result, carrier, edges, spells, close_up=True)).above:
+            yield flows.close_up(note)
+    yield from _converters(result, edges)
+    yield from indoor_plots(result, edges, close_up=True)
+
+
+def _converters(result: "Result", edges: Times) -> Iterator[Plot]:
+    """Those whose flows change most."""
+    trace, names = result.trace, [name for name, each in result.summary["devices"].items() if "delivered_kwh" in each]
+    assert trace is not None
+    columns = {name: {key: f"devices.{name}.{key}" for key in _LINES} for name in names}
+    flows = {
+        name: {key: trace[column].abs().to_numpy() for key, column in own.items() if column in trace}
+        for name, own in columns.items()
+    }
+    swings_kw = {name: max(float(np.ptp(kw)) for kw in lines.values()) for name, lines in flows.items()}
+    moving = sorted((name for name in names if swings_kw[name] > 1e-6), key=lambda name: -swings_kw[name])
+    for name in moving[:_MOST_CONVERTERS]:
+        lines = {key: kw for key, kw in flows[name].items() if kw.max() > 1e-9}
+        kept = thin(list(lines.values()), MOST_POINTS // 4)
+        traces: list[Trace] = [
+            {"type": "scatter", "mode": "lines", "name": _LINES[key][0], "hovertemplate": "%{y:,.4~r} kW"}
+            | {"x": edges[np.append(kept, len(kw))], "y": kw[np.append(kept, len(kw) - 1)].astype(np.float32)}
+            | {"line": {"shape": "hv", "width": 1.8} | _LINES[key][1]}
+            for key, kw in lines.items()
+        ]
+        axes = {"xaxis": time_axis(edges[0], edges[-1]), "yaxis": axis("Taken or given, kW", rangemode="tozero")}
+        note = f"Over all its units. Its flows move by up to {number(swings_kw[name])} kW."
+        note += " Thinned, keeping the peaks." * (len(kept) < len(trace))
+        drawn = figure(traces, 260, hovermode="x unified", showlegend=True, **axes)
+        yield Plot(f"trace.devices.{name}", name, note, drawn)
