@@ -17,10 +17,12 @@ INFINITY = highspy.kHighsInf
 TOLERANCE = 1e-7
 
 # On programmes as small as a day's dispatch, these heuristics, a large pool of cuts and strong branching cost
-# more than they find. So does presolve, except in a linear programme.
+# more than they find. So does presolve, except in a linear programme. A programme that takes more nodes than
+# these is a hard one, such as one with part-load curves and stores, and goes on under HiGHS's own options.
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,  # forking after a threaded solve hangs
+    "mip_max_nodes": 100,
     "mip_allow_restart": False,
     "mip_find_analytic_centre": False,
     "mip_pool_soft_limit": 1,
@@ -120,9 +122,9 @@ class Solver:
 
     def search_harder(self) -> None:
         """Go back to HiGHS's own options, which suit a large programme."""
+        defaults = highspy.Highs()  # type: ignore[no-untyped-call]
         for name in _OPTIONS.keys() - {"output_flag", "threads"} | {"presolve"}:
-            default = highspy.Highs().getOptionValue(name)[1]  # type: ignore[no-untyped-call]
-            _check(self.highs.setOptionValue(name, default), f"the option {name}")
+            _check(self.highs.setOptionValue(name, defaults.getOptionValue(name)[1]), f"the option {name}")
 
     def bound(self, columns: Ints, low: Floats, high: Floats) -> None:
         _check(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high), "bounds")
@@ -166,14 +168,23 @@ class Solver:
         status, info = self.highs.getModelStatus(), self.highs.getInfo()
         if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):  # every column is bounded
             return Outcome(None, INFINITY, False)
-        if status not in (statuses.kOptimal, statuses.kTimeLimit):
+        if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kSolutionLimit):
             return Outcome(None, -INFINITY, False)
         found = status == statuses.kOptimal or info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
         solved = info.objective_function_value if status == statuses.kOptimal else -INFINITY
         bound = info.mip_dual_bound if self.whole.any() else solved
-        return Outcome(
-            np.array(self.highs.getSolution().col_value) if found else None, bound, status != statuses.kOptimal
-        )
+        x = np.array(self.highs.getSolution().col_value) if found else None
+        outcome = Outcome(x, bound, status != statuses.kOptimal)
+        return self._run_harder(outcome) if status == statuses.kSolutionLimit else outcome
+
+    def _run_harder(self, so_far: Outcome) -> Outcome:
+        self.search_harder()
+        if so_far.x is not None:
+            self.highs.setSolution(len(so_far.x), np.arange(len(so_far.x), dtype=np.int32), so_far.x)
+        outcome = self._run()
+        if outcome.x is None and so_far.x is not None:
+            return so_far
+        return outcome._replace(bound=max(outcome.bound, so_far.bound))
 
 
 def total(terms: Sequence[Term], x: Floats, intervals: int) -> Floats:
