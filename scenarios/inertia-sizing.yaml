@@ -70,6 +70,7 @@ devices:
 
 strategy:
   type: milp                                          # derived: dispatch is optimised, and the day ends as it began
+  cover_lags: true                                    # derived: both balances also hold while the turbine moves
   reserve_soc: 0.2                                    # assumed: charge kept for the turbine's lead and lag
 
 sizing:

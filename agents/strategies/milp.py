@@ -60,6 +60,8 @@ class Milp(Strategy):
     """The state of charge above which plans keep batteries, for lags and shortages, unless that would shed load."""
     tank_reserve_soc: Share = 0
     """The same for thermal tanks."""
+    cover_lags: bool = False
+    """Plans leave stores, grids or a surplus ready for what lagging units lack, unless that would shed load."""
     co2_cap_kg: Amount | None = None
     """The most CO2 in the whole run. Each plan may use it pro rata up to its own end. It gives way to firm load."""
     curve_pieces: Annotated[int, Field(ge=1, le=1000)] = 6
@@ -130,6 +132,7 @@ class Milp(Strategy):
             battery_reserve_soc=self.reserve_soc,
             tank_reserve_soc=self.tank_reserve_soc,
             co2_kg=co2_kg,
+            cover_lags=self.cover_lags,
         )
 
     def optimise(self, window: Window, terms: Terms) -> Plan | None:

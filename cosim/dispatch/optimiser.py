@@ -10,6 +10,7 @@ from ..engine.plant import CARRIERS, FUEL, Floats, field
 from ..engine.roles import Store
 from .commitment import Fleet, fleets
 from .dumping import Dumping
+from .lags import cover_lags
 from .levels import Loads, Renewable
 from .programme import TOLERANCE, Outcome, Solver
 from .reserves import Requirement, Reserves
@@ -32,6 +33,7 @@ class Terms:
     battery_reserve_soc: float = 0.0
     tank_reserve_soc: float = 0.0
     co2_kg: float | None = None
+    cover_lags: bool = False
     reserve: Requirement | None = None
     for_bound: bool = False  # leave out what only costs: priorities, nudges, and minimum times in part of an interval
 
@@ -55,6 +57,8 @@ class Optimiser:
             sheet.programme.rows(flows, wanted_kw, wanted_kw)
         if terms.reserve:
             self.blocks.append(Reserves(sheet, converters, terms.reserve))
+        if terms.cover_lags:
+            cover_lags(sheet, self.blocks)
         if terms.co2_kg is not None:
             excess = sheet.programme.columns(pl.UNLIMITED, count=1)
             sheet.programme.rows([*sheet.co2, (excess, -1)], high=terms.co2_kg - sheet.fixed_co2_kg, count=1)

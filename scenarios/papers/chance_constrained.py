@@ -73,7 +73,9 @@ def study(bench: Bench) -> None:
         for (name, printed), cost, milp, pso in zip(_LEVELS.items(), costs, planned, swarmed, strict=True)
     ]
     columns = ["", "Paper", "Ours, MILP", "Of which reserve", "Ours, PSO", "PSO above, %"]
-    bench.table("A day's cost in USD (table 4), and the paper's PSO against MILP", columns, rows)
+    short = [name for name, pso in zip(_LEVELS, swarmed, strict=True) if pso.summary["control"]["short_of_reserve"]]
+    note = f"With {' and with '.join(short)}, PSO holds too little reserve, which makes it cheaper." * bool(short)
+    bench.table("A day's cost in USD (table 4), and the paper's PSO against MILP", columns, rows, note)
     sides = {
         f"{rule.removeprefix('follow_').capitalize()}, {whose}": each[rule]
         for rule in _FOLLOWING

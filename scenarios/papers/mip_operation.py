@@ -20,7 +20,6 @@ _MODES = {
     "The cheaper of the two": "follow_cheaper",
     "Both in full": "follow_both",
 }
-_CAP = 0.97  # of the CO2 without a cap; the paper gives none
 
 
 def study(bench: Bench) -> None:
@@ -78,18 +77,19 @@ def study(bench: Bench) -> None:
 def _cap(bench: Bench, runs: dict[str, cosim.Result]) -> None:
     rows: list[list[Cell]] = []
     for name, free in runs.items():
-        cap_kg = _CAP * free.summary["co2_kg"]
+        cleanest = cosim.run(bench.cases[name].override({"strategy.co2_cap_kg": 0}), nominal=True)
+        cap_kg = (free.summary["co2_kg"] + cleanest.summary["co2_kg"]) / 2
         capped = cosim.run(
             bench.case(f"{name} capped", {**_CASES[name][0], "strategy.co2_cap_kg": cap_kg}), nominal=True
         )
         figures = [
             (r.summary["co2_kg"], r.cost["operating"], r.devices.electricity_kwh["diesel"]) for r in (free, capped)
         ]
-        kept = "yes" if capped.summary["co2_kg"] <= cap_kg * (1 + 1e-6) else "no"
-        rows.append([name[:1].upper() + name[1:], *(x for pair in zip(*figures, strict=True) for x in pair), kept])
-    columns = ["", "CO2, kg", "capped", "USD", "capped", "Diesel, kWh", "capped", "Cap kept"]
-    note = "The paper names an emission cap, but prints neither its level nor its results."
-    bench.table(f"With CO2 capped at {100 * _CAP:g} %", columns, rows, note)
+        bench.heed(f"{name} capped", capped.summary)
+        rows.append([name[:1].upper() + name[1:], *(x for pair in zip(*figures, strict=True) for x in pair)])
+    columns = ["", "CO2, kg", "capped", "USD", "capped", "Diesel, kWh", "capped"]
+    note = "The paper prints neither its cap nor its results. Ours is halfway to the least that each case can emit."
+    bench.table("With and without an emission cap", columns, rows, note)
 
 
 PAPER = Paper(

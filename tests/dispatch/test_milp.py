@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.dispatch import programme
 from cosim.dispatch.forecasts import Noisy, Persistence, Track
 from cosim.dispatch.programme import Solver
 
@@ -270,3 +271,20 @@ def test_a_forecast_that_gives_nonsense_is_named():
 
     with pytest.raises(cosim.InputError, match=r"2025-01-01 00:00:00.*Short did not give 2 finite values"):
         run({"site": load(1)}, 2, forecast=Short())
+
+
+def test_a_programme_that_runs_out_of_nodes_goes_on_to_its_optimum(monkeypatch):
+    """A knapsack, against brute force."""
+    monkeypatch.setitem(programme._OPTIONS, "mip_max_nodes", 1)
+    harder, search_harder = [], Solver.search_harder
+    monkeypatch.setattr(Solver, "search_harder", lambda self: harder.append(search_harder(self)))
+    weights = np.random.default_rng(0).integers(1000, 9000, (2, 14)).astype(float)
+    made = programme.Programme(14)
+    chosen = made.columns(1.0, whole=True)
+    for each in weights:
+        made.rows([(chosen, each)], high=each.sum() / 2, count=1)
+    outcome = made.solver(0, np.inf).minimise(-weights.sum(axis=0))
+    loads = np.array(list(itertools.product((0, 1), repeat=14))) @ weights.T
+    best = loads[(loads <= weights.sum(axis=1) / 2).all(axis=1)].sum(axis=1).max()
+    assert (len(harder), outcome.timed_out) == (1, False)
+    assert (weights.sum(axis=0) @ outcome.x, -outcome.bound) == pytest.approx((best, best))
