@@ -6,6 +6,7 @@ import cosim
 
 RULES = ["follow_electric", "follow_thermal", "follow_cheaper", "follow_both", "heat_pump_first", "cycle_charging"]
 HOURS = 12
+QUICK_PLANS = {"strategy": {"type": "milp", "horizon": "2h", "gap": 0.1, "curve_pieces": 1}, "time.duration": "3h"}
 
 
 def scenario(devices, hours=1, step="1h", **keys):

@@ -29,7 +29,7 @@ def cover_lags(sheet: Sheet, blocks: Sequence[Block]) -> None:
     for fleet in (block for block in blocks if isinstance(block, Fleet)):
         ports = [(sheet.plant.ports[fleet.index, carrier].bus, carrier) for carrier in range(len(CARRIERS))]
         for bus, carrier in (*ports, (fleet.part.bus, fleet.part.carrier)):
-            lag_s, lead_s = _lag_s(fleet, bus), fleet.part.lead_s
+            lag_s, lead_s = _lag_s(fleet, carrier), fleet.part.lead_s
             if bus != NONE and carrier != FUEL and lag_s + lead_s > 0:
                 left = math.exp(-lead_s / lag_s) if lag_s else 0.0
                 lacks[islands[bus]].append(_lack(fleet, bus, carrier, left))
@@ -41,8 +41,10 @@ def cover_lags(sheet: Sheet, blocks: Sequence[Block]) -> None:
         sheet.programme.rows([*lacking, *scaled(terms, -1), (uncovered, -1)], high=spare_kw)
 
 
-def _lag_s(fleet: Fleet, bus: int) -> float:
-    return 3600 / fleet.sheet.plant.rates[fleet.part.term] if fleet.part.term else 0.0
+def _lag_s(fleet: Fleet, carrier: int) -> float:
+    part = fleet.part
+    term = part.heat_term if part.apart and carrier >= pl.HEAT else part.term
+    return 3600 / fleet.sheet.plant.rates[term] if term else 0.0
 
 
 def _lack(fleet: Fleet, bus: int, carrier: int, left: float) -> Term:

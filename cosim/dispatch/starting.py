@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..engine import plant as pl
 from ..engine.physics.converters import unlocks_s
@@ -66,9 +66,6 @@ class Staging:
                 rows([(cold, 1.0), stopped], high=1)
             kinds.append((hot, 1.0))
         rows([*kinds, (starts, -1.0)], 0, 0)
-        for unit in (unit for unit in units if unit.burn_kw):  # what is left of one that has begun
-            end_s = unit.switched_s + (0.0 if unit.starting else part.stop_s)
-            sheet.fixed_costs += unit.burn_kw * np.diff(self.edges_s.clip(None, end_s)) / 3600 * self._fuel()[0]
 
     def _in_time(self, wait_s: float) -> Mask:
         """The edges for which a start is not too late, and meets no outage."""
@@ -97,13 +94,13 @@ class Staging:
         co2_price = inputs[:, pl.CO2_FACTOR] * self.clock.co2_price_per_kg
         return inputs[:, pl.BUY] * window.scales[:, supply] + inputs[:, pl.OM] + co2_price, inputs[:, pl.CO2_FACTOR]
 
-    def _charge(self, columns: Ints, cost: Floats | float, span_s: float, burn_kw: Floats) -> None:
+    def _charge(self, columns: Ints, cost: ArrayLike, span_s: float, burn_kw: Floats) -> None:
         """Pay for the fuel that is burned in a span after each edge, or before it if the span is negative."""
         starts_s = self.edges_s[:-1]
         so_far = (np.append(0, np.cumsum(per_kwh * self.sheet.hours)) for per_kwh in self._fuel())
         price, co2 = (np.sign(span_s) * (np.interp(starts_s + span_s, self.edges_s, s) - s[:-1]) for s in so_far)
         begun = np.searchsorted(self.edges_s, starts_s + min(span_s, 0), "right").clip(1) - 1
-        self.charges.append(Charge(columns, cost + burn_kw * price, begun))
+        self.charges.append(Charge(columns, np.add(cost, burn_kw * price), begun))
         self.sheet.costs.append((columns, self.charges[-1].cost))
         self.sheet.co2.append((columns, burn_kw * co2))
 

@@ -139,7 +139,14 @@ def run_report(summary: dict[str, Any]) -> Printout:
     subtitle = f"{period(summary)}; {summary['strategy']}; {draws}"
     planning = summary["control"] if "windows" in summary["control"] else {}
     co2 = Group(Text(f"CO2: {number(summary['co2_kg'])} kg"), *_control(planning))
-    blocks = [costs, energy, reliability, *transient_tables(summary), *comfort_table(summary), co2]
+    blocks: list[RenderableType] = [
+        costs,
+        energy,
+        reliability,
+        *transient_tables(summary),
+        *comfort_table(summary),
+        co2,
+    ]
     return page(summary["name"] or "Run", subtitle, blocks, summary["warnings"])
 
 

@@ -47,6 +47,13 @@ def test_neither_power_nor_heat_is_lost_to_lag(seed):
     assert run(devices, 6).carriers.unserved_kwh.sum() < 1e-6 < run(devices, 6, cover=False).carriers.unserved_kwh.sum()
 
 
+def test_heat_is_covered_for_its_own_lag():
+    mgt = turbine(100, om_per_kwh=0.1, heat_to_power=1, heat_time_constant="5min")
+    devices = {"rooms": load([40, 90], carrier="heat"), "mgt": mgt}
+    assert run(devices, 2).carriers.unserved_kwh.sum() < 1e-6
+    assert run(devices, 2, cover=False).carriers.unserved_kwh["heat"] == pytest.approx(50 * 5 / 60, rel=1e-4)
+
+
 def test_what_cannot_be_covered_is_said():
     result = run({"site": load([10, 100]), "mgt": turbine(100, time_constant="1min", ramp_up_kw_per_h=90)}, 2)
     assert result.summary["control"]["short_of_reserve"] == 0  # it runs at 100 all along, and dumps

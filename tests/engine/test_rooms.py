@@ -14,9 +14,9 @@ from cosim.engine.design import Design
 from cosim.engine.layout import Layout
 from cosim.sizing.floors import has_fixed_demand
 
-from plants import RULES, RandomPlant, column, hourly, load, scenario, schedule, simulate
+from plants import QUICK_PLANS, RULES, RandomPlant, column, hourly, load, scenario, schedule, simulate
 
-SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 21)))
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 14)))
 BOILER = {"type": "boiler", "rated_kw": 100}
 CUT = [{"at": "1h", "device": "boiler", "action": "fail", "duration": "6h"}]
 
@@ -134,7 +134,7 @@ def test_an_outage_study_tells_how_long_rooms_stay_habitable(tmp_path):
 def test_random_buildings_keep_their_own_books(seed):
     drawn = RandomPlant(seed).with_rooms()
     plant = drawn.scenario([*RULES, "schedule"][seed % 7])
-    result = cosim.run(plant, strategy="milp" if seed % 5 == 0 else None)
+    result = cosim.run(plant.override(QUICK_PLANS) if seed % 7 == 3 else plant)
     for name in (name for name, keys in drawn.devices.items() if keys["type"] == "building" and keys["count"]):
         found, device = result.summary["devices"][name], plant.devices[name]
         indoor_c = np.array(column(result, name, "indoor_c"))

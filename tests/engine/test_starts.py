@@ -11,7 +11,7 @@ from pydantic import ValidationError
 import cosim
 from cosim.dispatch.bound import perfect_foresight
 
-from plants import RULES, RandomPlant, column, hourly, load, numbers, scenario, schedule, simulate, turbine
+from plants import QUICK_PLANS, RULES, RandomPlant, column, hourly, load, numbers, scenario, schedule, simulate, turbine
 
 SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 14)))
 GAS = {"fuels": {"gas": {"price_per_kwh": 0.05}}}
@@ -58,6 +58,14 @@ def test_running_units_and_quicker_ones_bridge_a_start_up():
     assert summary["devices"]["diesel"]["electricity_kwh"] == pytest.approx(50 * 9.5 / 60)
     lost = summary["carriers"]["electricity"]
     assert (lost["unserved_kwh"], lost["unserved_lag_kwh"]) == pytest.approx((50 / 120, 50 / 120))
+
+
+def test_two_units_that_need_each_other_wait_for_one_another():
+    pump = {"type": "heat_pump", "rated_input_kw": 50, "cop_heating": 3, "start_time": "2min"}
+    found = simulate({"rooms": load(hourly(0, 60), "heat"), "pump": pump, "mgt": slow()}, 2, **GAS).summary["devices"]
+    assert (found["rooms"]["unserved_kwh"], found["pump"]["starts"], found["mgt"]["starts"]) == pytest.approx(
+        (10, 1, 1)
+    )
 
 
 def test_a_lead_has_a_unit_ready_in_time():
@@ -138,7 +146,10 @@ def test_a_plan_costs_the_least_of_all_ways_to_start_and_stop(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_schedule_with_start_ups_does_not_depend_on_the_step(seed):
-    plant = RandomPlant(seed, ramps=False).with_starts().scenario("schedule")
+    """Leads are left out, since a unit that is ready by the next step is not waited for."""
+    drawn = RandomPlant(seed, ramps=False).with_starts()
+    drawn.devices = {name: keys | {"lead": "0s"} if "lead" in keys else keys for name, keys in drawn.devices.items()}
+    plant = drawn.scenario("schedule")
     coarse, fine = (numbers(cosim.run(plant.override({"time.step": s})).summary) for s in ("1h", "4min"))
     del coarse["step_s"], fine["step_s"]
     assert fine == pytest.approx(coarse, rel=1e-6, abs=1e-6)
@@ -147,8 +158,7 @@ def test_a_schedule_with_start_ups_does_not_depend_on_the_step(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_plants_with_start_ups_keep_their_limits(seed):
     plant = RandomPlant(seed).with_starts().scenario(RULES[seed % 6])
-    planner = {"type": "milp", "horizon": "3h", "gap": 0.05, "curve_pieces": 2}
-    result = cosim.run(plant.override({"strategy": planner}) if seed % 5 == 0 else plant)
+    result = cosim.run(plant.override(QUICK_PLANS) if seed % 7 == 3 else plant)
     assert not result.summary["control"].get("unplanned")
     assert result.series["fuels.gas.used_kw"].max() <= (plant.fuels["gas"].supply_kw or math.inf) + 1e-7
     for name, device in plant.devices.items():

@@ -122,6 +122,8 @@ def take_set_point(p: Plant, part: Part, unit: Unit, kw: float) -> None:
     if unit.starting:
         return
     on = kw != 0.0 or (unit.must_run and clock.now_s < unlocks_s(part, unit))
+    if clock.bridging and part.start_s > 0.0:  # or two units that need each other would stop in turn for ever
+        on |= unit.on and unit.first_kw != 0.0
     if on != unit.on:
         book(p, unit.part, STARTS if on else STOPS, 1.0)
         _switch(p, part, unit, on)

@@ -105,14 +105,22 @@ def _excess_kwh(p: Plant, level_kw: float, span_h: float) -> float:
 
 
 @kernel
+def _is_spent(part: Part, unit: Unit, direction: int) -> bool:
+    """Whether a settled store stays empty, or with -1 full. The real one's flow then only comes later than its did."""
+    if direction > 0:
+        return unit.settled_kwh <= part.min_kwh + _NEAR * part.capacity_kwh and unit.settled_kw >= -_NEAR
+    return unit.settled_kwh >= part.max_kwh - _NEAR * part.capacity_kwh and unit.settled_kw + unit.hold_kw <= _NEAR
+
+
+@kernel
 def _pass_store(p: Plant, index: int, span_h: float) -> None:
     part, signal = p.parts[index], p.scratch[pl.SUM]
     for direction in (1, -1):
         constant(signal, 0.0)
-        settled_kw, limit_kwh = 0.0, part.min_kwh if direction > 0 else part.max_kwh
+        settled_kw = 0.0
         for row in range(part.first, part.stop):
             unit = p.units[row]
-            if direction * (unit.settled_kwh - limit_kwh) > _NEAR * part.capacity_kwh:  # or only its timing differs
+            if not _is_spent(part, unit, direction):
                 add(signal, p.flow[row], 1.0 * direction * (unit.direction == direction))
                 settled_kw += max(direction * unit.settled_kw, 0.0)
         kwh = _excess_kwh(p, settled_kw, span_h)
