@@ -131,3 +131,4 @@ strategy:
   end_soc: free                                       # derived: the paper has no end condition. Stores start empty.
   gap: 0.01                                           # assumed, as is the next: finer plans take many minutes
   curve_pieces: 2                                     # assumed
+  time_limit: 10min                                   # assumed: so that a slow machine gets the same plans

@@ -79,5 +79,5 @@ sizing:
     heat_pump.rated_input_kw: {min: 0, max: 600}
     battery.capacity_kwh: {min: 0, max: 1200}
   limits: {electricity.eens_kwh: 0.001, heat.eens_kwh: 0.001}   # printed: both balances hold
-  ranked: 1
+  ranked: 1                                           # assumed
   genetic: {population: 16, generations: 25, patience: 8}       # assumed

@@ -100,7 +100,7 @@ devices:
 
 strategy:                                             # for the simulation, which the paper does not have
   type: follow_electric
-  raise_for_heat: true
+  raise_for_heat: true                                # assumed
   tank_reserve_soc: 0.9                               # assumed: the tank is kept for outages
 
 sizing:

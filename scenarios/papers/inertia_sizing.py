@@ -22,7 +22,7 @@ _PRINTED_COSTS = (  # table 3, with maintenance summed
     (116_000, 47_620, 4150, 22_800, 113_810, 706_210, 0),
     (123_430, 47_620, 5420, 18_620, 116_230, 679_440, 37_580),
 )
-_SEEDS = (0, 1, 2)
+_SEEDS = (0, 1)
 
 
 def _best(summary: dict[str, Any]) -> dict[str, Any]:
@@ -102,7 +102,10 @@ def _noise(bench: Bench, cases: dict[str, cosim.Scenario], exact: list[dict[str,
         for how, best in found.items():
             above = above_percent(best["annual_cost"], least["annual_cost"])
             rows.append([f"{name.split()[0].capitalize()}, {how}", *(best["design"][k] for k in _KEYS.values()), above])
-    note = "Exact is on a lattice refined to a 64th of each range, so a continuous search can fall just below it."
+    note = (
+        "Exact is on a lattice refined around its best to a 64th of each range, so a continuous search can fall just "
+        "below it. Sizes that differ between the searches of one case are noise."
+    )
     bench.table("The paper's genetic search against exact", ["", *_KEYS, "Cost above, %"], rows, note)
 
 
