@@ -50,9 +50,12 @@ class Fleet:
         self.most_kw = part.max_kw * sheet.window.available[:, rows[0]]
         self.most_kw[self.most_kw < part.min_kw] = 0
         self.least_kw = np.full(len(sheet.hours), part.min_kw)
+        steps = sheet.window.edges_s[:-1] // sheet.plant.clock[0].step_s
+        self._firsts = np.searchsorted(steps, steps)  # each interval's step begins with this interval
         if self.ramps:  # the plant has worked out what its ramp allows at first
-            steps = sheet.window.edges_s[:-1] // sheet.plant.clock[0].step_s
-            ranged = slice(np.count_nonzero(steps == steps[0]) if self.units[0].on and not strict_times else 1)
+            ranged = slice(1 if strict_times else np.count_nonzero(self._firsts == 0))
+            self.most_kw[ranged] = self.most_kw[ranged].clip(0, max(part.ramp_up_kw, part.min_kw))
+            ranged = ranged if self.units[0].on else slice(1)
             self.least_kw[ranged], self.most_kw[ranged] = self.units[0].least_kw, self.units[0].most_kw
         self.staging: Staging | None = None
         self.readied = np.zeros(len(sheet.hours))  # the interval from which a unit that is starting is on
@@ -160,15 +163,22 @@ class Fleet:
         return [(excused, 1.0)]
 
     def _add_ramps(self, switching: tuple[Ints, Ints] | None) -> None:
+        """Each interval is bound to the last of the step before its own."""
         part, available = self.part, self.sheet.window.available[:, self.rows[0]]
-        binds = self.sheet.window.ramped & np.append(False, available[1:] >= available[:-1])
-        rise = [*self.output, *scaled(earlier(self.output), -1)]
+        before = (self._firsts - 1).clip(0)
+        binds = self.sheet.window.ramped & (self._firsts > 0) & (available >= available[before])
+        rise = [*self.output, *((columns[before], -1.0) for columns, _ in self.output)]
+        since = np.arange(len(before)) - self._firsts
+        readied = np.cumsum(self.readied) - np.cumsum(self.readied)[before]
         self.ramp_up_rows: Ints | None = None
         for sign, ramp_kw in ((1, part.ramp_up_kw), (-1, part.ramp_down_kw)):
             if ramp_kw < part.max_kw:
-                jump = [] if switching is None else [(switching[sign < 0], -max(part.min_kw - ramp_kw, 0))]
-                most_kw = ramp_kw + self.readied * (sign > 0) * max(part.min_kw - ramp_kw, 0)
-                rows = self.sheet.programme.rows([*scaled(rise, sign), *jump], high=np.where(binds, most_kw, INFINITY))
+                terms, jump_kw = scaled(rise, sign), max(part.min_kw - ramp_kw, 0)
+                for back in range(since.max() + 1):
+                    if switching is not None:
+                        terms += scaled(earlier([(switching[sign < 0], -jump_kw)], back), since >= back)
+                most_kw = ramp_kw + readied * (sign > 0) * jump_kw
+                rows = self.sheet.programme.rows(terms, high=np.where(binds, most_kw, INFINITY))
                 self.ramp_up_rows = rows if sign > 0 else self.ramp_up_rows
 
     def reserve(self, direction: int) -> Ints:

@@ -89,3 +89,11 @@ def test_bad_input_exits_2_and_writes_nothing(command, here, arguments, words):
     done = command(*arguments)
     assert (done.code, done.out, list(here.iterdir())) == (2, "", [])
     assert words in done.err
+
+
+def test_a_close_up_goes_into_the_results_folder(command, here):
+    assert command("run", "evening-trip", "--trace", "1100min..1101min", "--trace-step", "2s", "--out", "out").code == 0
+    assert len((here / "out/trace.csv").read_text().splitlines()) == 1 + 30
+    for flags, message in ((["--trace", "18:20"], "FROM..TO"), (["--trace-step", "2s"], "only with --trace")):
+        done = command("run", "evening-trip", *flags)
+        assert (done.code, message in done.err) == (2, True)

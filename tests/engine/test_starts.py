@@ -121,6 +121,15 @@ def test_after_a_trip_a_plan_bridges_until_the_spare_is_ready():
     )
 
 
+def test_a_plan_ramps_once_in_a_step_that_a_start_up_cuts():
+    devices = {"site": load(hourly(10, 10, 70)), "mgt": turbine(om_per_kwh=0.1, ramp_up_kw_per_h=20), "grid": GRID}
+    devices["spare"] = turbine(om_per_kwh=2, start_time="90min")
+    events = trip("grid", "1h", duration="1min")
+    summary = simulate(devices, 3, strategy="milp", events=events).summary
+    least = 0.1 * (30 + 50 + 70)  # it dumps, to be at 70 kW in time
+    assert (summary["cost"]["operating"], summary["control"]["planned_cost"]) == pytest.approx((least, least))
+
+
 @pytest.mark.parametrize("seed", SEEDS[:6])
 def test_a_plan_costs_the_least_of_all_ways_to_start_and_stop(seed):
     prices = np.random.default_rng(seed).choice([0.02, 0.15, 0.3, 0.6], 9)
