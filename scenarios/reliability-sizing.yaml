@@ -118,4 +118,4 @@ sizing:
     scenarios: 1500                                   # printed
     kept: 20                                          # printed
     typical_days: 3                                   # assumed
-    gap: 0.01                                         # assumed
+    time_limit: 30min                                 # assumed: so that a slow machine gets the same design

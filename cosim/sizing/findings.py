@@ -201,6 +201,8 @@ class Findings:
             doubts.append("no design meets the limits in the programme, so the largest ones were simulated")
         if self.milp and self.milp.get("timed_out"):
             doubts.append("the programme ran out of time, so its design may not be its best")
+        if self.milp and self.milp.get("rounded") and (gap := self.milp["gap"] or 0) > self.search.milp.gap:
+            doubts.append(f"the programme is too large to solve in full; its design is proved to within {gap:.1%}")
         if self.milp and self._scenario.events:
             doubts.append("the programme does not see scripted events; the simulation does")
         if best is None:

@@ -5,7 +5,6 @@ full-load efficiency and no minimum, start cost, ramp or lag, and each store end
 """
 
 import math
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,6 +21,7 @@ from .first_stage import FirstStage, check_keys, input_ratios, laid_out
 from .lattice import Lattice, Point, refuse
 from .measures import CO2, RENEWABLE, Measure
 from .reduction import reduced_outcomes, typical_days
+from .switches import Switches
 
 
 class TwoStageProgramme:
@@ -46,6 +46,7 @@ class TwoStageProgramme:
         self._unpriced: list[tuple[int, Ints, Floats]] = []  # carrier, what is shed, and the hours that it stands for
         self._renewable, self._other = list[Term](), list[Term]()  # kW of electricity
         self._demands: list[tuple[int, Ints, Floats, Floats]] = []  # carrier, what is shed, its most, the demand
+        self._switches = Switches()
         self._years = layout.design.timeline.hours / HOURS_A_YEAR
         adders = self._source, self._demand, self._converter, self._store, self._exchange, self._link
         for index, part in enumerate(plant.parts):
@@ -196,6 +197,7 @@ class TwoStageProgramme:
         (tiers_kwh, prices), units = self._tiers(index), part.stop - part.first
         if len(at := np.flatnonzero((sell > buy + self._price(index) + prices[:1].sum()) & (part.intake_kw > 0))):
             buying = programme.columns(1.0, whole=True, count=len(at))  # or it would buy in order to sell
+            self._switches.trades.append((buying, bought[at], sold[at]))
             programme.rows(
                 [(bought[at], 1), (buying, -min(units * part.max_kw, self._ample_kw))], high=0, count=len(at)
             )
@@ -236,6 +238,7 @@ class TwoStageProgramme:
         shed: list[Term] = [(columns, 1.0) for _, columns, _, _ in own]
         if measure.index == "lole_h":
             losing = programme.columns(self.hours <= limit, whole=True)
+            self._switches.losses.append((losing, shed))
             programme.rows([*shed, (losing, -sum(most_kw for _, _, most_kw, _ in own))], high=0)
             programme.rows([(losing, self.hours)], high=limit, count=1)
             return shed, 1.0
@@ -253,13 +256,11 @@ class TwoStageProgramme:
 
     def solve(self) -> tuple[Point | None, dict[str, Any]]:
         """The design, if any meets the limits in the scenarios that are kept, and the programme's own figures."""
-        solver = self.programme.solver(self.settings.gap, time.monotonic() + self.settings.time_limit.total_seconds())
-        solver.search_harder()
         costs = self.programme.vector(self.costs)
         weights = costs + self.programme.vector(
             self._as_if_served(np.array([self._dearest(n) for n in range(len(self.plant.parts))]))
         )
-        x, bound, timed_out = solver.minimise(weights)
+        (x, bound, timed_out), rounded = self._switches.minimise(self.programme, weights, self.settings)
         if x is None and bound < INFINITY:
             raise CosimError("the programme found no design in its time; raise sizing.milp.time_limit, or keep fewer")
         found = {"scenarios": self.settings.scenarios, "kept": self.shape[0], "typical_days": self.shape[1]}
@@ -270,4 +271,4 @@ class TwoStageProgramme:
             "annual_cost": float(costs @ x) / self._years,
             "limits": {k: self._value(k, x) for k in self._measured},
         }
-        return self.first.point(x), found | figures | {"gap": gap, "timed_out": timed_out}
+        return self.first.point(x), found | figures | {"gap": gap, "timed_out": timed_out, "rounded": rounded}

@@ -118,4 +118,5 @@ PAPER = Paper(
         "electric share of cooling reserve": ["strategy.electric_cooling_share"],
     },
     quick={"time.duration": "3h", "time.start": "2025-07-01 10:00"},
+    coarse={"strategy.gap": 0.02},
 )

@@ -79,12 +79,14 @@ def _simulated(bench: Bench, sized: list[dict[str, Any]], ours: list[list[float]
         for summary, column in zip(sized, ours, strict=True):
             found = summary["best"]["check"]["limits"][key]
             rows[-1] += [column[6 + n], f"{found['mean']:,.1f} ± {found['ci95']:,.1f}"]
+    totals = [(column[5], each["best"]["net_present_cost"]["total"]) for each, column in zip(sized, ours, strict=True)]
+    rows.append(["Net present cost, USD", None, *(f"{cost:,.0f}" for pair in totals for cost in pair)])
     columns = ["", "Limit", "Without, reduced", "Without, sequential", "With, reduced", "With, sequential"]
-    note = "The same designs. The sequential years have outages that last, a rule in place of foresight, and every day."
+    note = "The same designs. The sequential years have every day, outages that last, and a rule that does not trade."
     bench.table("The paper's reduced scenarios against sequential simulation", columns, rows, note)
     held = [summary["best"] if summary["best"]["holds"] else summary["cheapest_that_holds"] for summary in sized]
     lines = [[*_sizes(each["design"]), each["net_present_cost"]["total"]] if each else [None] * 6 for each in held]
-    note = "The nearest found that meets the limits in simulation; an empty column means that none was."
+    note = "The nearest found that meets the limits in simulation, which need not be the cheapest."
     bench.table(
         "Designs that hold",
         ["", "Without", "With"],
@@ -117,4 +119,5 @@ PAPER = Paper(
         "limits": [f"sizing.limits.{key}" for key in _INDICES.values()],
     },
     quick={"time.duration": "1d", "sizing.samples": 4, "sizing.milp": {"scenarios": 30, "kept": 1, "gap": 0.1}},
+    coarse={"sizing.milp.kept": 8},
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.sizing import switches
 from cosim.sizing.reduction import select_forward
 
 from plants import load, scenario, turbine
@@ -113,3 +114,21 @@ def test_reduction_drops_rare_failures_and_the_simulation_says_so():
     assert summary["best"]["design"]["mgt.count"] < 5
     assert summary["best"]["missed"] == ["electricity.lole_h"]
     assert summary["cheapest_that_holds"]["design"] == {"mgt.count": 5}
+
+
+def test_switches_that_are_settled_from_the_relaxation_bracket_the_optimum(monkeypatch):
+    devices = {
+        "site": load({"daily": [20] * 12 + [60] * 11 + [130]}),
+        "mgt": turbine(capex_per_kw=300, om_per_kwh=0.12),
+        "grid": {"type": "grid", "import_kw": 40, "export_kw": 30, "buy_per_kwh": 0.1},
+    }
+    devices["grid"]["sell_per_kwh"] = {"daily": [0.11] * 20 + [0.4] * 4}
+    search = devices, {"mgt.rated_kw": {"min": 0, "max": 200}}, {"electricity.lole_h": 1}, 24
+    whole = sized(*search, milp={"gap": 0})["milp"]
+    monkeypatch.setattr(switches, "_FEW", 0)
+    summary = sized(*search, milp={"gap": 0})
+    found = summary["milp"]
+    assert (whole["rounded"], found["rounded"]) == (False, True)
+    assert found["annual_cost"] * (1 - found["gap"]) < whole["annual_cost"]
+    assert (found["design"], found["annual_cost"]) == (whole["design"], pytest.approx(whole["annual_cost"]))
+    assert any("proved to within" in warning for warning in summary["warnings"])
