@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
+from decimal import Decimal
 
 from .dates import is_time
 from .numerals import Stored, is_number
@@ -124,6 +125,7 @@ def _one_column(lines: list[str], mark: str, decimal: str | None, by_position: b
 
 
 def _text_of(value: object) -> str:
+    value = float(value) if isinstance(value, Decimal) else value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Stored(repr(value).removesuffix(".0")) if abs(value) < float("inf") else str(value)
     if isinstance(value, timedelta):
@@ -171,5 +173,7 @@ def from_parquet(data: bytes) -> Cells:
         ]
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"is not Parquet that can be read ({error})") from None
+    if any("pandas.period" in f"{field.type} {field.metadata}" for field in table.schema):
+        raise ValueError("has pandas periods, which are stored as bare counts; write it after `to_timestamp()`")
     header = [re.sub(r"__index_level_\d+__", "", tidy(name)) for name in table.column_names]
     return Cells([header, *zip(*columns, strict=True)], range(table.num_rows + 1), "Parquet", has_header=True)

@@ -195,6 +195,7 @@ def offset_s(text: str) -> float | None:
 def zone_in(header: str) -> tzinfo | None:
     """The time zone that a column's header names, as in `time(UTC)` or `MTU (CET/CEST)`."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|_", " ", header).lower()
+    text = re.sub(r"(?<=time|date|hour)(?=utc|gmt)|(?<=stamp)(?=utc|gmt)|(?<=utc|gmt)(?=time|date|hour)", " ", text)
     for names, zone in _PREVAILING.items():
         if re.search(rf"\b({names})\b", text):
             return ZoneInfo(zone)

@@ -158,7 +158,7 @@ def _facts(above: Sequence[Row]) -> dict[str, str]:
             pairs = [(cells[0], cells[1])] if len(cells) > 1 else []
         for key, value in pairs:
             name = folded(without_unit(key))
-            facts.setdefault(_FACTS.get(name, name), value)
+            facts[_FACTS.get(name, name)] = value  # the format's own lines come after any that were put on top
     return facts
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import reading_of
-from .intervals import DAY_S
+from .intervals import DAY_S, Flags
 from .placing import place
 from .source import Reading
 from .timeline import Floats, Steps, Timeline
@@ -52,6 +52,13 @@ KINDS = {
     ),
     "wind_speed": _Kind("m/s", r"(wind(speed|velocity|geschwindigkeit)?|ws|wspd)(at)?(\d+m)?", -0.5, 90),
 }
+
+
+def _nines(values: Floats) -> Flags:
+    """Where 999.9 is a logger's code, and not bright sunlight beside more of it."""
+    nines = values == 999.9
+    bright = np.pad((values > 500) & ~nines, 1)
+    return np.asarray(nines & ~bright[:-2] & ~bright[2:])
 
 
 class RunWeather:
@@ -136,7 +143,7 @@ class RunWeather:
             change = conversion(given, kind.unit, "units") if given else Conversion(0, 1)
             values = (placed.spread(numbers.values) + change.offset) * change.factor
             values /= placed.hours if change.per_interval else 1
-            coded = (values < kind.lowest) | (values > kind.highest) | (placed.spread(numbers.values) == 999.9)
+            coded = (values < kind.lowest) | (values > kind.highest) | _nines(placed.spread(numbers.values))
             if coded.sum() > len(values) / 5 and np.ptp(values[coded]) > 0:
                 raise ValueError(
                     f"has values up to {np.nanmax(values):g}, which cannot be {kind.unit}; state its `units`"

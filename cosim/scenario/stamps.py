@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .dates import TIGHT_RANGE, Date, Stamp, is_time, month_named, offset_s, read_stamp, split_range, zone_in
+from .numerals import is_number
 from .schema import shown
 from .source import Source
 from .table import Table
@@ -18,7 +19,10 @@ from .units import without_unit
 
 Ints = NDArray[np.int64]
 _TIME = re.compile(r"date|time|stamp|epoch|unix|zeit|datum|fecha|^(t|ts|dt|utc|start|data)$")
-_END = re.compile(r"(?<![a-z])(end(e|ing|time|date)?|to|bis|fin|until|he)(?![a-z])|hourending|(interval|period)end")
+_END = re.compile(
+    r"(?<![a-z])((end(e|ing)?|to|bis|fin|until|he)(?![a-z])|end(time|date|zeit|datum))|hourending|(intervall?|period)end"
+)
+_ZONE = re.compile(r"timezone|zeitzone|tz|(utc|gmt|tz|timezone)offset")
 _PARTS = {
     "year": "year|yr|yyyy|jahr|annee|año|anno",
     "month": "month|mo|monat|mois|mes|mese",
@@ -80,11 +84,31 @@ def read_stamps(table: Table, source: Source, values: Sequence[int] = ()) -> Sta
         stamps = _from_columns(table, clocks, None)
     elif "minute" in parts:
         stamps = Stamps()
+    elif ticking := [n for n in free if len(table.header) > 1 and _ticks(table, n)]:
+        return replace(_from_columns(table, ticking, None), columns=frozenset(ticking))
     else:
         return _counted(table, [n for n in free if n not in unused], parts, source)
     if not both and not clocks and ("hour" in parts or "period" in parts):
         stamps = _with_hours(stamps, table, parts, source)
+    if stamps.offset_s is None and not stamps.zone and not source.timezone:
+        stamps = replace(stamps, offset_s=_offsets_s(table, free))
     return replace(stamps, columns=frozenset((*spelled, *unused, *parts.values())))
+
+
+def _ticks(table: Table, column: int) -> bool:
+    """Whether numbers under any name are stamps, since as such they go evenly by whole minutes."""
+    stamps = [read_stamp(_from_number(cell)) for cell in table.column(column)[:4] if is_number(cell)]
+    rises_s = np.diff([stamp.second for stamp in stamps if stamp and stamp.date and stamp.second is not None]) % 86400
+    return len(rises_s) == 3 and bool(rises_s[0] > 0 and rises_s[0] % 60 == 0 and np.ptp(rises_s) == 0)
+
+
+def _offsets_s(table: Table, columns: list[int]) -> Floats | None:
+    """Each row's offset from UTC, if a column gives it as `EST` or `+01:00`."""
+    for n in (n for n in columns if _ZONE.fullmatch(folded(table.header[n]))):
+        found = [offset_s(cell.lower()) for cell in table.column(n)]
+        if all(ahead_s is not None and abs(ahead_s) <= 14 * 3600 for ahead_s in found):
+            return np.array(found, float)
+    return None
 
 
 def _spelled(table: Table, column: int, named: bool) -> str | None:

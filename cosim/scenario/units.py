@@ -60,6 +60,9 @@ _CENTS = r"[€$]?(?:c|cts?|¢)[€$]?|(?:eur|euro|us)(?:c|ct|cents?)|cents?|p|p
 _MONEY = rf"(?:({_CENTS})|[a-z]{{3}}|euros?|kr|[a-z]{{0,2}}[$€£¥]|)"
 _LOOKALIKES = ("rt", "tr", "kn", "kt", "we", "wt", "therm", "share", "pu", "eur", "usd", "gbp")  # only in brackets
 _UNUSABLE = re.compile(r"[km]?va(rh?|h)?|[km]?wp|mbtu(/h)?|m3(/h)?|[cm]cf|[$€£¥]|eur|usd|gbp")
+# As in `Load.MW`, `PriceEurMwh` and `usagekwh`; but `WT-2MW` has a rating, and `MW-3` and `Wing-W` are names.
+_JOINED = re.compile(r"(?<!\d)(?!(?i:[mg]w-?\d))((?i:[kmg]wh|(?:(?<![a-z])|(?<=[a-z]{4}))[kmg]w))s?(?![a-z])")
+_JOINTS = re.compile(r"[.]+|-(?!\d|\w$)|(?<=[a-z]{3})(?=[A-Z][a-z])")
 _REMARKS = re.compile(  # what stands in brackets and is no unit: a long word, a phrase, or one of the short usual ones
     r"(?!.*(watt|joule|btu|therm|calor|volt|amp|cent|euro|dollar|pound|knot|met[er]{2}|lit[er]{2}|gallon))"
     r"([a-z]{6,}|[^/]*[^\W\d]{4} .*|[^/]* [^\W\d]{4}.*|[hin]|\d{1,4}|avg|mean|total|sum|net|gross|daily|heat)"
@@ -119,11 +122,17 @@ def is_unit(text: str) -> bool:
 
 
 def units_among(text: str, wanted: str) -> list[str]:
-    """The units that stand among a text's words. Of the single letters, only a last W or a temperature's counts."""
+    """The units that stand among a text's words, or else those that are joined to them."""
+    text = re.sub(r"(?i)([kmg]w|watt)[ _.-](h|hrs?|hours?)(?![a-z])", r"\1h", text)
+    return _unit_words(text, wanted) or _unit_words(_JOINTS.sub(" ", _JOINED.sub(r" \1 ", text)).strip(), wanted)
+
+
+def _unit_words(text: str, wanted: str) -> list[str]:
+    """Of the single letters, only a last W or a temperature's counts."""
     text = re.sub(r"(?i)[ _]*/[ _]*|[ _](per|pro)[ _]", "/", text)
     text = re.sub(r"(?<=[a-z]{3})(?=[kKMG]Wh?\b)", " ", text)  # LoadMW
     if wanted.startswith(("/", "kg/")):  # price_eur_mwh
-        text = re.sub(r"(?i)(?<![a-z])([a-z]{1,5})[ _]([kmg]wh|m3)\b", _as_ratio, text)
+        text = re.sub(r"(?i)(?<![a-z])([a-z]{1,5})[ _]+([kmg]wh|m3)\b", _as_ratio, text)
     text = re.sub(r"(?i)[ _](m|km|w|wh|btu)[ _](s|h|m2)$", r" \1/\2", text)
     words = re.findall(r"[^\s_,;:()\[\]]+", text)
     letters = {"kW": "wj", "C": "cfk"}.get(wanted, "w") + "%"
@@ -133,9 +142,11 @@ def units_among(text: str, wanted: str) -> list[str]:
             found += [word] * (word.lower() in letters and n == len(words) - 1 and (n > 0 or word in "W%"))
         elif is_unit(word):
             found += [word] * (word.lower() not in _LOOKALIKES)
+        elif wanted.startswith("/") and word.lower() in ("ct", "cent", "cents", "pence"):
+            found.append(word)  # for an amount that it does not name, so it will not convert
         elif "/" in word:
             above, _, below = word.partition("/")
-            if len(above) > 1 and (converts(above, "kW") or "cent" in above.lower()):
+            if len(above) > 1 and (converts(above, "kW") or re.search("cent|mill", above.lower())):
                 found.append(word)  # kWh/day, which will not convert
             else:  # price/MWh, Energy/kWh
                 found += [unit for unit in (f"/{below}", below) if len(unit) > 1 and converts(unit, wanted)][:1]

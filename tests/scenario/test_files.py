@@ -2,6 +2,7 @@
 
 import json
 from datetime import date, time, timedelta
+from decimal import Decimal
 
 import numpy as np
 import openpyxl
@@ -212,8 +213,57 @@ def test_a_powers_unit_is_converted(read, header, kw):
 
 
 @pytest.mark.parametrize(
+    ("headers", "kw"),
+    [
+        ("out.electricity.total..kwh kWh-Wert consumptionKwh usagekwh kWh.1 KWH1 电量kWh Kilowatt_Hours kW_h", 4),
+        ("Load.MW Load..MW. Load-MW loadMw mwLoad LOADMW 负荷MW", 1000),
+        ("Load..W.", 0.001),
+        ("WT-2MW MW-3 GW1 Wing-W Feeder-J BMW", 1),  # a rating, and names
+    ],
+)
+def test_a_unit_that_is_joined_to_the_name_is_found(read, headers, kw):
+    quarters, time = pd.date_range("2025-01-12", periods=48, freq="15min"), {"duration": "12h", "step": "15min"}
+    for header in headers.split():
+        assert read(plain(quarters, header=f"time,{header}"), TWO_DAYS | time) == pytest.approx(KW * kw), header
+
+
+@pytest.mark.parametrize("header", ["Preis ct", "Price (mills/kWh)"])
+def test_a_price_in_small_change_is_not_taken_for_whole_money(read, header):
+    with pytest.raises(cosim.ScenarioError, match="state their `unit`"):
+        read(plain(values=[2.5] * 48, header=f"time,{header}"), price=True)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("read_at", lambda t: f"{t.timestamp():.0f}"),
+        ("period", lambda t: f"{later(t):%Y%m%d%H%M}"),
+        ("DateTimeUtc", str),
+        ("UTCTIMESTAMP", str),
+        ("Time Stamp,Time Zone", lambda t: f"{later(t, -300)},EST"),
+        ("time,utc_offset", lambda t: f"{later(t, 330)},+05:30"),
+        ("endtimestamp", lambda t: later(t, 120)),
+        ("Endzeit", lambda t: later(t, 120)),
+    ],
+)
+def test_what_a_table_says_of_its_times_is_not_passed_over(read, header, row):
+    in_paris = {"start": "2025-01-12 04:00", "duration": "40h", "timezone": "Europe/Paris"}
+    assert read(table(f"{header},kw", lambda t, v: f"{row(t)},{v}"), in_paris, column="kw") == pytest.approx(KW[3:43])
+
+
+def test_parquets_decimals_are_numbers_and_its_periods_are_refused(read, here):
+    pd.DataFrame({"kw": [Decimal("1.250")] * 48}, HOURS).to_parquet(here / "f.csv")
+    assert (read(None), read.warnings) == (1.25, "")
+    pd.DataFrame({"kw": KW}, HOURS.to_period("h")).to_parquet(here / "f.csv")
+    with pytest.raises(cosim.ScenarioError, match="to_timestamp"):
+        read(None, column="kw")
+
+
+@pytest.mark.parametrize(
     ("header", "cell", "price"),
     [
+        ("PriceEurMwh", "2.5", 0.0025),
+        ("Price..EUR.MWh.", "2.5", 0.0025),
         ("LBMP ($/MWHr)", "(12.50)", -0.0125),
         ("price_eur_mwh", "\u221212.5", -0.0125),
         ("Preis [€/MWh]", "12.5-", -0.0125),
