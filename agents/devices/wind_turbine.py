@@ -68,7 +68,7 @@ class WindTurbine(Renewable):
             wind, height_m = site.series("wind_m_s", self.wind_m_s, "m/s", 0, 150), self.wind_height_m
         else:
             if self.weather is not None:
-                site = site.with_weather("weather", self.weather)
+                site = site.with_weather(self.weather)
             weather = site.weather("wind_m_s", "wind_speed")
             wind, height_m = weather.steps(weather["wind_speed"]), weather.wind_height_m
             if self.hub_height_m is None:

@@ -28,6 +28,7 @@ class Site:
     path: KeyPath = ()
     readings: dict[tuple[KeyPath, Reading], None] = field(default_factory=dict)  # each file's column, once
     notes: dict[KeyPath, str] = field(default_factory=dict)  # on files that are no tables
+    weather_at: KeyPath = ()  # the entry whose `weather` is the known one, if not the scenario
 
     def at(self, *keys: str | int) -> "Site":
         """The same site, reporting under an entry's keys."""
@@ -43,12 +44,12 @@ class Site:
         """Say how a file was read, for `cosim check`. The first line names it."""
         self.notes[*self.path, key] = text
 
-    def with_weather(self, key: str, source: WeatherSource) -> "Site":
-        """The same site under the weather that an entry's own `key` names."""
+    def with_weather(self, source: WeatherSource) -> "Site":
+        """The same site under an entry's own `weather`."""
         try:
-            return replace(self, known_weather=read_weather(source))
+            return replace(self, known_weather=read_weather(source), weather_at=self.path)
         except (ValueError, OSError) as error:
-            self.refuse(key, str(error))
+            self.refuse("weather", str(error))
             raise Unusable from None
 
     def weather(self, instead: str, *quantities: str) -> RunWeather:
@@ -56,7 +57,7 @@ class Site:
         if self.known_weather is None:
             self.refuse(None, f"needs `{instead}`, or the scenario needs `weather`", about=("weather",))
             raise Unusable
-        site = replace(self, path=())
+        site = replace(self, path=self.weather_at)
         try:
             weather = self.known_weather.on_run(self.timeline)
             for quantity in quantities:

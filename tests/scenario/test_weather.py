@@ -11,6 +11,7 @@ import pytest
 
 import cosim
 from cosim.engine.design import Design
+from cosim.report.result import scenario_files
 from cosim.scenario.weather import WeatherFile
 
 SAMPLES = files("pvlib") / "data"
@@ -240,3 +241,40 @@ def test_a_gap_in_tmy3_is_refused(here):
     (here / "w.csv").write_text("\n".join(rows))
     with pytest.raises(cosim.ScenarioError, match=r"w\.csv, column Dry-bulb \(C\): line 3 has '-9900'"):
         outdoor_c("w.csv", duration="1d")
+
+
+def test_a_comment_on_top_does_not_replace_the_formats_own_facts(here, days):
+    (here / "w").write_text(nsrdb(days))
+    (here / "noted").write_text("# Source: my download\n" + nsrdb(days))
+    assert levels_kw(design("noted", devices=[WIND])) == pytest.approx(levels_kw(design("w", devices=[WIND])))
+
+
+def test_sunlight_of_999_9_is_a_code_only_where_it_is_not_bright(here, days):
+    for hour, name in (("12:00", "noon"), ("01:00", "night")):
+        changed = days.astype(float)
+        changed.loc["1990-06-20 11:00", "ghi"] = 990
+        changed.loc[f"1990-06-20 {hour}", "ghi"] = 999.9
+        changed.to_csv(here / name)
+    site = design("noon", devices=[HOUSE], **SITE).site
+    assert site.weather("", "ghi")["ghi"][12] == 999.9
+    with pytest.raises(cosim.ScenarioError, match="cannot be a true value"):
+        design("night", devices=[EAST], **SITE)
+
+
+def test_a_wind_turbine_may_have_weather_of_its_own(here, days, expected):
+    (here / "hill").write_text(epw(days.assign(wind_speed=2 * days.wind_speed)))
+    made = design(GREENSBORO, devices=[WIND | {"weather": "hill"}, WIND])
+    assert levels_kw(made) == pytest.approx(np.outer([2, 1], expected[1]))
+    assert {(path, reading.file) for path, reading in made.site.readings} == {
+        (("devices", "d0", "weather"), "hill"),
+        (("weather",), "723170TYA.CSV"),
+    }
+    kept = scenario_files(made.scenario)
+    assert kept["inputs/hill"] == (here / "hill").read_bytes()
+    assert levels_kw(design(None, devices=[WIND | {"weather": GREENSBORO}]))[0] == pytest.approx(expected[1])
+
+
+def test_a_fault_in_a_turbines_own_weather_is_under_its_key(here, days):
+    (here / "hill").write_text(epw(days.assign(wind_speed=999)))
+    with pytest.raises(cosim.ScenarioError, match=r"devices\.d0\.weather: hill, column wind_speed"):
+        design(GREENSBORO, devices=[WIND | {"weather": "hill"}])
