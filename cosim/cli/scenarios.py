@@ -1,35 +1,60 @@
 """The commands that list, copy and check scenarios."""
 
 import json
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError
+from ..errors import InputError, ScenarioError
 from .common import Json, Seed, Set, Source, overrides, show
+
+if TYPE_CHECKING:
+    from ..scenario.model import Scenario
 
 
 def check(
     scenario: Source,
     changes: Set = None,
     seed: Seed = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the description here.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the description here, with a page.")] = None,
     as_json: Json = False,
 ) -> None:
     """Validate a scenario and describe it, without running it."""
     from ..engine.design import Design
     from ..report.description import check_report, describe
-    from ..report.folder import whole_folder, write_json
+    from ..report.folder import check_target
     from ..scenario.loading import load
 
-    description = describe(Design(load(scenario, overrides(changes, {"seed": seed}))))
-    show(description, check_report, as_json)
     if out:
         if (out / "summary.json").exists():
             raise InputError(f"will not write to {out}: it holds the results of a run. Choose another folder")
-        with whole_folder(out) as draft:
-            write_json(draft / "check.json", description)
+        check_target(out)
+    design = Design(load(scenario, overrides(changes, {"seed": seed})))
+    if design.scenario.sizing:
+        _check_sizing(design.scenario)
+    description = describe(design)
+    show(description, check_report, as_json)
+    if out:
+        from ..report.pages.check import save_check
+
+        save_check(out, design, description)
+        print(f"\nThe description is in {out}", file=sys.stderr if as_json else sys.stdout)
+
+
+def _check_sizing(scenario: "Scenario") -> None:
+    """Refuse the keys of `sizing` as `cosim size` would before it simulates."""
+    from ..engine.design import Design
+    from ..sizing.lattice import Lattice, brief, refuse, with_strategies_named
+    from ..sizing.measures import measures_of
+
+    lattice = Lattice(with_strategies_named(scenario))
+    measures_of(lattice.search, lattice.probe()[0])
+    try:
+        Design(lattice.scenario_with(lattice.search.base))
+    except ScenarioError as error:
+        refuse(scenario, ("base",), brief(error))
 
 
 def examples(as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False) -> None:

@@ -13,18 +13,19 @@ from rich.text import Text
 from ..economics.costs import assumptions
 from ..engine.design import Design
 from ..engine.network import Node
+from ..engine.plant import Floats
 from ..engine.roles import Demand, Source
 from ..errors import Fault
 from ..scenario.failure import Failure
 from ..scenario.site import Site, Unusable
 from .summary import FORMAT
-from .terminal import number, page, period, table
+from .terminal import Printout, number, page, period, table
 from .versions import version_warnings
 
 
 def describe(design: Design) -> dict[str, Any]:
     scenario, timeline, weather = design.scenario, design.timeline, design.site.known_weather
-    devices, series = {}, []
+    devices = {}
     for name, device in scenario.devices.items():
         node = Node("devices", name)
         joined = [*design.network.graph.predecessors(node), *design.network.graph.successors(node)]
@@ -35,12 +36,10 @@ def describe(design: Design) -> dict[str, Any]:
             "buses": [bus.name for bus in dict.fromkeys(joined)],
             "availability": _availability(device.failure),
         }
-        for role in design.members[node].roles:
-            if isinstance(role, Demand | Source):
-                kw = device.count * timeline.means(role.level_kw)
-                what = f"{role.carrier} {'wanted' if isinstance(role, Demand) else 'available'}"
-                totals = {"total_kwh": float(np.mean(kw)) * timeline.hours, "peak_kw": float(np.max(kw))}
-                series.append({"device": name, "what": what} | totals)
+    series = [
+        {"device": name, "what": what, "total_kwh": float(kw.mean()) * timeline.hours, "peak_kw": float(kw.max())}
+        for name, what, kw in levels_kw(design)
+    ]
     site = _with_all_weather(design.site)
     files = [{"key": Fault(path, "").key} | asdict(reading) for path, reading in site.readings]
     return {
@@ -60,6 +59,16 @@ def describe(design: Design) -> dict[str, Any]:
         "events": sum(script.occurrences for script in design.scripts),
         "warnings": [*site.warnings, *assumptions(scenario), *version_warnings(scenario)],
     }
+
+
+def levels_kw(design: Design) -> Iterator[tuple[str, str, Floats]]:
+    """What each load wants and each renewable has in each step, with the device's name and which of these it is."""
+    for name, device in design.scenario.devices.items():
+        for role in design.members[Node("devices", name)].roles:
+            if isinstance(role, Demand | Source):
+                what = f"{role.carrier} {'wanted' if isinstance(role, Demand) else 'available'}"
+                kw = device.count * design.timeline.means(role.level_kw)
+                yield name, what, np.broadcast_to(kw, design.timeline.steps)
 
 
 def _with_all_weather(site: Site) -> Site:
@@ -91,8 +100,8 @@ def _figures(file: dict[str, Any]) -> str:
     return f"column {file['column']}, {read}: {figures}"
 
 
-def _files(description: dict[str, Any]) -> Iterator[RenderableType]:
-    """Each file under its key: its rows, and then each of its columns."""
+def as_read(description: dict[str, Any]) -> list[tuple[str, str, list[str]]]:
+    """Each file's key and name, with lines on its rows and then on each of its columns."""
     entries: dict[tuple[str, ...], list[str]] = {}
     for file in sorted(description["files"], key=lambda file: file["key"] != "weather"):
         rows = "{:,} rows of {} in lines {} to {} ({})".format(
@@ -101,12 +110,16 @@ def _files(description: dict[str, Any]) -> Iterator[RenderableType]:
         about = file["key"], file["file"], rows, f"{file['span']}, placed {file['placed']}"
         entries.setdefault(about, []).append(_figures(file))
     entries |= {(key, *text.split("\n")): [] for key, text in description["notes"].items()}
-    for (key, name, *lines), columns in entries.items():
+    return [(key, name, [*lines, *columns]) for (key, name, *lines), columns in entries.items()]
+
+
+def _files(description: dict[str, Any]) -> Iterator[RenderableType]:
+    for key, name, lines in as_read(description):
         yield Text.assemble((key, "bold"), f": {name}")
-        yield from (Padding(Text(line), (0, 0, 0, 2), expand=False) for line in (*lines, *columns))
+        yield from (Padding(Text(line), (0, 0, 0, 2), expand=False) for line in lines)
 
 
-def check_report(description: dict[str, Any]) -> Group:
+def check_report(description: dict[str, Any]) -> Printout:
     """What a scenario holds, as `describe` gives it."""
     blocks: list[RenderableType] = [Text(description["description"].strip())] if description["description"] else []
     if description["weather"]:

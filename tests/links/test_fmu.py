@@ -1,3 +1,4 @@
+import json
 import math
 import sys
 import tempfile
@@ -294,6 +295,17 @@ def test_an_outage_study_gives_the_built_in_devices_survival(fmu):
 
     theirs = survived_h(chp(fmu(), "30s", parameters={"tau": 1800}))
     assert theirs == pytest.approx(survived_h(CHP | {"time_constant": "30min"}), rel=1e-3)
+
+
+def test_the_commands_compare_and_outage_take_an_fmu(fmu, command, here):
+    devices = {"town": load(50), "mgt": chp(fmu(), "1h", parameters={"tau": 1e-9}), "grid": GRID}
+    cosim.run(scenario(devices, 2, fuels=GAS)).save("in")
+    compared = command("compare", "in/scenario.yaml", "--strategies", "follow_electric,follow_thermal", "--json")
+    assert json.loads(compared.out)["bound"] is None
+    assert "no perfect-foresight bound, since mgt has a model of its own" in compared.err
+    lost = command("outage", "in/scenario.yaml", "--device", "grid", "--duration", "3h", "--json", "--out", "out")
+    assert json.loads(lost.out)["survived_h"]["min"] == 3  # 70 kW of turbine for 50 kW of load
+    assert (here / "out/report.html").exists()
 
 
 def test_sizing_runs_the_fmu(fmu):

@@ -1,0 +1,69 @@
+"""The page of a scenario that was checked but not run."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...engine.design import Design
+from ...engine.plant import Floats
+from ..description import as_read, check_report, levels_kw
+from ..folder import whole_folder, write_files, write_json
+from ..outline import Outline
+from ..result import study_files
+from ..terminal import number
+from .clock import MOST_POINTS, Times, step_edges, thin, time_axis
+from .diagram import diagram
+from .page import Block, Page, Plot, Table, Tile, in_units
+from .style import Paint, axis, faint, figure, paints
+from .writing import write_page
+
+_MOST_PLOTS = 12
+
+
+def save_check(folder: Path, design: Design, description: dict[str, Any]) -> None:
+    with whole_folder(folder) as draft:
+        write_json(draft / "check.json", description)
+        write_files(draft, study_files(design))
+        write_page(draft / "report.html", _page(design, description), draft)
+
+
+def _page(design: Design, description: dict[str, Any]) -> Page:
+    outline, timeline, levels = Outline.of(design), design.timeline, list(levels_kw(design))
+    colours, edges = paints(outline), step_edges(timeline.index(timeline.edges_s[:-1]), timeline.step_s)
+    plots: list[Block] = [
+        _level(f"series.{n}", f"{name}: {what}", kw, edges, colours[outline.groups[name]])
+        for n, (name, what, kw) in enumerate(levels[:_MOST_PLOTS])
+    ]
+    plots += [f"And {len(levels) - _MOST_PLOTS:,} more; check.json has their totals."] * (len(levels) > _MOST_PLOTS)
+    files = [[key, name, "; ".join(lines)] for key, name, lines in as_read(description)]
+    sections: dict[str, list[Block]] = {
+        "Plant": diagram(outline),
+        "Series": plots,
+        "Files": [Table(["Key", "File", "As read, with figures over the run"], files, 3)] if files else [],
+    }
+    sums_kw = dict[str, Floats]()
+    for _, what, kw in levels:
+        sums_kw[what] = sums_kw.get(what, 0.0) + kw
+    tiles = [
+        Tile(what.capitalize(), *in_units(kw.mean() * timeline.hours), f"peak {number(kw.max())} kW")
+        for what, kw in sums_kw.items()
+    ]
+    return Page("Scenario check", check_report(description), tiles, sections)
+
+
+def _level(name: str, title: str, kw: Floats, edges: Times, paint: Paint) -> Plot:
+    kept = thin([kw], MOST_POINTS)
+    trace = {
+        "type": "scatter",
+        "mode": "lines",
+        "x": edges[np.append(kept, len(kw))],
+        "y": kw[np.append(kept, -1)].astype(np.float32),
+        "line": {"color": paint.colour, "width": 1, "shape": "hv"},
+        "fill": "tozeroy",
+        "fillcolor": faint(paint.colour, 0.35),
+        "hovertemplate": "%{x}: %{y:,.4~r} kW<extra></extra>",
+    }
+    drawn = figure([trace], 220, xaxis=time_axis(edges[0], edges[-1]), yaxis=axis("kW"), hovermode="x")
+    note = "Drag to zoom." + " Thinned, keeping the peaks and troughs." * (len(kept) < len(kw))
+    return Plot(name, title, note, drawn, half=True)
