@@ -62,7 +62,10 @@ _LOOKALIKES = ("rt", "tr", "kn", "kt", "we", "wt", "therm", "share", "pu", "eur"
 _UNUSABLE = re.compile(r"[km]?va(rh?|h)?|[km]?wp|mbtu(/h)?|m3(/h)?|[cm]cf|[$€£¥]|eur|usd|gbp")
 # As in `Load.MW`, `PriceEurMwh` and `usagekwh`; but `WT-2MW` has a rating, and `MW-3` and `Wing-W` are names.
 _JOINED = re.compile(r"(?<!\d)(?!(?i:[mg]w-?\d))((?i:[kmg]wh|(?:(?<![a-z])|(?<=[a-z]{4}))[kmg]w))s?(?![a-z])")
-_JOINTS = re.compile(r"[.]+|-(?!\d|\w$)|(?<=[a-z]{3})(?=[A-Z][a-z])")
+_JOINTS = re.compile(
+    r"[.]+|-(?!\d|\w$)|(?<=[a-z]{3})(?=[A-Z][a-z])"
+    r"|(?i:(?:(?<=temp)|(?<=temperature)|(?<=power)|(?<=energy))-?(?=(?:[cfk]|wh?)$)|(?=(?:mph|kph|kmh|knots)$))"
+)
 _REMARKS = re.compile(  # what stands in brackets and is no unit: a long word, a phrase, or one of the short usual ones
     r"(?!.*(watt|joule|btu|therm|calor|volt|amp|cent|euro|dollar|pound|knot|met[er]{2}|lit[er]{2}|gallon))"
     r"([a-z]{6,}|[^/]*[^\W\d]{4} .*|[^/]* [^\W\d]{4}.*|[hin]|\d{1,4}|avg|mean|total|sum|net|gross|daily|heat)"

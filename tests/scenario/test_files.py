@@ -217,7 +217,7 @@ def test_a_powers_unit_is_converted(read, header, kw):
     [
         ("out.electricity.total..kwh kWh-Wert consumptionKwh usagekwh kWh.1 KWH1 电量kWh Kilowatt_Hours kW_h", 4),
         ("Load.MW Load..MW. Load-MW loadMw mwLoad LOADMW 负荷MW", 1000),
-        ("Load..W.", 0.001),
+        ("Load..W. PowerW", 0.001),
         ("WT-2MW MW-3 GW1 Wing-W Feeder-J BMW", 1),  # a rating, and names
     ],
 )

@@ -261,6 +261,13 @@ def test_sunlight_of_999_9_is_a_code_only_where_it_is_not_bright(here, days):
         design("night", devices=[EAST], **SITE)
 
 
+@pytest.mark.parametrize(("air", "wind"), [("tempf", "windspeedmph"), ("Temperature-F", "WindMPH")])
+def test_units_that_are_joined_to_a_stations_names_are_found(here, air, wind):
+    (here / "w").write_text(f"{air},{wind}\n" + "50,25\n" * 24)
+    made = design("w", devices=[WIND, HOUSE], columns={"temp_air": air, "wind_speed": wind})
+    assert levels_kw(made) == pytest.approx(np.array([[25 * 0.44704], [50 - 10]]) * np.ones(24))
+
+
 def test_a_wind_turbine_may_have_weather_of_its_own(here, days, expected):
     (here / "hill").write_text(epw(days.assign(wind_speed=2 * days.wind_speed)))
     made = design(GREENSBORO, devices=[WIND | {"weather": "hill"}, WIND])
