@@ -89,7 +89,7 @@ class PV(Solar):
 
         cell_c = temperature.faiman(irradiance_w_m2, weather["temp_air"], weather["cooling_wind"])
         dc = np.asarray(pvsystem.pvwatts_dc(irradiance_w_m2, cell_c, 1, self.temperature_coefficient_per_k), float)
-        return np.clip(dc * (1 - self.losses), 0, 1)
+        return np.asarray(np.clip(dc * (1 - self.losses), 0, 1))
 
 
 class SolarThermal(Solar):
@@ -109,4 +109,4 @@ class SolarThermal(Solar):
     def share(self, irradiance_w_m2: Floats, weather: RunWeather) -> Floats:
         above_k = np.maximum(self.fluid_c - weather["temp_air"], 0)
         lost_w_m2 = self.loss_w_per_m2_k * above_k + self.loss_w_per_m2_k2 * above_k**2
-        return np.maximum(irradiance_w_m2 - lost_w_m2 / self.optical_efficiency, 0) / 1000
+        return np.asarray(np.maximum(irradiance_w_m2 - lost_w_m2 / self.optical_efficiency, 0) / 1000)

@@ -59,7 +59,7 @@ def unix_s(wall_s: Floats, zone: tzinfo, summer: Flags | None = None, skipped: s
     whole_s = np.floor(wall_s)
     wall = pd.DatetimeIndex(whole_s.astype("datetime64[s]"))
     local = wall.tz_localize(zone, np.ones(len(wall), bool) if summer is None else summer, skipped)  # type: ignore[arg-type]
-    return np.asarray((local - pd.Timestamp(0, tz=UTC)).total_seconds(), float) + (wall_s - whole_s)
+    return np.asarray((local - pd.Timestamp(0, tz=UTC)).total_seconds() + (wall_s - whole_s), float)
 
 
 def day_numbers(year: Ints | int, month: Ints | int, day: Ints | int) -> Ints:

@@ -265,7 +265,7 @@ def test_sunlight_of_999_9_is_a_code_only_where_it_is_not_bright(here, days):
 def test_units_that_are_joined_to_a_stations_names_are_found(here, air, wind):
     (here / "w").write_text(f"{air},{wind}\n" + "50,25\n" * 24)
     made = design("w", devices=[WIND, HOUSE], columns={"temp_air": air, "wind_speed": wind})
-    assert levels_kw(made) == pytest.approx(np.array([[25 * 0.44704], [50 - 10]]) * np.ones(24))
+    assert levels_kw(made) == pytest.approx([25 * 0.44704, 50 - 10])
 
 
 def test_a_wind_turbine_may_have_weather_of_its_own(here, days, expected):
