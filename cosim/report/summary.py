@@ -45,6 +45,9 @@ def summarise(model: Microgrid) -> dict[str, Any]:
     devices = {name: _device(model, books, name) for name in scenario.devices}
     control = model.manager.report()
     reserve_cost, warnings = control.pop("reserve_cost", 0.0), control.pop("warnings", [])
+    if model.couplings.each and books.total(books.parts(pl.DEMAND), pl.MISSED) > pl.UNSERVED_KW:
+        name = model.couplings.each[0].name
+        warnings = [*warnings, f"devices.{name}: load lost to a lag in its model counts as lost to lack of capacity"]
     return heading(model.design) | {
         "cost": _cost(books, devices, reserve_cost),
         "co2_kg": books.total(range(len(model.plant.parts)), pl.CO2),
