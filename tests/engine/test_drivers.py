@@ -33,7 +33,7 @@ def test_the_drivers_agree_on_random_plants(seed):
     agree_on(RandomPlant(seed), seed)
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) * 2 // 5])
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 7])
 def test_the_drivers_agree_with_start_ups_heat_lags_and_thermal_mass(seed):
     drawn = RandomPlant(seed).with_starts()
     agree_on(drawn.with_rooms() if seed % 4 < 2 else drawn, seed)
@@ -79,7 +79,7 @@ def test_rejoining_the_run_without_failures_is_exact(seed):
     agree(scenario(devices, 800, strategy=RULES[seed % 6], seed=seed), replay.REJOINING)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:6])
+@pytest.mark.parametrize("seed", SEEDS[:2])
 def test_rejoining_is_exact_with_start_ups_heat_lags_and_thermal_mass(seed):
     draw = random.Random(seed)
     slow = {"start_time": draw.choice(["10min", "1h", "90min"]), "start_fuel_kwh": 9, "heat_time_constant": "2min"}

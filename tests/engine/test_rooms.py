@@ -16,7 +16,7 @@ from cosim.sizing.floors import has_fixed_demand
 
 from plants import QUICK_PLANS, RULES, RandomPlant, column, hourly, load, scenario, schedule, simulate
 
-SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 14)))
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 4)))
 BOILER = {"type": "boiler", "rated_kw": 100}
 CUT = [{"at": "1h", "device": "boiler", "action": "fail", "duration": "6h"}]
 

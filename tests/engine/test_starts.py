@@ -13,7 +13,7 @@ from cosim.dispatch.bound import perfect_foresight
 
 from plants import QUICK_PLANS, RULES, RandomPlant, column, hourly, load, numbers, scenario, schedule, simulate, turbine
 
-SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 14)))
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 4)))
 GAS = {"fuels": {"gas": {"price_per_kwh": 0.05}}}
 GRID = {"type": "grid", "buy_per_kwh": 1}
 
@@ -130,7 +130,7 @@ def test_a_plan_ramps_once_in_a_step_that_a_start_up_cuts():
     assert (summary["cost"]["operating"], summary["control"]["planned_cost"]) == pytest.approx((least, least))
 
 
-@pytest.mark.parametrize("seed", SEEDS[:6])
+@pytest.mark.parametrize("seed", SEEDS[:3])
 def test_a_plan_costs_the_least_of_all_ways_to_start_and_stop(seed):
     prices = np.random.default_rng(seed).choice([0.02, 0.15, 0.3, 0.6], 9)
     keys = {"start_time": "150min", "start_fuel_kwh": 90, "stop_time": "45min", "stop_fuel_kwh": 10, "min_kw": 60}

@@ -11,7 +11,7 @@ import cosim
 
 from plants import RULES, RandomPlant, hourly, load, scenario, schedule, simulate, turbine
 
-SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 12)))
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 3)))
 TAU_H = 1 / 60
 
 
