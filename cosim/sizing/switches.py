@@ -30,7 +30,8 @@ class Switches:
             return made
 
         whole = solver()
-        if sum(np.count_nonzero(whole.high[columns]) for columns, *_ in (*self.trades, *self.losses)) > _FEW:
+        switches = [buying for buying, _, _ in self.trades] + [losing for losing, _ in self.losses]
+        if sum(int(np.count_nonzero(whole.high[columns])) for columns in switches) > _FEW:
             linear, settled = solver(relaxed=True), solver()
             first = linear.minimise(weights)
             if first.x is None:

@@ -68,8 +68,8 @@ class Processes:
     def _start(self) -> Connection:
         forking = sys.platform == "linux"
         context: Any = multiprocessing.get_context("fork" if forking else "spawn")
-        ours: Connection
-        ours, theirs = context.Pipe()
+        pipes: tuple[Connection, Connection] = context.Pipe()
+        ours, theirs = pipes
         inherited = [ours, *self._processes] if forking else []
         process = context.Process(target=_serve, args=(theirs, self._work, inherited), daemon=True)
         process.start()

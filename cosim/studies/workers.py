@@ -54,7 +54,8 @@ class _Work:
     """`make(scenario, *options).run(*task)`. Each process makes its tool once."""
 
     def __init__(self, parcel: Parcel, make: Callable[..., Any], options: Arguments) -> None:
-        self.recipe, self._tool = (parcel, make, options), None
+        self.recipe = parcel, make, options
+        self._tool: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Work, self.recipe
@@ -62,7 +63,7 @@ class _Work:
     def __call__(self, *task: Any) -> Any:
         parcel, make, options = self.recipe
         self._tool = self._tool or make(parcel.scenario(), *options)
-        return self._tool.run(*task)  # type: ignore[attr-defined]
+        return self._tool.run(*task)
 
 
 def cores() -> int:
