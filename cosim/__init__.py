@@ -9,21 +9,25 @@ if TYPE_CHECKING:
     from .dispatch.forecasts import Forecast
     from .engine.observation import Observation
     from .report.comparison import Comparison
+    from .report.frequency import Frequency
     from .report.reproduction import Reproduction
     from .report.result import Result
     from .report.risk import Reliability
     from .report.sizing import Sizing
     from .report.survival import Outage
+    from .report.sweep import Sweep
     from .scenario.device import Device
     from .scenario.loading import load
     from .scenario.model import Scenario
     from .scenario.strategy import Strategy
     from .studies.compare import compare
+    from .studies.frequency import frequency
     from .studies.outage import outage
     from .studies.reliability import reliability
     from .studies.reproduce import reproduce
     from .studies.run import run
     from .studies.size import size
+    from .studies.sweep import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,6 +36,7 @@ __all__ = [
     "CosimError",
     "Device",
     "Forecast",
+    "Frequency",
     "InputError",
     "Observation",
     "Outage",
@@ -42,13 +47,16 @@ __all__ = [
     "ScenarioError",
     "Sizing",
     "Strategy",
+    "Sweep",
     "compare",
+    "frequency",
     "load",
     "outage",
     "reliability",
     "reproduce",
     "run",
     "size",
+    "sweep",
 ]
 
 # Imported on first use, so that `cosim --help` waits for no numerical library.
@@ -71,6 +79,10 @@ _HOMES = {
     "reproduce": "studies.reproduce",
     "Sizing": "report.sizing",
     "size": "studies.size",
+    "Frequency": "report.frequency",
+    "frequency": "studies.frequency",
+    "Sweep": "report.sweep",
+    "sweep": "studies.sweep",
 }
 
 

@@ -66,6 +66,8 @@ devices:
     efficiency: 0.3                                   # or by load: [[0.3, 0.22], [1, 0.3]]
     heat_to_power: 1.2
     time_constant: 60s
+    inertia_s: 2                                      # assumed, as is the droop; for `cosim frequency`
+    droop: 0.04
     failure: {mttf: 1080h, mttr: 24h}
     capex: 150000
     om_per_kw_year: 120
@@ -91,6 +93,9 @@ devices:
     initial_soc: 0.5
     cycle_life: [[0.1, 6000], [0.3, 2000], [0.5, 1100], [0.8, 600]]   # [depth, cycles]
     life_years: 10
+    inertia_s: 5                                      # assumed, as are the next two: it forms the grid
+    droop: 0.01
+    response_time: 100ms
     capex: 2000
 
   boiler:                                             # assumed
@@ -110,6 +115,17 @@ strategy:
 
 strategies:                                           # keys for `--strategy NAME` and `cosim compare`
   milp: {type: milp, reserve_soc: 0.4, tank_reserve_soc: 0.25}
+
+nominal_hz: 60                                        # assumed
+frequency:                                            # for `cosim frequency`; assumed
+  load_damping: 1
+  shedding:
+    - {below_hz: 58.5, share: 0.15, delay: 100ms}
+    - {below_hz: 58, share: 0.15, delay: 100ms}
+    - {below_hz: 57.5, share: 0.2, delay: 100ms}
+  min_hz: 59
+  max_hz: 61
+  max_rocof_hz_s: 2
 
 sizing:                                               # for `cosim size`; assumed
   vary:

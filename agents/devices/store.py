@@ -9,7 +9,7 @@ from pydantic import Field, PlainSerializer, PlainValidator
 
 from cosim.engine.roles import Points, Store
 from cosim.scenario.device import Device
-from cosim.scenario.schema import Amount, Kind, Money, Positive, Schema, Share
+from cosim.scenario.schema import NO_TIME, Amount, Duration, Kind, Money, Positive, Schema, Share
 from cosim.scenario.series import Number, format_value
 from cosim.scenario.site import Site
 from cosim.scenario.timeline import Floats
@@ -130,6 +130,18 @@ class Battery(Storage):
     ) = None
     """`[depth, cycles]` pairs, or `{coefficients: [...]}`. Its life is then the shorter of `life_years` and
     what the run's cycling allows."""
+    droop: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The share by which the [frequency](frequency.md) falls for it to give `discharge_kw` more. Default: it does
+    not answer. It has no effect on a run."""
+    response_time: Duration = NO_TIME
+    """The time constant with which it follows its droop."""
+    inertia_s: Amount | None = None
+    """Virtual inertia constant on `discharge_kw`, with which it can form the grid. It has no effect on a run."""
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        yield from super().conflicts()
+        if (self.droop or self.inertia_s) and self.discharge_kw is None:
+            yield "discharge_kw", "is required with droop or inertia_s, which are on that rating"
 
     def roles(self, site: Site) -> list[Store]:
         if self.cycle_life and (self.wear or self.wear_per_kwh):

@@ -8,7 +8,7 @@ import typer
 
 from .. import __version__
 from ..errors import CosimError, InputError
-from . import runs, scenarios, studies
+from . import dynamics, runs, scenarios, studies
 from .common import complain
 
 app = typer.Typer(
@@ -48,7 +48,9 @@ for _command in (
     runs.compare,
     studies.reliability,
     studies.outage,
+    dynamics.frequency,
     studies.size,
+    dynamics.sweep,
     studies.reproduce,
     scenarios.check,
     scenarios.examples,

@@ -14,6 +14,7 @@ from . import limits
 from .device import Device
 from .events import Event
 from .failure import Failure
+from .frequency import Stability
 from .schema import Amount, Kind, Moment, Money, Name, Positive, PositiveDuration, Schema, Text, suggest
 from .series import Series, format_value
 from .sizing import Search
@@ -151,6 +152,10 @@ class Scenario(Schema):
     """Other strategies with their keys, under names for `--strategy` and `--strategies`."""
     events: tuple[Event, ...] = ()
     """Scripted events."""
+    nominal_hz: Annotated[float, Field(ge=1, le=1000)] = 50
+    """The frequency of its electricity. A run does not read it."""
+    frequency: Stability = Stability()
+    """For `cosim frequency`. A run does not read it."""
     sizing: Search | None = None
     """For `cosim size`. A run does not read it."""
     versions: dict[str, Text] | None = None
@@ -158,6 +163,9 @@ class Scenario(Schema):
 
     _origin: Origin = Origin()
     _folder: Path | None = None
+
+    def conflicts(self) -> Iterable[tuple[str, str]]:
+        return [("frequency", message) for message in self.frequency.misfits(self.nominal_hz)]
 
     def override(self, values: Mapping[str, object]) -> "Scenario":
         """A copy with other values, by dotted key as for `--set`: `{"devices.mgt.count": 4}`."""

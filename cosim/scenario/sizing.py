@@ -76,7 +76,8 @@ class Search(Schema):
     vary: Annotated[dict[Text, _Range], Field(min_length=1, max_length=50)]
     """Keys as for `--set`, such as `mgt.count` or `strategy`."""
     limits: dict[Text, Amount] = Field(default_factory=dict)
-    """The most for an index such as `electricity.lole_h`, or for `co2_kg`; the least for `renewable_share`."""
+    """The most for a figure such as `electricity.lole_h`, `co2_kg` or `frequency.rocof_hz_s`; the least for
+    `renewable_share` and `frequency.nadir_hz`."""
     samples: _Samples = 100
     """Failure histories that every design meets."""
     fresh_samples: _Samples | None = None

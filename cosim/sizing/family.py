@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,8 +21,9 @@ from ..engine.plant import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
 from ..engine.roles import Demand, Source
 from ..scenario.plugins import registered
 from ..studies.engines import choose_engine
+from ..swing.screening import extremes, screen
 from .floors import Capacity, has_fixed_demand, least_unit_cost, most_earned
-from .measures import CO2, RENEWABLE
+from .measures import CO2, OF_FREQUENCY, RENEWABLE
 
 Driver = AgentDriver | CompiledDriver
 
@@ -57,6 +59,7 @@ class Family:
         self.width = tally.HEAD + tally.INDICES * (len(CARRIERS) + len(self.demands))
         self._capacities: dict[int, Capacity] = {}
         self._drivers: dict[tuple[bool, bool], Driver] = {}
+        self._screened: dict[tuple[int, ...], dict[str, float]] = {}
         self.choose({})
 
     def choose(self, counts: Mapping[str, int]) -> None:
@@ -132,8 +135,25 @@ class Family:
             cost += self.counts[name] * (worn + costs.unit_om_per_year(device) - self._unit_costs[name])
         return cost
 
+    def _frequency(self) -> dict[str, float]:
+        """The worst that a single loss does in any step of the nominal run of the design in hand."""
+        if (counts := tuple(self.counts.values())) not in self._screened:
+            design, nominal_hz = copy.copy(self.design), self.design.scenario.nominal_hz
+            design.scenario = design.scenario.model_copy(update={"nominal": True})
+            design.members = {
+                node: replace(member, count=self.counts[node.name]) if node.kind == "devices" else member
+                for node, member in design.members.items()
+            }
+            found = extremes(screen(design).outcomes, design)
+            found["deviation_hz"] = max(nominal_hz - found["nadir_hz"], found["zenith_hz"] - nominal_hz)
+            found["rocof_hz_s"] = min(abs(found["rocof_hz_s"]), nominal_hz**2)  # all of it in a cycle, if unbounded
+            self._screened[counts] = found
+        return self._screened[counts]
+
     def figure(self, plant: Plant, key: str) -> float:
-        """The CO2 of the run just made, or the share of the electricity made or bought that renewables gave."""
+        """The CO2 of the run just made, the share of its electricity that renewables gave, or a figure of frequency."""
+        if key in OF_FREQUENCY:
+            return self._frequency()[key.removeprefix("frequency.")]
         assert key in (CO2, RENEWABLE)
         if key == CO2:
             return float(plant.totals[: len(self._laid), pl.CO2].sum())

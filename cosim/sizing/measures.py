@@ -13,9 +13,12 @@ from ..engine.roles import Demand
 from ..report.estimates import estimate, ratio
 from ..scenario.schema import suggest
 from ..scenario.sizing import Search
+from ..swing.screening import check_inertia
 from .lattice import refuse
 
 CO2, RENEWABLE = OF_THE_RUN = ("co2_kg", "renewable_share")
+_SCREENED = ("nadir_hz", "zenith_hz", "deviation_hz", "rocof_hz_s", "shed_kw", "outside_h", "shed_h", "collapse_h")
+NADIR, ZENITH, *_ = OF_FREQUENCY = tuple(f"frequency.{figure}" for figure in _SCREENED)
 _TOTALS = {
     "lole_h": tally.HOURS,
     "eens_kwh": tally.ENERGY,
@@ -30,7 +33,7 @@ SLACK = 1e-9  # of a limit or a cost: what is put down to rounding
 class Measure:
     key: str
     limit: float | None
-    index: str  # a reliability index, or one of OF_THE_RUN
+    index: str  # a reliability index, or one of OF_THE_RUN or OF_FREQUENCY
     carrier: int = 0
     block: int = 0  # a carrier's or a demand's place in a row of totals
 
@@ -65,7 +68,7 @@ class Measure:
         """By what share of itself the limit is missed; of a limit of 0, by how much."""
         if self.limit is None or math.isnan(value):
             return 0.0
-        over = (self.limit - value if self.index == RENEWABLE else value - self.limit) / (self.limit or 1)
+        over = (self.limit - value if self.index in (RENEWABLE, NADIR) else value - self.limit) / (self.limit or 1)
         return over if over > SLACK else 0.0
 
 
@@ -90,7 +93,7 @@ def measures_of(search: Search, design: Design) -> list[Measure]:
             blocks[prefix] = carrier, len(CARRIERS) + n
     blocks |= {CARRIERS[carrier]: (carrier, carrier) for _, carrier in demands}
     known = {f"{prefix}.{index}": (index, *block) for prefix, block in reversed(blocks.items()) for index in _TOTALS}
-    known |= {key: (key, 0, 0) for key in OF_THE_RUN}
+    known |= {key: (key, 0, 0) for key in (*OF_THE_RUN, *OF_FREQUENCY)}
     keys = {key: ("objectives",) for key in search.objectives if key != "cost"}
     wheres = {key: ("limits", key) for key in search.limits} | {k: v for k, v in keys.items() if k not in search.limits}
     for key, where in wheres.items():
@@ -100,4 +103,17 @@ def measures_of(search: Search, design: Design) -> list[Measure]:
             refuse(design.scenario, where, f"{key} is not a figure that sizing knows. {suggest(key, known)}")
         if known[key][0] in (RENEWABLE, "unserved_fraction") and search.limits.get(key, 0) > 1:
             refuse(design.scenario, where, "must be a share from 0 to 1, not a percentage")
+    if wheres.keys() & OF_FREQUENCY:
+        _check_frequency(search, design)
     return [Measure(key, search.limits.get(key), *known[key]) for key in wheres]
+
+
+def _check_frequency(search: Search, design: Design) -> None:
+    check_inertia(design)
+    scenario, nominal_hz = design.scenario, design.scenario.nominal_hz
+    if NADIR in search.objectives:
+        refuse(scenario, ("objectives",), f"are made small, which {NADIR} should not be; use frequency.deviation_hz")
+    if search.limits.get(NADIR, 0) > nominal_hz:
+        refuse(scenario, ("limits", NADIR), f"must be at most nominal_hz of {nominal_hz:g}")
+    if search.limits.get(ZENITH, nominal_hz) < nominal_hz:
+        refuse(scenario, ("limits", ZENITH), f"must be at least nominal_hz of {nominal_hz:g}")

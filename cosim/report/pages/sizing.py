@@ -28,6 +28,14 @@ _INDICES = {
     "duration_h": ("length of an interruption", "h"),
     "co2_kg": ("CO₂", "kg"),
     "renewable_share": ("Renewable share", ""),
+    "nadir_hz": ("lowest", "Hz"),
+    "zenith_hz": ("highest", "Hz"),
+    "deviation_hz": ("furthest from nominal", "Hz"),
+    "rocof_hz_s": ("steepest change", "Hz/s"),
+    "shed_kw": ("most load shed", "kW"),
+    "outside_h": ("time at risk of leaving its limits", "h"),
+    "shed_h": ("time at risk of shedding", "h"),
+    "collapse_h": ("time at risk of collapse", "h"),
 }
 # Shapes tell them apart as well as colours do.
 _STATUSES = {
@@ -77,7 +85,7 @@ def _measure(key: str) -> tuple[str, str]:
     """Its name and its unit."""
     whose, _, index = key.rpartition(".")
     words, unit = _INDICES.get(index, (index, ""))
-    whose = whose.capitalize() if whose in CARRIERS else whose
+    whose = whose.capitalize() if whose in (*CARRIERS, "frequency") else whose
     return f"{whose}, {words}" if whose else words, unit
 
 

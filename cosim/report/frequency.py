@@ -1,0 +1,170 @@
+"""The result of a frequency study."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from ..engine.design import Design
+from ..swing.screening import Screening, extremes
+from .csv_files import read_csv, write_csv
+from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
+from .pages import Reported
+from .result import read_frame, study_files
+from .summary import heading
+from .terminal import Printout, as_text, number, page, period, table
+
+if TYPE_CHECKING:
+    from .pages.page import Page
+
+_FIGURES = ("rocof_hz_s", "nadir_hz", "zenith_hz", "settled_hz", "shed_kw")
+_ISLAND = ("lost_kw", "load_kw", "reserve_kw", "inertia_kj_hz", "virtual_kj_hz")
+_STEP_TYPES = {"device": str, "lost_kw": float, "nadir_hz": float, "zenith_hz": float, "rocof_hz_s": float}
+_STEP_TYPES |= {"shed_kw": float, "outside": int, "collapsed": int}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frequency(Reported):
+    """What `frequency` gave. `print` shows each loss's figures."""
+
+    summary: dict[str, Any]
+    """As `--json` prints it."""
+    steps: pd.DataFrame
+    """A row for each instant with something to lose: its worst loss, and the worst of each figure over its losses."""
+    trace: pd.DataFrame
+    """The worst loss of all, by seconds since: the frequency, and the kW that each device and the load make up."""
+    _files: dict[str, bytes]
+
+    def __repr__(self) -> str:
+        return as_text(frequency_report(self.summary))
+
+    def _page(self) -> "Page":
+        from .pages.frequency import frequency_page
+
+        return frequency_page(self)
+
+    def save(self, folder: str | Path) -> None:
+        """Write a results folder."""
+        with whole_folder(Path(folder)) as draft:
+            write_json(draft / "summary.json", self.summary)
+            write_csv(draft / "steps.csv", self.steps)
+            write_csv(draft / "trace.csv", self.trace)
+            write_files(draft, self._files)
+            self._write_report(draft)
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Frequency":
+        """Read a results folder. This runs no code that the folder holds."""
+        with reading(Path(folder)) as path:
+            summary = json.loads((path / "summary.json").read_text("utf-8"))
+            steps = read_frame(path / "steps.csv", summary).astype(_STEP_TYPES)
+            trace = read_csv(path / "trace.csv").astype(float).set_index("time_s")
+            return cls(summary, steps, trace, read_scenario_files(path))
+
+
+def _finite(figures: dict[str, Any]) -> dict[str, float | None]:
+    return {key: float(value) + 0.0 if math.isfinite(value) else None for key, value in figures.items()}
+
+
+def summarise_frequency(design: Design, screening: Screening, trip: str | None, at_s: float | None) -> Frequency:
+    (outcomes, trace, warnings), scenario, timeline = screening, design.scenario, design.timeline
+    assert trace is not None
+
+    def figures(some: pd.DataFrame) -> dict[str, Any]:
+        found, worst = _finite(extremes(some, design)), some.iloc[0]
+        one = {"device": worst["device"], "at": timeline.local(worst["time_s"]).isoformat()}
+        one |= _finite({key: worst[key] for key in (*_ISLAND, *_FIGURES)})
+        one |= {"nadir_s": None if worst["collapsed"] else float(worst["lowest_s"])}
+        one |= {key: bool(worst[key]) for key in ("held", "collapsed", "outside")}
+        flags = {key: bool(some[key].any()) for key in ("collapsed", "outside")}
+        return (found if at_s is None else {key: found[key] for key in _FIGURES}) | flags | {"worst": one}
+
+    low_hz, high_hz = scenario.frequency.band_hz(scenario.nominal_hz)
+    summary = heading(design) | {
+        "nominal_hz": scenario.nominal_hz,
+        "trip": trip,
+        "at": None if at_s is None else timeline.local(at_s).isoformat(),
+        "window_s": scenario.frequency.window.total_seconds(),
+        "limits": {"min_hz": low_hz, "max_hz": high_hz, "max_rocof_hz_s": scenario.frequency.max_rocof_hz_s},
+        **figures(outcomes),
+        "losses": {name: figures(some) for name, some in outcomes.groupby("device", sort=False)},
+        "warnings": [*design.site.warnings, *warnings, *_doubts(outcomes)],
+    }
+    return Frequency(summary, _by_step(outcomes, design), trace, study_files(design))
+
+
+def _by_step(outcomes: pd.DataFrame, design: Design) -> pd.DataFrame:
+    how = {"device": "first", "lost_kw": "first", "nadir_hz": "min"}
+    steps = outcomes.groupby("time_s").agg({key: how.get(key, "max") for key in _STEP_TYPES})
+    steepest = outcomes["rocof_hz_s"].abs().groupby(outcomes["time_s"]).idxmax()
+    steps["rocof_hz_s"] = outcomes["rocof_hz_s"].loc[steepest].to_numpy()
+    return steps.astype(_STEP_TYPES).set_axis(design.timeline.index(steps.index.to_numpy()))
+
+
+def _doubts(outcomes: pd.DataFrame) -> Iterator[str]:
+    def during(which: Any) -> str:
+        return f"after a loss of {', '.join(outcomes['device'][which].unique())}"
+
+    if (bare := np.isinf(outcomes["rocof_hz_s"])).any():
+        yield f"{during(bare)}, no machine may be left running, nor a battery with inertia_s and the power to take it up"
+    settled, alive = outcomes["settled_hz"], ~outcomes["collapsed"]
+    if (moving := alive & ~settled.between(outcomes["nadir_hz"] - 1e-3, outcomes["zenith_hz"] + 1e-3)).any():
+        yield f"{during(moving)}, the frequency may still be moving away at the end of frequency.window; lengthen that"
+
+
+def hertz(value: float | None) -> str:
+    return "never" if value is None else f"{value:.3f}"
+
+
+def rate(value: float | None) -> str:
+    return "unbounded" if value is None else number(value)
+
+
+def verdict(figures: dict[str, Any]) -> str:
+    if figures["collapsed"] or figures["outside"]:
+        return "collapses" if figures["collapsed"] else "outside the limits"
+    return "held by the grid" if figures.get("held") else "within the limits"
+
+
+def _worst(worst: dict[str, Any]) -> RenderableType:
+    lines = [
+        f"{number(abs(worst['lost_kw']))} kW {'lost' if worst['lost_kw'] >= 0 else 'left over'} with "
+        f"{number(worst['load_kw'])} kW of load: {verdict(worst)}"
+    ]
+    if not worst["held"]:
+        lines.append(
+            f"Left: {number(worst['reserve_kw'])} kW of reserve under droop; inertia of {number(worst['inertia_kj_hz'])} "
+            f"kJ/Hz in machines and {number(worst['virtual_kj_hz'])} in batteries"
+        )
+    title = f"Worst loss: a unit of {worst['device']} at {worst['at'][:19].replace('T', ' ')}"
+    return Group(Text(title, "bold"), *map(Text, lines))
+
+
+def frequency_report(summary: dict[str, Any]) -> Printout:
+    whole, limits = summary["at"] is None, summary["limits"]
+    losses = [*summary["losses"].items(), *[("Any", summary)] * (len(summary["losses"]) > 1)]
+    hours = {"outside_h": "Outside,\nh", "shed_h": "Shedding,\nh", "collapse_h": "Collapse,\nh"} if whole else {}
+    headers = ["Lost", "Nadir,\nHz", "Zenith,\nHz", "Settles,\nHz", "RoCoF,\nHz/s", "Shed,\nkW", *hours.values()]
+    rows = [
+        (
+            name,
+            *(hertz(each[key]) for key in ("nadir_hz", "zenith_hz", "settled_hz")),
+            rate(each["rocof_hz_s"]),
+            *(each[key] for key in ("shed_kw", *hours)),
+        )
+        for name, each in losses
+    ]
+    steepest = f", and {limits['max_rocof_hz_s']:g} Hz/s" if limits["max_rocof_hz_s"] else ""
+    note = f"Limits: {limits['min_hz']:g} to {limits['max_hz']:g} Hz{steepest}."
+    note += " A nadir of 0 is a collapse." * summary["collapsed"]
+    draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, sample {summary['sample']}"
+    subtitle = f"{'Every step' if whole else 'One instant'} of {period(summary)}; {summary['strategy']}; {draws}"
+    blocks = [table(headers, rows), Text(note), _worst(summary["worst"])]
+    return page(summary["name"] or "Frequency", subtitle, blocks, summary["warnings"])

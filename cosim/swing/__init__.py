@@ -1,0 +1,1 @@
+"""An island's frequency in the seconds after a loss."""

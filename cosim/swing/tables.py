@@ -1,0 +1,106 @@
+"""The tables of the swing equation. Frequencies in them are deviations from nominal, and kJ are kW times seconds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..engine.plant import Floats, Table
+
+
+class State:
+    """What a unit, or several that are alike, can do for the frequency at an instant."""
+
+    part: int
+    output_kw: float  # into the bus
+    load_kw: float  # what it draws as a load
+    holds: bool  # a tie to a grid
+    inertia_kj_hz: float  # 2 H S / f
+    virtual_kj_hz: float  # the same, as far as its limits let it
+    gain_kw_hz: float  # S / (droop f)
+    lag_s: float
+    up_kw: float  # by how much its output can rise, and fall
+    down_kw: float
+    stores: bool
+    usable_kj: float  # above its lowest charge
+    span_kj: float  # from its lowest charge to its highest
+    leak_kw: float
+    in_efficiency: float
+    out_efficiency: float
+
+
+class Motion:
+    """A responder's state as the equation is integrated. Powers are changes from its output before the loss."""
+
+    low_kw: float  # limits, at its present charge
+    high_kw: float
+    droop_kw: float  # what has come through its lag
+    base_kw: float  # the same, before the implicit part of a stage
+    next_kw: float  # and after it
+    given_kw: float  # with virtual inertia, and within its limits
+    gained_kj: float  # by its store, over the step
+
+
+class Case:
+    """One loss, and what comes of it."""
+
+    instant: int
+    unit: int
+    island: int  # its row in `Job.islands`
+    lost_kw: float
+
+    held: bool  # by a grid
+    load_kw: float
+    inertia_kj_hz: float
+    virtual_kj_hz: float
+    reserve_kw: float
+    collapsed: bool
+    lowest_hz: float
+    lowest_s: float
+    highest_hz: float
+    rocof_hz_s: float  # the steepest; infinite with no inertia
+    settled_hz: float  # NaN if there is no balance
+    shed_kw: float
+
+
+class Relay:
+    below_hz: float
+    share: float
+    delay_s: float
+    due_s: float  # infinite until it is set off
+    done: bool
+
+
+class Swing:
+    """The one row of scalars."""
+
+    damping_per_hz: float
+    collapse_hz: float
+    window_s: float
+    longest_s: float  # step
+
+    responders: int
+    inertia_kj_hz: float
+    deficit_kw: float  # what is lost, less what is shed
+    damping_kw_hz: float
+    now_s: float
+    hz: float
+    rate_hz_s: float
+    next_hz: float  # at the end of the step that is being tried
+    next_hz_s: float
+    traced: int
+
+
+class Job(NamedTuple):
+    states: Table[State]  # instant, unit
+    islands: NDArray[np.bool_]  # island, unit: whether it is there
+    cases: Table[Case]
+    relays: Table[Relay]
+    swing: Table[Swing]
+    responders: Table[State]
+    motions: Table[Motion]
+    slopes: Floats  # stage; responder, and last the frequency
+    trace: Floats  # row; the columns below, then one for each part. It may have no rows
+
+
+TIME, HZ, DAMPING, SHED, PARTS = range(5)
