@@ -113,14 +113,13 @@ def _doubts(outcomes: pd.DataFrame) -> Iterator[str]:
         return f"after a loss of {', '.join(outcomes['device'][which].unique())}"
 
     if (bare := np.isinf(outcomes["rocof_hz_s"])).any():
-        yield f"{during(bare)}, no machine may be left running, nor a battery with inertia_s and the power to take it up"
-    settled, alive = outcomes["settled_hz"], ~outcomes["collapsed"]
-    if (moving := alive & ~settled.between(outcomes["nadir_hz"] - 1e-3, outcomes["zenith_hz"] + 1e-3)).any():
-        yield f"{during(moving)}, the frequency may still be moving away at the end of frequency.window; lengthen that"
+        yield f"{during(bare)}, an island can be left with no inertia: no machine, and no battery with the power for it"
+    if (moving := outcomes["moving"]).any():
+        yield f"{during(moving)}, the frequency can still be moving away at the end of frequency.window; lengthen that"
 
 
 def hertz(value: float | None) -> str:
-    return "never" if value is None else f"{value:.3f}"
+    return "never" if value is None else f"{value:.3f}" if value else "collapse"
 
 
 def rate(value: float | None) -> str:
@@ -140,8 +139,8 @@ def _worst(worst: dict[str, Any]) -> RenderableType:
     ]
     if not worst["held"]:
         lines.append(
-            f"Left: {number(worst['reserve_kw'])} kW of reserve under droop; inertia of {number(worst['inertia_kj_hz'])} "
-            f"kJ/Hz in machines and {number(worst['virtual_kj_hz'])} in batteries"
+            f"Left: {number(worst['reserve_kw'])} kW of reserve; {number(worst['inertia_kj_hz'])} kJ/Hz of inertia "
+            f"in machines and {number(worst['virtual_kj_hz'])} in batteries"
         )
     title = f"Worst loss: a unit of {worst['device']} at {worst['at'][:19].replace('T', ' ')}"
     return Group(Text(title, "bold"), *map(Text, lines))
@@ -150,21 +149,23 @@ def _worst(worst: dict[str, Any]) -> RenderableType:
 def frequency_report(summary: dict[str, Any]) -> Printout:
     whole, limits = summary["at"] is None, summary["limits"]
     losses = [*summary["losses"].items(), *[("Any", summary)] * (len(summary["losses"]) > 1)]
-    hours = {"outside_h": "Outside,\nh", "shed_h": "Shedding,\nh", "collapse_h": "Collapse,\nh"} if whole else {}
-    headers = ["Lost", "Nadir,\nHz", "Zenith,\nHz", "Settles,\nHz", "RoCoF,\nHz/s", "Shed,\nkW", *hours.values()]
     rows = [
         (
             name,
             *(hertz(each[key]) for key in ("nadir_hz", "zenith_hz", "settled_hz")),
             rate(each["rocof_hz_s"]),
-            *(each[key] for key in ("shed_kw", *hours)),
+            each["shed_kw"],
         )
         for name, each in losses
     ]
+    blocks: list[RenderableType] = [
+        table(["Loss of", "Nadir, Hz", "Zenith, Hz", "Settles, Hz", "RoCoF, Hz/s", "Shed, kW"], rows)
+    ]
+    if whole:
+        hours = [(name, each["outside_h"], each["shed_h"], each["collapse_h"]) for name, each in losses]
+        blocks.append(table(["Hours at risk", "Outside the limits", "Shedding", "Collapse"], hours))
     steepest = f", and {limits['max_rocof_hz_s']:g} Hz/s" if limits["max_rocof_hz_s"] else ""
-    note = f"Limits: {limits['min_hz']:g} to {limits['max_hz']:g} Hz{steepest}."
-    note += " A nadir of 0 is a collapse." * summary["collapsed"]
+    blocks += [Text(f"Limits: {limits['min_hz']:g} to {limits['max_hz']:g} Hz{steepest}"), _worst(summary["worst"])]
     draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, sample {summary['sample']}"
     subtitle = f"{'Every step' if whole else 'One instant'} of {period(summary)}; {summary['strategy']}; {draws}"
-    blocks = [table(headers, rows), Text(note), _worst(summary["worst"])]
     return page(summary["name"] or "Frequency", subtitle, blocks, summary["warnings"])

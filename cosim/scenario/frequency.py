@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from .schema import NO_TIME, Duration, Positive, PositiveDuration, Schema
+from .schema import NO_TIME, Duration, Positive, PositiveDuration, Schema, Text
 
 
 class Stage(Schema):
@@ -21,8 +21,10 @@ class Stage(Schema):
 
 
 class Stability(Schema):
-    """How the loads answer a change of frequency, and the limits on it. [Frequency](frequency.md) explains it."""
+    """The losses, how the loads answer them, and the limits. [Frequency](frequency.md) explains it."""
 
+    trips: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+    """The devices that may lose a unit, where `--trip` names none. Default: all but those that only draw power."""
     load_damping: Annotated[float, Field(ge=0, le=100)] = 0
     """The percent by which the load falls for each percent by which the frequency does."""
     shedding: Annotated[tuple[Stage, ...], Field(max_length=50)] = ()
@@ -36,7 +38,7 @@ class Stability(Schema):
     collapse_deviation_hz: Positive | None = None
     """So far from `nominal_hz`, the island is lost. Default: a fifth of `nominal_hz`."""
     window: PositiveDuration = timedelta(minutes=1)
-    """How long a loss is followed, with every set-point as it was. At most `1h`."""
+    """How long a loss is followed, with nothing dispatched anew. At most `1h`."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         if (shed := sum(stage.share for stage in self.shedding)) > 1 + 1e-9:

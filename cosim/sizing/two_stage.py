@@ -20,7 +20,7 @@ from ..engine.plant import CARRIERS, ELECTRICITY, FUEL, NONE, Floats, Ints
 from ..errors import CosimError
 from .first_stage import FirstStage, check_keys, input_ratios, laid_out
 from .lattice import Lattice, Point, refuse
-from .measures import CO2, RENEWABLE, Measure
+from .measures import CO2, OF_FREQUENCY, RENEWABLE, Measure
 from .reduction import reduced_outcomes, typical_days
 
 
@@ -55,7 +55,8 @@ class TwoStageProgramme:
             dumped = programme.columns(INFINITY)
             programme.rows([(dumped, 1), *scaled(self._dumpable[bus], -1)], high=0)
             programme.rows([*flows, (dumped, -1)], 0, 0)
-        self._measured = {m.key: self._limit(m) for m in measures if m.limit is not None}
+        seen = [m for m in measures if m.limit is not None and m.index not in OF_FREQUENCY]  # left to the simulation
+        self._measured = {m.key: self._limit(m) for m in seen}
 
     def _ample(self) -> float:
         """More than any flow that has no limit could be."""

@@ -21,7 +21,7 @@ from ..sizing.findings import Findings
 from ..sizing.floors import least_fixed_costs, most_earned
 from ..sizing.judge import HOLDS, Judge, recounted_keys
 from ..sizing.lattice import Lattice, Point, refuse, with_strategies_named
-from ..sizing.measures import measures_of
+from ..sizing.measures import OF_FREQUENCY, measures_of
 from .engines import choose_engine, rough_sample_s
 from .workers import Crew, Parcel
 
@@ -53,6 +53,8 @@ def size(
     probes = lattice.probe()
     measures, recounted = measures_of(lattice.search, probes[0]), recounted_keys(lattice, probes)
     run_s = max(rough_sample_s(design, choose_engine(design)[0]) for design in probes) + 1e-4
+    if any(measure.index in OF_FREQUENCY for measure in measures):  # each design is screened, on the agents
+        run_s += rough_sample_s(probes[0], "agents") + _BUILD_S
     families = math.prod(n for n, free in zip(lattice.shape, recounted, strict=True) if not free)
     run_s += _BUILD_S * families / lattice.size
     method, reason = _choose(lattice, method, run_s)

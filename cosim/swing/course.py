@@ -8,6 +8,7 @@ from .tables import DAMPING, HZ, PARTS, SHED, TIME, Case, Job, State
 
 _TOLERANCE_HZ = 1e-6  # of a step
 _NEAR_HZ, _NEAR_KJ = 1e-7, 1e-4  # within which a threshold, or a store's limit, is reached
+_STILL_HZ = 1e-3  # a further move that is not worth a warning
 _FIRST_S, _SHORTEST_S = 0.01, 1e-9
 _MOST_STEPS = 10_000_000
 
@@ -84,7 +85,7 @@ def _follow(job: Job, case: Case) -> None:
             case.collapsed = True
             return
         if swing.now_s >= swing.window_s:
-            case.settled_hz = balance_hz(job)
+            _conclude(job, case)
             return
         until_s = swing.window_s
         for n in range(len(job.relays)):
@@ -103,6 +104,15 @@ def _follow(job: Job, case: Case) -> None:
         _take_stock(job, case)
         span_s *= growth
     raise ArithmeticError("the swing equation does not get through its window")
+
+
+@kernel
+def _conclude(job: Job, case: Case) -> None:
+    swing = job.swing[0]
+    case.settled_hz = balance_hz(job)
+    at_extreme = swing.hz <= case.lowest_hz if swing.rate_hz_s < 0.0 else swing.hz >= case.highest_hz
+    leaving = at_extreme and abs(swing.rate_hz_s) * swing.window_s > _STILL_HZ
+    case.moving = leaving or not case.lowest_hz - _STILL_HZ <= case.settled_hz <= case.highest_hz + _STILL_HZ
 
 
 @kernel

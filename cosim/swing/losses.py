@@ -24,31 +24,30 @@ _Some = tuple[Ints, int, Floats]  # instants, the island at them, and the power 
 
 class Losses:
     def __init__(self, dispatch: Dispatch, device: str | None) -> None:
-        """Of a unit of one device, or else of any that is not a load."""
+        """Of a unit of one device; or else of those in `frequency.trips`; or else of any that is not a load."""
         self.dispatch, self.plant, self.scenario = dispatch, dispatch.plant, dispatch.design.scenario
-        parts = self.plant.parts
-        if device is None:
-            loads = [
-                n
-                for n in dispatch.parts
-                if parts[n].carrier == ELECTRICITY and parts[n].role in (pl.DEMAND, pl.CONVERTER)
-            ]
-            self._parts = [n for n in dispatch.parts if n not in loads]
+        parts, names = self.plant.parts, self.scenario.frequency.trips if device is None else [device]
+        if names:
+            self._parts = [self._part_named(name) for name in names]
         else:
-            self._parts = [n for n in dispatch.parts if dispatch.name(n) == device]
-            if not self._parts:
-                why = "neither gives nor takes electricity" if device in self.scenario.devices else "is not a device"
-                raise InputError(
-                    f"cannot trip {device}, which {why}. {suggest(device, map(dispatch.name, dispatch.parts))}"
-                )
-            if len(self._parts) > 1:
-                raise InputError(f"cannot trip {device}, which has more than one role on the electric buses")
+            draws = (field(parts, "carrier") == ELECTRICITY) & np.isin(field(parts, "role"), (pl.DEMAND, pl.CONVERTER))
+            self._parts = [n for n in dispatch.parts if not draws[n]]
         self._part_of = field(self.plant.units, "part")
         self._buses = np.array([electric_bus(dispatch.layout, n) for n in range(len(parts))], int)[self._part_of]
         links = [n for n in dispatch.parts if parts[n].role == pl.LINK]
         self._lines = np.flatnonzero(np.isin(self._part_of, links))
         self._islands: dict[frozenset[int], int] = {}
         self._island = functools.cache(self._find_island)
+
+    def _part_named(self, device: str) -> int:
+        names = {n: self.dispatch.name(n) for n in self.dispatch.parts}
+        found = [n for n, name in names.items() if name == device]
+        if not found:
+            why = "neither gives nor takes electricity" if device in self.scenario.devices else "is not a device"
+            raise InputError(f"cannot trip {device}, which {why}. {suggest(device, names.values())}")
+        if len(found) > 1:
+            raise InputError(f"cannot trip {device}, which has more than one role on the electric buses")
+        return found[0]
 
     def _find_island(self, lines: tuple[int, ...], bus: int) -> int:
         """The number of the island that some lines join a bus to."""

@@ -60,6 +60,7 @@ class Case:
     highest_hz: float
     rocof_hz_s: float  # the steepest; infinite with no inertia
     settled_hz: float  # NaN if there is no balance
+    moving: bool  # it will go further after the window than it did within it
     shed_kw: float
 
 
