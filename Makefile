@@ -5,7 +5,7 @@ PYTHON ?= $(shell for p in python3 python python3.14 python3.13 python3.12 pytho
 	$$p $(NEW_ENOUGH) 2>/dev/null && echo $$p && break; done)
 BIN = $(VENV)/bin
 
-.PHONY: run test lint docs bench bench-dispatch bench-failures bench-pages bench-sizing bench-links
+.PHONY: run test lint docs bench bench-dispatch bench-failures bench-pages bench-sizing bench-links bench-frequency
 
 run: $(VENV)/.has-test
 	$(BIN)/cosim run island
@@ -39,6 +39,9 @@ bench-sizing: $(VENV)/.has-test
 
 bench-links: $(VENV)/.has-test
 	$(BIN)/python tests/benchmarks/links.py
+
+bench-frequency: $(VENV)/.has-test
+	$(BIN)/python tests/benchmarks/frequency.py
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "cosim needs Python 3.11 or later; name one with PYTHON=..." >&2; exit 1; }

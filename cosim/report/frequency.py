@@ -13,7 +13,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from ..engine.design import Design
-from ..swing.screening import Screening, extremes
+from ..swing.screening import Screening, extremes, to_trace
 from .csv_files import read_csv, write_csv
 from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
 from .pages import Reported
@@ -39,7 +39,7 @@ class Frequency(Reported):
     steps: pd.DataFrame
     """A row for each instant with something to lose: its worst loss, and the worst of each figure over its losses."""
     trace: pd.DataFrame
-    """The worst loss of all, by seconds since: the frequency, and the kW that each device and the load make up."""
+    """The summary's `traced` loss, by seconds since: the frequency, and the kW that devices and load make up."""
     _files: dict[str, bytes]
 
     def __repr__(self) -> str:
@@ -77,14 +77,19 @@ def summarise_frequency(design: Design, screening: Screening, trip: str | None, 
     (outcomes, trace, warnings), scenario, timeline = screening, design.scenario, design.timeline
     assert trace is not None
 
+    def loss(one: "pd.Series[Any]") -> dict[str, Any]:
+        return (
+            {"device": one["device"], "at": timeline.local(one["time_s"]).isoformat()}
+            | _finite({key: one[key] for key in (*_ISLAND, *_FIGURES)})
+            | {"nadir_s": None if one["collapsed"] else float(one["lowest_s"])}
+            | {key: bool(one[key]) for key in ("held", "collapsed", "outside")}
+        )
+
     def figures(some: pd.DataFrame) -> dict[str, Any]:
-        found, worst = _finite(extremes(some, design)), some.iloc[0]
-        one = {"device": worst["device"], "at": timeline.local(worst["time_s"]).isoformat()}
-        one |= _finite({key: worst[key] for key in (*_ISLAND, *_FIGURES)})
-        one |= {"nadir_s": None if worst["collapsed"] else float(worst["lowest_s"])}
-        one |= {key: bool(worst[key]) for key in ("held", "collapsed", "outside")}
+        found = _finite(extremes(some, design))
         flags = {key: bool(some[key].any()) for key in ("collapsed", "outside")}
-        return (found if at_s is None else {key: found[key] for key in _FIGURES}) | flags | {"worst": one}
+        shown = found if at_s is None else {key: found[key] for key in _FIGURES}
+        return shown | flags | {"worst": loss(some.iloc[0])}
 
     low_hz, high_hz = scenario.frequency.band_hz(scenario.nominal_hz)
     summary = heading(design) | {
@@ -94,6 +99,7 @@ def summarise_frequency(design: Design, screening: Screening, trip: str | None, 
         "window_s": scenario.frequency.window.total_seconds(),
         "limits": {"min_hz": low_hz, "max_hz": high_hz, "max_rocof_hz_s": scenario.frequency.max_rocof_hz_s},
         **figures(outcomes),
+        "traced": loss(to_trace(outcomes).iloc[0]),
         "losses": {name: figures(some) for name, some in outcomes.groupby("device", sort=False)},
         "warnings": [*design.site.warnings, *warnings, *_doubts(outcomes)],
     }
@@ -132,7 +138,7 @@ def verdict(figures: dict[str, Any]) -> str:
     return "held by the grid" if figures.get("held") else "within the limits"
 
 
-def _worst(worst: dict[str, Any]) -> RenderableType:
+def _loss(title: str, worst: dict[str, Any]) -> RenderableType:
     lines = [
         f"{number(abs(worst['lost_kw']))} kW {'lost' if worst['lost_kw'] >= 0 else 'left over'} with "
         f"{number(worst['load_kw'])} kW of load: {verdict(worst)}"
@@ -142,7 +148,7 @@ def _worst(worst: dict[str, Any]) -> RenderableType:
             f"Left: {number(worst['reserve_kw'])} kW of reserve; {number(worst['inertia_kj_hz'])} kJ/Hz of inertia "
             f"in machines and {number(worst['virtual_kj_hz'])} in batteries"
         )
-    title = f"Worst loss: a unit of {worst['device']} at {worst['at'][:19].replace('T', ' ')}"
+    title += f": a unit of {worst['device']} at {worst['at'][:19].replace('T', ' ')}"
     return Group(Text(title, "bold"), *map(Text, lines))
 
 
@@ -165,7 +171,10 @@ def frequency_report(summary: dict[str, Any]) -> Printout:
         hours = [(name, each["outside_h"], each["shed_h"], each["collapse_h"]) for name, each in losses]
         blocks.append(table(["Hours at risk", "Outside the limits", "Shedding", "Collapse"], hours))
     steepest = f", and {limits['max_rocof_hz_s']:g} Hz/s" if limits["max_rocof_hz_s"] else ""
-    blocks += [Text(f"Limits: {limits['min_hz']:g} to {limits['max_hz']:g} Hz{steepest}"), _worst(summary["worst"])]
+    blocks += [Text(f"Limits: {limits['min_hz']:g} to {limits['max_hz']:g} Hz{steepest}")]
+    blocks += [_loss("Worst loss", summary["worst"])]
+    if summary["traced"] != summary["worst"]:
+        blocks.append(_loss("Worst that it survives", summary["traced"]))
     draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, sample {summary['sample']}"
     subtitle = f"{'Every step' if whole else 'One instant'} of {period(summary)}; {summary['strategy']}; {draws}"
     return page(summary["name"] or "Frequency", subtitle, blocks, summary["warnings"])

@@ -102,7 +102,7 @@ def design_value(value: object) -> str:
     return f"{value:,.10g}" if isinstance(value, float) else str(value)
 
 
-def _limited(key: str, value: float) -> str:
+def limited(key: str, value: float) -> str:
     """Three digits would not tell one frequency from another."""
     return f"{value:.3f}" if key.endswith("_hz") else number(value)
 
@@ -115,10 +115,10 @@ def _winner(title: str, found: dict[str, Any], milp: dict[str, Any] | None) -> I
     rows = [
         (
             key,
-            _limited(key, limit["limit"]),
+            limited(key, limit["limit"]),
             *(each.get(key, "") for each in planned),
-            _limited(key, found["limits"][key]),
-            f"{_limited(key, limit['mean'])} ± {number(limit['ci95'])}",
+            limited(key, found["limits"][key]),
+            f"{limited(key, limit['mean'])} ± {number(limit['ci95'])}",
             "holds" if limit["holds"] and key not in found["missed"] else "MISSED",
         )
         for key, limit in found["check"]["limits"].items()
@@ -161,7 +161,7 @@ def sizing_parts(summary: dict[str, Any]) -> tuple[list[RenderableType], ...]:
     if nearest := summary["nearest"]:
         chosen += _designs("Nearest design", [nearest], summary | {"objectives": []})
         rows = [
-            (k, _limited(k, most), _limited(k, nearest["limits"][k]), "MISSED" if k in nearest["missed"] else "holds")
+            (k, limited(k, most), limited(k, nearest["limits"][k]), "MISSED" if k in nearest["missed"] else "holds")
             for k, most in summary["limits"].items()
         ]
         chosen.append(table(["", "Limit", "Samples", ""], rows))

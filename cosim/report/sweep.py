@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _NO_FIGURES = ("format", "seed", "sample", "nominal", "hours", "step_s", "nominal_hz", "window_s", "limits")
 _WORDS = ("best.design.", "cheapest_that_holds.design.", "nearest.design.")  # figures that may be text
 _OCCASIONAL = re.compile(
-    r"^(control|best|base|nearest|cheapest_that_holds|milp|losses|worst|down_during_loss)\."
+    r"^(control|best|base|nearest|cheapest_that_holds|milp|losses|worst|traced|down_during_loss)\."
     r"|(^|\.)(duration_h|lolf|upper95|rocof_hz_s|settled_hz)($|\.)"
 )
 _MOST_ROWS, _MOST_WARNINGS = 60, 12
@@ -175,8 +175,15 @@ def interval_of(figures: Mapping[str, Any], key: str) -> float | None:
     return figures.get(f"{key.removesuffix('.mean')}.ci95") if key.endswith(".mean") else None
 
 
+def is_collapse(figures: Mapping[str, Any], key: str) -> bool:
+    """A frequency of 0 stands for one."""
+    return key.endswith(("nadir_hz", "settled_hz")) and figures.get(key) == 0
+
+
 def figure_text(figures: Mapping[str, Any], key: str) -> str:
     value = figures.get(key)
+    if is_collapse(figures, key) or (value is None and key == "rocof_hz_s" and figures.get("collapsed")):
+        return "collapse"
     if value is None or isinstance(value, str | bool) or key.startswith(_WORDS):
         return "none" if value is None else value_name(value)
     if key.endswith("_hz"):

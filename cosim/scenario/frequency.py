@@ -58,3 +58,6 @@ class Stability(Schema):
 
     def band_hz(self, nominal_hz: float) -> tuple[float, float]:
         return self.min_hz or nominal_hz * 98 / 100, self.max_hz or nominal_hz * 102 / 100
+
+    def collapse_hz(self, nominal_hz: float) -> float:
+        return self.collapse_deviation_hz or nominal_hz / 5

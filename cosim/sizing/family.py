@@ -21,7 +21,7 @@ from ..engine.plant import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
 from ..engine.roles import Demand, Source
 from ..scenario.plugins import registered
 from ..studies.engines import choose_engine
-from ..swing.screening import extremes, screen
+from ..swing.screening import limited_figures
 from .floors import Capacity, has_fixed_demand, least_unit_cost, most_earned
 from .measures import CO2, OF_FREQUENCY, RENEWABLE
 
@@ -138,16 +138,13 @@ class Family:
     def _frequency(self) -> dict[str, float]:
         """The worst that a single loss does in any step of the nominal run of the design in hand."""
         if (counts := tuple(self.counts.values())) not in self._screened:
-            design, nominal_hz = copy.copy(self.design), self.design.scenario.nominal_hz
+            design = copy.copy(self.design)
             design.scenario = design.scenario.model_copy(update={"nominal": True})
             design.members = {
                 node: replace(member, count=self.counts[node.name]) if node.kind == "devices" else member
                 for node, member in design.members.items()
             }
-            found = extremes(screen(design).outcomes, design)
-            found["deviation_hz"] = max(nominal_hz - found["nadir_hz"], found["zenith_hz"] - nominal_hz)
-            found["rocof_hz_s"] = min(abs(found["rocof_hz_s"]), nominal_hz**2)  # all of it in a cycle, if unbounded
-            self._screened[counts] = found
+            self._screened[counts] = limited_figures(design)
         return self._screened[counts]
 
     def figure(self, plant: Plant, key: str) -> float:

@@ -49,15 +49,16 @@ class Dispatch:
     def at(self, times_s: Floats) -> Iterator[Instants]:
         """At rising times, some at once. What is due at an instant has happened."""
         units, gains = np.asarray(self.plant.units), self.plant.inputs[:, pl.GAIN + ELECTRICITY]
+        decays = self.plant.scratch[pl.DECAYS]  # which turn a signal into its value at the end of the last segment
         columns, size = [units[name] for name in _READ], max(_MOST_ROWS // max(len(units), 1), 1)
         for first in range(0, len(times_s), size):
             some_s = times_s[first : first + size]
-            read, gained = np.zeros((len(some_s), len(_READ), len(units))), np.zeros((len(some_s), len(gains)))
+            read, gained = np.zeros((len(some_s), len(_READ) + 1, len(units))), np.zeros((len(some_s), len(gains)))
             for n, time_s in enumerate(some_s.tolist()):
                 self._run_to(time_s)
                 if self.model.settle():
                     self._run_to(min(time_s + _TICK_S, self.design.timeline.end_s))
-                read[n], gained[n] = columns, gains
+                read[n], gained[n] = [*columns, self.plant.back @ decays], gains
             yield self._instants(some_s, read, gained)
 
     def close(self) -> list[str]:
@@ -80,10 +81,10 @@ class Dispatch:
         for index in self.parts:
             part = self.plant.parts[index]
             rows = slice(part.first, part.stop)
-            output_kw, available, on, stored_kwh = read[:, :, rows].transpose(1, 0, 2)
+            output_kw, available, on, stored_kwh, drawn_kw = read[:, :, rows].transpose(1, 0, 2)
             own = {"output_kw": output_kw}
             if part.role == pl.CONVERTER:
-                own = self._converter(index, np.abs(output_kw), available, on > 0, gains[:, index, None])
+                own = self._converter(index, np.abs(output_kw), drawn_kw, available, on > 0, gains[:, index, None])
             elif part.role == pl.STORE:
                 own |= self._store(index, output_kw, available, stored_kwh)
             elif part.role == pl.DEMAND:
@@ -107,10 +108,10 @@ class Dispatch:
         inertia_s, droop = getattr(machine, "inertia_s", None), getattr(machine, "droop", None)
         return 2 * (inertia_s or 0) * kw_hz, kw_hz / droop if droop else 0.0, machine
 
-    def _converter(self, index: int, kw: Floats, available: Floats, on: Any, gain: Floats) -> dict[str, Any]:
+    def _converter(
+        self, index: int, kw: Floats, drawn_kw: Floats, available: Floats, on: Any, gain: Floats
+    ) -> dict[str, Any]:
         part, port = self.plant.parts[index], self.plant.ports[index, ELECTRICITY]
-        curve = self.plant.curves[part.curve_first : part.curve_stop]
-        drawn_kw = np.interp(kw, curve[:, 0], curve[:, 1]) if len(curve) else 0.0 * kw
         if part.carrier == ELECTRICITY:
             return {"output_kw": -drawn_kw, "load_kw": drawn_kw}
         inertia_kj_hz, gain_kw_hz, _ = self._controls(index)

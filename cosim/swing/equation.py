@@ -1,8 +1,8 @@
 """The swing equation, and one implicit step of it. With `f` the deviation from nominal:
 
     M df/dt = sum(given) - deficit - D f
-    given = clip(droop - M_virtual df/dt)
-    lag d(droop)/dt = clip(-gain f) - droop
+    given = clip(droop - M_virtual df/dt)    within its ratings and its charge
+    lag d(droop)/dt = clip(-gain f) - droop  within its ratings
 
 Inverters make it stiff, and with no machine running it is implicit in df/dt. So a step is by the L-stable, diagonally
 implicit Runge-Kutta pair of orders 4 and 3 of Hairer and Wanner. Each stage is one rising, piecewise-linear equation.
@@ -46,7 +46,7 @@ def _imbalance(job: Job, base_hz: float, ahead_s: float, rate_hz_s: float) -> tu
         unit, motion = job.responders[n], job.motions[n]
         weight = ahead_s / (unit.lag_s + ahead_s) if unit.lag_s > 0.0 else 1.0
         wanted_kw = -unit.gain_kw_hz * hz
-        asked_kw = _clipped(wanted_kw, motion)
+        asked_kw = min(max(wanted_kw, -unit.down_kw), unit.up_kw)
         motion.next_kw = motion.base_kw + weight * (asked_kw - motion.base_kw)
         free_kw = motion.next_kw - unit.virtual_kj_hz * rate_hz_s
         motion.given_kw = _clipped(free_kw, motion)

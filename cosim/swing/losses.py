@@ -87,7 +87,7 @@ class Losses:
         nominal_hz, given, units = self.scenario.nominal_hz, self.scenario.frequency, len(self._buses)
         swing, relays = table(Swing, 1), table(Relay, len(given.shedding))
         swing[0].damping_per_hz = given.load_damping / nominal_hz
-        swing[0].collapse_hz = given.collapse_deviation_hz or nominal_hz / 5
+        swing[0].collapse_hz = given.collapse_hz(nominal_hz)
         swing[0].window_s = given.window.total_seconds()
         swing[0].longest_s = swing[0].window_s / (_TRACE_POINTS if traced else 10)
         for relay, stage in zip(relays, given.shedding, strict=True):
@@ -109,29 +109,31 @@ class Losses:
         return job
 
     def outcomes(self, instants: Instants) -> pd.DataFrame:
-        """A row for each loss at each instant, the worst first. An island with no load in it is of no concern."""
+        """A row for each loss at each instant. An island with no load in it is of no concern."""
         cases = self._cases(instants)
         self._follow(instants.states, cases, traced=False)
         lost_load = instants.states["load_kw"][cases["instant"], cases["unit"]]
-        return worst_first(self._frame(instants, cases[cases["load_kw"] + lost_load > pl.UNSERVED_KW]))
+        return self._frame(instants, cases[cases["load_kw"] + lost_load > pl.UNSERVED_KW])
 
     def _frame(self, instants: Instants, cases: NDArray[Any]) -> pd.DataFrame:
         nominal_hz, given, alive = self.scenario.nominal_hz, self.scenario.frequency, ~cases["collapsed"]
         names = np.array([self.dispatch.name(n) for n in range(len(self.plant.parts))], object)
-        frame = pd.DataFrame({name: cases[name] for name in cases.dtype.names or ()}).assign(
-            time_s=instants.times_s[cases["instant"]],
-            device=names[self._part_of[cases["unit"]]],
-            nadir_hz=np.where(alive, nominal_hz + cases["lowest_hz"], 0.0),
-            zenith_hz=nominal_hz + cases["highest_hz"],
-            settled_hz=np.where(alive, nominal_hz + cases["settled_hz"], 0.0),
-        )
+        highest_hz = np.where(cases["rocof_hz_s"] == np.inf, given.collapse_hz(nominal_hz), cases["highest_hz"])
+        reached = {
+            "nadir_hz": np.where(alive, nominal_hz + cases["lowest_hz"], 0.0),
+            "zenith_hz": nominal_hz + highest_hz,
+            "settled_hz": np.where(alive, nominal_hz + cases["settled_hz"], 0.0),
+        }
         low_hz, high_hz = given.band_hz(nominal_hz)
-        within = frame[["nadir_hz", "zenith_hz", "settled_hz"]].to_numpy()
+        within = [(hz >= low_hz - 1e-9) & (hz <= high_hz + 1e-9) for hz in reached.values()]
         steep = abs(cases["rocof_hz_s"]) > (given.max_rocof_hz_s or np.inf) * (1 + 1e-9)
-        return frame.assign(
-            outside=~alive | steep | ~((within >= low_hz - 1e-9) & (within <= high_hz + 1e-9)).all(axis=1),
-            deviation_hz=np.maximum(nominal_hz - frame["nadir_hz"], frame["zenith_hz"] - nominal_hz).round(5),
-        )
+        derived = {
+            "time_s": instants.times_s[cases["instant"]],
+            "device": names[self._part_of[cases["unit"]]],
+            "outside": ~alive | steep | ~np.all(within, axis=0),
+            "deviation_hz": np.maximum(nominal_hz - reached["nadir_hz"], highest_hz).round(5),
+        }
+        return pd.DataFrame({name: cases[name] for name in cases.dtype.names or ()} | reached | derived)
 
     def trace(self, instants: Instants, outcome: "pd.Series[Any]") -> pd.DataFrame:
         """The course of one loss: the frequency, and the power that each device, damping and shedding make up."""

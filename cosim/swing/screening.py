@@ -14,7 +14,7 @@ from .losses import Losses, worst_first
 
 class Screening(NamedTuple):
     outcomes: pd.DataFrame  # a row for each loss at each instant, the worst first
-    trace: pd.DataFrame | None  # of the worst
+    trace: pd.DataFrame | None  # of the loss that `to_trace` picks
     warnings: list[str]
 
 
@@ -31,6 +31,7 @@ def screen(
     device: str | None = None,
     at_s: float | None = None,
     progress: Callable[[int, int], None] | None = None,
+    traced: bool = True,
 ) -> Screening:
     timeline, dispatch = design.timeline, Dispatch(design)
     losses = Losses(dispatch, device)
@@ -38,13 +39,19 @@ def screen(
     found, trace, worst, done = [], None, None, 0
     for instants in dispatch.at(times_s):
         found.append(outcomes := losses.outcomes(instants))
-        if len(outcomes):
-            worst = worst_first(pd.concat([worst, outcomes.iloc[:1]])).iloc[:1]
+        if traced and len(outcomes):
+            worst = to_trace(pd.concat([worst, outcomes]))
             if worst["time_s"].iloc[0] >= instants.times_s[0]:
                 trace = losses.trace(instants, worst.iloc[0])
         if progress:
             progress(done := done + len(instants.times_s), len(times_s))
     return Screening(worst_first(pd.concat(found, ignore_index=True)), trace, [*dispatch.doubts(), *dispatch.close()])
+
+
+def to_trace(outcomes: pd.DataFrame) -> pd.DataFrame:
+    """The worst loss that the island survives, if there is one. A collapse is often over in an instant."""
+    survived = outcomes[~outcomes["collapsed"]]
+    return worst_first(survived if len(survived) else outcomes).iloc[:1]
 
 
 def extremes(outcomes: pd.DataFrame, design: Design) -> dict[str, Any]:
@@ -59,3 +66,16 @@ def extremes(outcomes: pd.DataFrame, design: Design) -> dict[str, Any]:
         "settled_hz": float(settled[abs(settled - nominal_hz).argmax()]),
         "shed_kw": float(outcomes["shed_kw"].to_numpy().max(initial=0.0)),
     } | {key: outcomes["time_s"][harm].nunique() * design.timeline.step_s / 3600 for key, harm in harms.items()}
+
+
+def limited_figures(design: Design) -> dict[str, float]:
+    """What sizing may limit. Where a frequency is bound for counts too, so that a short window flatters no design."""
+    nominal_hz, outcomes = design.scenario.nominal_hz, screen(design, traced=False).outcomes
+    found, settled_hz = extremes(outcomes, design), np.nan_to_num(outcomes["settled_hz"].to_numpy())
+    nadir_hz, zenith_hz = settled_hz.min(initial=found["nadir_hz"]), settled_hz.max(initial=found["zenith_hz"])
+    return found | {
+        "nadir_hz": float(nadir_hz),
+        "zenith_hz": float(zenith_hz),
+        "deviation_hz": float(max(nominal_hz - nadir_hz, zenith_hz - nominal_hz)),
+        "rocof_hz_s": min(abs(found["rocof_hz_s"]), nominal_hz**2),  # all of it in a cycle, if unbounded
+    }

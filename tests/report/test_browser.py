@@ -62,6 +62,14 @@ STUDIES = {
         lambda plant: cosim.reliability(plant, samples=5, engine="agents", workers=1),
         {"convergence.electricity", "calendar.electricity", "exceedance.electricity", "down"},
     ),
+    "frequency": (
+        lambda plant: cosim.frequency(plant.override({f"{MGT}.inertia_s": 4, "frequency.load_damping": 10})),
+        {"frequency", "response", "nadir", "rocof", "ranking"},
+    ),
+    "sweep": (
+        lambda plant: cosim.sweep(plant, {f"{MGT}.count": [1, 2], f"{STORE}.capacity_kwh": [5, 9]}, workers=1),
+        {"line.cost.total", "map.cost.total"},
+    ),
     "outage": (
         lambda plant: cosim.outage(plant, duration="3h", workers=1),
         {"survival", "priorities", "ranking", "starts"},
@@ -102,8 +110,8 @@ def test_a_page_draws_offline_with_no_errors_and_names_as_text(browser, tmp_path
         assert all(marks.values()), marks
         assert page.inner_text("h1") == TITLE
         words = "\n".join(page.locator(".plot text").all_text_contents())
-        names = {"size": (MGT, MONEY, "x<i>y"), "compare": (MGT, STORE, STRATEGY, MONEY)}.get(kind, (MGT, STORE, FUEL))
-        assert [name for name in names if name not in words] == []
+        names = {"size": (MGT, MONEY, "x<i>y"), "compare": (MGT, STORE, STRATEGY, MONEY), "sweep": (MGT, STORE)}
+        assert [name for name in names.get(kind, (MGT, STORE, FUEL)) if name not in words] == []
         assert page.locator("main img, main i, main a[href], .plot text a").count() == 0
         if kind == "run":
             zoom_and_hover(page)

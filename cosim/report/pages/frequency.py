@@ -25,7 +25,7 @@ def frequency_page(result: "Frequency") -> Page:
     colours = paints(outline)
     fills = {name: colours[group] for name, group in outline.groups.items()}
     sections: dict[str, list[Block]] = {
-        "Worst loss": list(_course(result, fills)),
+        "Worst loss" + " that it survives" * (summary["traced"] != summary["worst"]): list(_course(result, fills)),
         "Through the run": list(_by_step(result)) if summary["at"] is None else [],
         "Ranking": [_ranking(summary, fills)] if len(summary["losses"]) > 1 else [],
         "Figures": as_printed(*printout.blocks),
@@ -81,13 +81,14 @@ def _band(summary: dict[str, Any], low_hz: float, high_hz: float) -> list[float 
 
 
 def _course(result: "Frequency", fills: dict[str, Paint]) -> Iterator[Plot]:
-    summary, worst, trace = result.summary, result.summary["worst"], result.trace
+    summary, worst, trace = result.summary, result.summary["traced"], result.trace
     seconds, hz = trace.index.to_numpy(), trace["frequency_hz"]
     if worst["collapsed"] and len(trace) < 2:
         return
     shared: dict[str, Any] = {"xaxis": axis("Seconds since the loss", hoverformat=".3~f"), "hovermode": "x unified"}
     drawn = figure([_line("Hz", seconds, hz, ACCENT)], 320, yaxis=axis("Hz"), **shared)
-    note = f"The island {verdict(worst)}." if worst["collapsed"] else f"It is {verdict(worst)}. Drag to zoom."
+    note = f"On {day_and_time(np.datetime64(worst['at'][:19]))}. "
+    note += f"The island {verdict(worst)}." if worst["collapsed"] else f"It is {verdict(worst)}. Drag to zoom."
     title = f"Frequency after the loss of a unit of {worst['device']}"
     yield Plot("frequency", title, note, _with_limits(drawn, _band(summary, hz.min(), hz.max())))
     names = {
@@ -143,6 +144,7 @@ def _ranking(summary: dict[str, Any], fills: dict[str, Paint]) -> Plot:
     losses, nominal_hz = dict(list(summary["losses"].items())[:_MOST_BARS]), summary["nominal_hz"]
     if summary["at"] is None and summary["outside_h"]:
         title, unit = "Time in which a loss would go outside the limits", "h"
+        losses = dict(sorted(losses.items(), key=lambda item: -item[1]["outside_h"]))
         values = [each["outside_h"] for each in losses.values()]
         shown = [f"{number(hours)} h" for hours in values]
     else:

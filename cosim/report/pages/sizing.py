@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...engine.plant import CARRIERS
 from ..outline import Outline, scenario_keys
-from ..sizing import design_value, sizing_parts, sizing_report
+from ..sizing import design_value, limited, sizing_parts, sizing_report
 from ..terminal import COSTS, number
 from .costs import KINDS
 from .diagram import diagram
@@ -105,7 +105,7 @@ def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
         fresh = not best or best["check"]["limits"][key]["holds"]
         verdict = "misses" if key in found["missed"] else "meets" if fresh else "on fresh samples, misses"
         name, unit = _measure(key)
-        yield Tile(name, number(value), unit, f"{verdict} the limit of {number(summary['limits'][key])}")
+        yield Tile(name, limited(key, value), unit, f"{verdict} the limit of {limited(key, summary['limits'][key])}")
     of = f"of {summary['designs']:,}; " if summary["designs"] else ""
     yield Tile(
         "Designs evaluated",
@@ -160,7 +160,9 @@ class _Designs:
     def against(self, key: str) -> Plot:
         """A design that was dropped early has a cost but no index, so it stands in a strip of its own."""
         known, limit = self._costed[key].notna(), self.summary["limits"][key]
-        traces, note = self._points(self._costed[known], key)
+        collapses = (self._costed[key] == 0) & (key == "frequency.nadir_hz")  # which would squash the rest
+        traces, note = self._points(self._costed[known & ~collapses], key)
+        note += f" Those that can collapse are left out: {collapses.sum():,}." * bool(collapses.any())
         dropped, _ = self._points(
             self._costed[~known & (self._costed["status"] == "misses a limit")].assign(at=0), "at"
         )

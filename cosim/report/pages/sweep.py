@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from ...scenario.schema import parse_duration
-from ..sweep import figure_name, figure_text, interval_of, point_name, sweep_report, value_name
+from ..sweep import figure_name, figure_text, interval_of, is_collapse, point_name, sweep_report, value_name
 from .page import Block, Page, Plot, Tile, as_printed
 from .style import ACCENT, Trace, axis, figure, label, text
 
@@ -27,7 +27,7 @@ def sweep_page(result: "Sweep") -> Page:
     drawn = {
         shown: known
         for shown in summary["shown"]
-        if (known := [point for point in points if isinstance(point["figures"].get(shown), int | float)])
+        if (known := [point for point in points if _is_drawn(point["figures"], shown)])
     }
     half = len(keys) == 1 and len(drawn) > 1
     sections: dict[str, list[Block]] = {
@@ -43,11 +43,16 @@ def sweep_page(result: "Sweep") -> Page:
     return Page("Sweep", printout, list(_tiles(drawn))[:_MOST_TILES], sections)
 
 
+def _is_drawn(figures: dict[str, Any], shown: str) -> bool:
+    return isinstance(figures.get(shown), int | float) and not is_collapse(figures, shown)
+
+
 def _tiles(drawn: dict[str, list[Point]]) -> Iterator[Tile]:
     for shown, points in drawn.items():
         ends = (end(point["figures"][shown] for point in points) for end in (min, max))
         low, high = (figure_text({shown: value}, shown) for value in ends)
-        yield Tile(figure_name(shown), low, "", "at every point" if low == high else f"at the least; at most {high}")
+        both = (low, "", "at every point") if low == high else (f"{low} to {high}", "", "over the points")
+        yield Tile(figure_name(shown), *both)
 
 
 def _places(values: list[Any]) -> list[float] | None:
@@ -60,8 +65,12 @@ def _places(values: list[Any]) -> list[float] | None:
 
 
 def _ticks(places: list[float], values: list[Any]) -> dict[str, Any]:
-    every = -(-len(values) // _MOST_TICKS)
-    return {"tickvals": places[::every], "ticktext": [label(value_name(value)) for value in values[::every]]}
+    """At the values, but for those too near the one before to be read."""
+    apart, kept = (max(places) - min(places)) / _MOST_TICKS, dict[float, str]()
+    for place, value in sorted(zip(places, values, strict=True), key=lambda pair: pair[0]):
+        if not kept or place - max(kept) >= apart:
+            kept[place] = label(value_name(value))
+    return {"tickvals": list(kept), "ticktext": list(kept.values())}
 
 
 def _hover(point: Point, shown: str) -> str:
@@ -102,7 +111,10 @@ def _lines(shown: str, points: list[Point], keys: list[str], values: list[Any], 
     note += f"These are the first {_MOST_LINES} of {len(lines):,} lines." * (len(lines) > _MOST_LINES)
     xaxis = axis(keys[0], zeroline=False) | _ticks(places, values)
     legend = {"title": {"text": "<br>".join(map(label, keys[1:]))}}
-    axes = {"xaxis": xaxis, "yaxis": axis(figure_name(shown))}
+    least, most = (end(point["figures"][shown] for point in points) for end in (min, max))
+    scale = {"type": "log", "dtick": 1} if 0 < 1000 * least < most else {}
+    note += " The scale is logarithmic." * bool(scale)
+    axes = {"xaxis": xaxis, "yaxis": axis(figure_name(shown)) | scale}
     made = figure(traces, max(300, 90 + 20 * len(traces)), showlegend=len(keys) > 1, legend=legend, **axes)
     return Plot(f"line.{shown}", f"{figure_name(shown)} by {keys[0]}", note.strip(), made, half)
 
@@ -128,5 +140,5 @@ def _map(shown: str, points: list[Point], vary: dict[str, list[Any]]) -> Plot:
         for key, values in vary.items()
     )
     made = figure([trace], min(130 + 36 * len(rows), 560), xaxis=xaxis, yaxis=yaxis)
-    note = "A blank cell has no figure." * (len(at) < len(rows) * len(columns))
+    note = "A blank cell has no number; the table says why." * (len(at) < len(rows) * len(columns))
     return Plot(f"map.{shown}", f"{figure_name(shown)} by {across} and {up}", note, made)
