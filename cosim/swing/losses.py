@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import networkx as nx
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..engine import plant as pl
-from ..engine.plant import ELECTRICITY, Floats, Ints, field, table
+from ..engine.plant import ELECTRICITY, Floats, Ints, Table, field, table
 from ..errors import InputError
 from ..scenario.schema import suggest
 from .course import follow
@@ -95,9 +95,9 @@ class Losses:
             relay.delay_s = stage.delay.total_seconds()
         islands = np.array([np.isin(self._buses, list(buses)) for buses in self._islands], bool)
         job = Job(
-            states.view(np.recarray),  # type: ignore[arg-type]
+            cast(Table[State], states.view(np.recarray)),
             islands.reshape(len(self._islands), units),
-            cases.view(np.recarray),  # type: ignore[arg-type]
+            cast(Table[Case], cases.view(np.recarray)),
             relays,
             swing,
             table(State, units),

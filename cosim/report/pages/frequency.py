@@ -92,7 +92,9 @@ def _course(result: "Frequency", fills: dict[str, Paint]) -> Iterator[Plot]:
     title = f"Frequency after the loss of a unit of {worst['device']}"
     yield Plot("frequency", title, note, _with_limits(drawn, _band(summary, hz.min(), hz.max())))
     names = {
-        key: key.removeprefix("devices.").removesuffix(".response_kw") for key in trace if key.startswith("devices.")
+        key: key.removeprefix("devices.").removesuffix(".response_kw")
+        for key in trace.columns
+        if key.startswith("devices.")
     }
     lines = [_line(name, seconds, trace[key], fills[name].colour, 2) for key, name in names.items()]
     for key, name, colour in (("damping_kw", "Load damping", MUTED), ("shed_kw", "Load shed", LOST)):

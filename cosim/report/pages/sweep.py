@@ -139,6 +139,7 @@ def _map(shown: str, points: list[Point], vary: dict[str, list[Any]]) -> Plot:
         axis(key, showgrid=False, zeroline=False) | _ticks([float(n) for n in range(len(values))], values)
         for key, values in vary.items()
     )
+    yaxis["title"]["standoff"] = 12
     made = figure([trace], min(130 + 36 * len(rows), 560), xaxis=xaxis, yaxis=yaxis)
     note = "A blank cell has no number; the table says why." * (len(at) < len(rows) * len(columns))
     return Plot(f"map.{shown}", f"{figure_name(shown)} by {across} and {up}", note, made)
