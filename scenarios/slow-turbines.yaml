@@ -46,7 +46,7 @@ strategy: {type: follow_electric, reserve_soc: 0.6}
 frequency: {load_damping: 1}
 sizing:
   vary:
-    battery.count: {min: 0, max: 40}
+    battery.count: {min: 0, max: 24}
   limits: {electricity.eens_kwh: 0.5}
   samples: 40
   ranked: 1

@@ -66,7 +66,7 @@ def size(
         planned = TwoStageProgramme(lattice, measures).solve()
     settled = lattice.scenario.override({f"sizing.{key}": None for key in ("genetic", "milp", "base")})
     kept = Journal(Path(journal) if journal else None, f"{Parcel(settled).digest} {__version__}", resume)
-    with Crew(Parcel(lattice.scenario), Judge, (measures, recounted), workers, scheduler) as crew:
+    with Crew(Parcel(lattice.scenario), Judge, (tuple(measures), tuple(recounted)), workers, scheduler) as crew:
         docket = Docket(lattice, measures, crew, kept, run_s, recounted, progress or (lambda done, of: None))
         findings = Findings(docket, scenario, probes[0])
         if method == "exact":

@@ -67,8 +67,9 @@ def sweep(
     spread: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
     alone: dict[str, Any] = {"workers": 1, "scheduler": None}
     inner, outer = (spread, alone) if within else (alone, spread)
+    passed = tuple((options | (inner if _OPTIONS[study] else {})).items())  # hashable, for a cluster's workers
     try:
-        with Crew(Parcel(scenario), _Study, (study, options | (inner if _OPTIONS[study] else {})), **outer) as crew:
+        with Crew(Parcel(scenario), _Study, (study, passed), **outer) as crew:
             for number, outcome in crew.as_finished(_task(scenario, points[n]) for n in due):
                 found[due[number]] = outcome
                 if number == 0 and outcome["figures"] and same_devices:  # before the rest of the work
@@ -135,8 +136,8 @@ def _task(scenario: Scenario, values: dict[str, Any]) -> tuple[dict[str, Any] | 
 
 
 class _Study:
-    def __init__(self, scenario: Scenario, study: str, options: dict[str, Any]) -> None:
-        self._scenario, self._study, self._options = scenario, _STUDIES[study], options
+    def __init__(self, scenario: Scenario, study: str, options: Iterable[tuple[str, Any]]) -> None:
+        self._scenario, self._study, self._options = scenario, _STUDIES[study], dict(options)
 
     def run(self, point: dict[str, Any] | Parcel) -> dict[str, Any]:
         scenario = point.scenario() if isinstance(point, Parcel) else scenario_at(self._scenario, point)

@@ -11,6 +11,7 @@ from cosim.scenario.sweep import values_of
 from plants import hourly, load, numbers, scenario, turbine
 
 FAILING = {"site": load(150), "mgt": turbine(count=2, capex=1000, failure={"mttf": "20h", "mttr": "4h"})}
+SIZING = {"vary": {"mgt.count": {"min": 0, "max": 3}}, "limits": {"electricity.eens_kwh": 0}, "ranked": 1}
 
 
 def step_up():
@@ -57,9 +58,18 @@ def test_a_point_is_that_study_alone_on_any_workers(study, options):
     assert hours[0] > 0
 
 
+def test_sweeps_and_their_sizings_run_on_a_cluster():
+    from distributed import LocalCluster
+
+    plant, vary = scenario(FAILING, nominal=True, sizing=SIZING), {"site.demand_kw": [250]}
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **local) as cluster:
+        run, size = (cosim.sweep(plant, vary, study=s, scheduler=cluster.scheduler_address) for s in ("run", "size"))
+    assert [run.table["carriers.electricity.unserved_kwh"][0], size.table["best.design.mgt.count"][0]] == [50, 3]
+
+
 def test_each_point_is_sized():
-    sizing = {"vary": {"mgt.count": {"min": 0, "max": 3}}, "limits": {"electricity.eens_kwh": 0}, "ranked": 1}
-    plant = scenario(FAILING, nominal=True, sizing=sizing)
+    plant = scenario(FAILING, nominal=True, sizing=SIZING)
     result = cosim.sweep(plant, {"site.demand_kw": [90, 250, 400]}, study="size", workers=1)
     assert result.table["best.design.mgt.count"].tolist() == pytest.approx([1, 3, np.nan], nan_ok=True)
     assert list(result.figures) == ["line.best.design.mgt.count", "line.best.annual_cost"]

@@ -89,12 +89,13 @@ def _lines(shown: str, points: list[Point], keys: list[str], values: list[Any], 
     for n, (name, line) in enumerate(list(lines.items())[:_MOST_LINES]):
         there, colour = [line.get(value) for _, value in along], _COLOURS[n % len(_COLOURS)]
         halves = [(point and interval_of(point["figures"], shown)) or 0 for point in there]
+        aside = 0 if ordered else 0.4 * ((n + 0.5) / min(len(lines), _MOST_LINES) - 0.5)  # so that none hides another
         traces.append(
             {
                 "type": "scatter",
                 "mode": "lines+markers" if ordered else "markers",
                 "name": label(name),
-                "x": [place for place, _ in along],
+                "x": [place + aside for place, _ in along],
                 "y": [point and float(point["figures"][shown]) for point in there],
                 "line": {"color": colour, "width": 2},
                 "marker": {
@@ -110,6 +111,7 @@ def _lines(shown: str, points: list[Point], keys: list[str], values: list[Any], 
     note = "Whiskers are 95 % intervals. " * any(trace["error_y"]["visible"] for trace in traces)
     note += f"These are the first {_MOST_LINES} of {len(lines):,} lines." * (len(lines) > _MOST_LINES)
     xaxis = axis(keys[0], zeroline=False) | _ticks(places, values)
+    xaxis |= {} if ordered else {"range": [-0.5, len(values) - 0.5], "showgrid": False}
     legend = {"title": {"text": "<br>".join(map(label, keys[1:]))}}
     least, most = (end(point["figures"][shown] for point in points) for end in (min, max))
     scale = {"type": "log", "dtick": 1} if 0 < 1000 * least < most else {}
