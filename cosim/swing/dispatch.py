@@ -58,7 +58,7 @@ class Dispatch:
                 self._run_to(time_s)
                 if self.model.settle():
                     self._run_to(min(time_s + _TICK_S, self.design.timeline.end_s))
-                read[n], gained[n] = [*columns, self.plant.back @ decays], gains
+                read[n], gained[n] = [*columns, self.plant.back[: len(units)] @ decays], gains
             yield self._instants(some_s, read, gained)
 
     def close(self) -> list[str]:
