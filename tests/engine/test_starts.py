@@ -95,6 +95,18 @@ def test_recovered_heat_lags_as_a_fine_integration_says():
     assert column(result, "mgt", "electricity_kw")[1] == pytest.approx(90 * (50 - 2) / 60)
 
 
+@pytest.mark.parametrize("step", ["1h", "5min"])
+def test_heat_that_trails_a_stop_is_not_cut_for_want_of_fuel(step):
+    """The boiler takes all the gas, so the turbine's power ends at once, and with it its first 2 s of heat."""
+    keys = {"heat_to_power": 1, "time_constant": "2s", "heat_time_constant": "20min", "priority": -1}
+    devices = {"mgt": slow(**keys), "boiler": {"type": "boiler", "rated_kw": 400, "fuel": "gas", "efficiency": 1}}
+    asked, gas = schedule(mgt=hourly(60, 0), boiler=hourly(0, 400)), {"gas": {"supply_kw": 400}}
+    found = simulate(devices | {"rooms": load(0, "heat")}, 2, step, strategy=asked, fuels=gas).summary["devices"]["mgt"]
+    assert (found["electricity_kwh"], found["heat_kwh"]) == pytest.approx(
+        (60, 60 + 20 * (1 - math.exp(-3)) - 60 / 1800)
+    )
+
+
 def test_fuel_for_a_start_gives_no_heat():
     result = simulate({"mgt": slow(heat_to_fuel=0.5)}, 2, strategy=schedule(mgt=hourly(0, 60)), **GAS)
     assert column(result, "mgt", "heat_kw") == pytest.approx([0, 0.5 * 4 * 50])

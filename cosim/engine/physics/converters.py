@@ -3,10 +3,10 @@
 import math
 
 from ..jit import kernel
-from ..plant import GAIN, NONE, STARTS, STOPS, Part, Plant, Unit
+from ..plant import GAIN, NONE, SLOPE, STARTS, STOPS, SUM, Floats, Part, Plant, Unit
 from .curves import curve_at, piece_at, slope_of
 from .ledger import book
-from .signals import assign, cap, constant
+from .signals import add, assign, cap, constant
 
 SETTLING = 5.0  # time constants after a change of set-point in which fuel counts as transitional
 IDLING = 1e-10  # of its rating: the set-point that keeps a unit with no minimum running
@@ -200,10 +200,26 @@ def _follow(p: Plant, part: Part, row: int, target_kw: float, gap_kw: float, ter
 
 @kernel
 def starve(p: Plant, part: Part, row: int) -> None:
-    """Cut the output to what the input in `back` makes, as if the unit cycled at its set-point."""
+    """Cut the output to what the input in `back` makes, as if the unit cycled at its set-point. `moved` has the cut."""
     kw = abs(p.units[row].target_kw)
     slope = input_kw(p, part, kw) / kw if kw > 0.0 else slope_of(p.curves, part.curve_first)
+    before = p.scratch[SLOPE]
+    assign(before, p.flow[row], 1.0)
     cap(p, p.flow[row], p.back[row], 1.0 / slope)
     if part.apart:
-        cap(p, p.flow[row + len(p.units)], p.flow[row], 1.0)
-        cap(p, p.back[row + len(p.units)], p.back[row], 1.0)
+        _cut_apart(p, p.flow[row + len(p.units)], before, p.flow[row])
+        assign(before, p.back[row], 1.0)
+        add(before, p.moved[part.bus], 1.0)
+        before[0] -= p.units[row].burn_kw
+        _cut_apart(p, p.back[row + len(p.units)], before, p.back[row])
+
+
+@kernel
+def _cut_apart(p: Plant, own: Floats, before: Floats, after: Floats) -> None:
+    """Cut a signal that heat follows with the one that power does, but for what it trails above that."""
+    above = p.scratch[SUM]
+    assign(above, own, 1.0)
+    cap(p, own, before, 1.0)
+    add(above, own, -1.0)
+    cap(p, own, after, 1.0)
+    add(own, above, 1.0)
