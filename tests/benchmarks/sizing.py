@@ -3,7 +3,9 @@
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import cosim
 
@@ -27,18 +29,21 @@ def main():
     seconds = min(timed(subprocess.run, command, check=True, capture_output=True)[0] for _ in range(2))
     print(f"cosim size island: {seconds:.1f} s", flush=True)
 
+    # The seeds share a journal, which saves time and changes no search. So only the first one's time counts.
     above, times, tried = [], [], []
-    for seed in SEEDS:
-        seconds, bred = timed(cosim.size, plant.override({"sizing.genetic.seed": seed}), method="genetic")
-        above.append(100 * (bred.summary["best"]["annual_cost"] / best["annual_cost"] - 1))
-        times.append(seconds)
-        tried.append(bred.summary["evaluated"])
-        print(f"  seed {seed}: {above[-1]:.3f} % above, {tried[-1]} designs, {seconds:.1f} s", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for seed in SEEDS:
+            shared = {"journal": Path(folder, "journal"), "resume": seed > 0}
+            seconds, bred = timed(cosim.size, plant.override({"sizing.genetic.seed": seed}), method="genetic", **shared)
+            above.append(100 * (bred.summary["best"]["annual_cost"] / best["annual_cost"] - 1))
+            times.append(seconds)
+            tried.append(bred.summary["evaluated"])
+            print(f"  seed {seed}: {above[-1]:.3f} % above, {tried[-1]} designs, {seconds:.1f} s", flush=True)
     if above:
         print(
             f"Genetic, of {len(above)} seeds: {sum(each < 1e-7 for each in above)} find the optimum, and "
             f"{sum(each <= 0.5 for each in above)} come within 0.5 %. The worst is {max(above):.2f} % above. "
-            f"Medians: {statistics.median(tried):.0f} designs, {statistics.median(times):.1f} s."
+            f"They try a median of {statistics.median(tried):.0f} designs. The first took {times[0]:.1f} s."
         )
         if min(above) < -1e-7:
             sys.exit("A genetic search beat the certified optimum.")

@@ -243,3 +243,14 @@ def test_designs_that_are_no_valid_scenario_are_counted():
 def test_a_bad_search_is_refused(sizing, method, message):
     with pytest.raises(cosim.InputError, match=message):
         cosim.size(redundancy().override({f"sizing.{k}": v for k, v in sizing.items()}), method=method, workers=1)
+
+
+def test_a_journal_from_other_searches_does_not_change_a_genetic_one(here):
+    plant = redundancy(vary=COUNTS | {"mgt.rated_kw": {"min": 30, "max": 150, "step": 5}}, samples=10)
+    plant = plant.override({"mgt.capex_per_kw": 900, "sizing.genetic": {"population": 6, "generations": 6}})
+    cosim.size(plant, method="exact", workers=1, journal="j")
+    alone, helped = (
+        cosim.size(plant, method="genetic", workers=1, **how).designs[["mgt.count", "mgt.rated_kw"]].to_numpy()
+        for how in ({}, {"journal": "j", "resume": True})
+    )
+    assert sorted(alone.tolist()) == sorted(helped.tolist())
