@@ -118,7 +118,7 @@ def run_report(summary: dict[str, Any]) -> Printout:
     flows = [key for key in _ENERGY if any(device[key] for device in devices.values())]
     energy = table(
         ["Energy, kWh", *(_ENERGY[key] for key in flows), "Starts", "Failures"],
-        [(name, *(d[key] or "" for key in (*flows, "starts", "failures"))) for name, d in devices.items()],
+        [(name, *(_unless_nil(d[key]) for key in (*flows, "starts", "failures"))) for name, d in devices.items()],
     )
     carriers = {name: c for name, c in summary["carriers"].items() if c["demand_kwh"] or f"{name}_kwh" in flows}
     lines = {
@@ -148,6 +148,11 @@ def run_report(summary: dict[str, Any]) -> Printout:
         co2,
     ]
     return page(summary["name"] or "Run", subtitle, blocks, summary["warnings"])
+
+
+def _unless_nil(value: float) -> float | str:
+    """Blank also for the rounding that is left when a store gives back all that it took."""
+    return value if abs(value) > 1e-9 else ""
 
 
 def transient_tables(summary: dict[str, Any]) -> list[Table]:

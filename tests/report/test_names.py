@@ -66,3 +66,12 @@ def test_the_terminal_shows_markup_and_no_control_codes(command, here, name):
 
 def test_a_small_figure_is_written_out():
     assert "0.0000298" in repr(simulate({"site": load(2.98e-5)}))
+
+
+def test_a_store_that_gives_back_what_it_took_shows_no_rounding():
+    battery = {"type": "battery", "capacity_kwh": 10}
+    pv = {"type": "pv", "rated_kw": 1, "profile": [0.1, 0.2, 0, 0]}
+    site = {"type": "load", "carrier": "electricity", "demand_kw": [0, 0, 0.3, 0]}
+    result = cosim.run(cosim.Scenario(time={"duration": "4h"}, devices={"site": site, "pv": pv, "battery": battery}))
+    assert 0 < abs(result.summary["devices"]["battery"]["electricity_kwh"]) < 1e-12
+    assert "e-1" not in repr(result)
