@@ -29,6 +29,6 @@ def rough_sample_s(design: Design, engine: Engine) -> float:
     if engine == "agents":
         return design.timeline.steps * 1e-4
     layout = Layout(design, for_study=True)
-    pooled = is_steady(layout) and design.strategy._plans_pools(layout)  # type: ignore[attr-defined]
+    pooled = is_steady(layout) and design.strategy._plans_pools(layout)
     quick = pooled or (design.strategy._serves_by_merit and has_no_memory(layout))
     return design.timeline.steps * (3e-8 if quick else 1e-7 * (8 + len(layout.plant.units)))
