@@ -72,8 +72,8 @@ class Storage:
         sheet.pay([(charge, part.in_wear_per_kwh), (discharge, part.out_wear_per_kwh)], 1.0)
         round_trip = part.in_efficiency * part.out_efficiency
         sheet.nudge(discharge, 1 + 2 / round_trip)  # more than wasting a surplus in the store would save in nudges
-        limits = charge_kw, discharge_kw, np.asarray(units * part.intake_kw, float), count * part.max_kwh
-        return Bank(rows, charge, discharge, energy, *limits, first_kwh, floor_kwh)
+        limits = charge_kw, discharge_kw, units * part.intake_kw, count * part.max_kwh
+        return Bank(rows, charge, discharge, energy, *limits, first_kwh, np.asarray(floor_kwh, float))
 
     def tighten(self, x: Floats) -> bool:
         charging, discharging = (
