@@ -79,13 +79,12 @@ class Fleet:
         part = self.part
         curve_kw = self.sheet.plant.curves[part.curve_first : part.curve_stop, 0]
         inner = curve_kw[(curve_kw > part.min_kw * (1 + 1e-9)) & (curve_kw < part.max_kw)]
-        corners_kw = [float(part.min_kw), *inner.tolist(), float(part.max_kw)]
-        while len(corners_kw) - 1 > most_pieces:  # drop the corner that the curve would miss least
-            x = np.array(corners_kw)
-            y = np.array([input_kw(self.sheet.plant, part, kw) for kw in corners_kw])
+        x = np.array([part.min_kw, *inner, part.max_kw])
+        y = np.array([input_kw(self.sheet.plant, part, kw) for kw in x.tolist() if len(x) - 1 > most_pieces])
+        while len(x) - 1 > most_pieces:  # drop the corner that the curve would miss least
             areas = (x[1:-1] - x[:-2]) * (y[2:] - y[:-2]) - (x[2:] - x[:-2]) * (y[1:-1] - y[:-2])
-            del corners_kw[1 + int(np.argmin(np.abs(areas)))]
-        return corners_kw
+            x, y = (np.delete(values, 1 + np.argmin(np.abs(areas))) for values in (x, y))
+        return list(map(float, x))
 
     def _add_piece(self, direction: int, low_kw: float, high_kw: float, committed: bool) -> None:
         sheet, part, count = self.sheet, self.part, len(self.rows)
