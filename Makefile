@@ -4,6 +4,8 @@ NEW_ENOUGH = -c 'import sys; sys.exit(sys.version_info < (3, 11))'
 PYTHON ?= $(shell for p in python3 python python3.14 python3.13 python3.12 python3.11; do \
 	$$p $(NEW_ENOUGH) 2>/dev/null && echo $$p && break; done)
 BIN = $(VENV)/bin
+# How tests are shared among workers. By groups, only one worker waits for the compiled driver to compile.
+SHARING ?= loadgroup
 
 .PHONY: run test lint docs bench bench-dispatch bench-failures bench-pages bench-sizing bench-links bench-frequency
 
@@ -11,7 +13,7 @@ run: $(VENV)/.has-test
 	$(BIN)/cosim run island
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist $(SHARING)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .

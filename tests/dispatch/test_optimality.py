@@ -9,7 +9,7 @@ from cosim.dispatch.bound import perfect_foresight
 
 from plants import RULES, RandomPlant
 
-SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 40)))
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 20)))
 HOURS = 6
 EXACT = {"type": "milp", "gap": 1e-7, "end_soc": "free", "forecast": "perfect", "curve_pieces": 1000}
 

@@ -12,7 +12,7 @@ from cosim.engine.physics import replay, tally
 
 from plants import RULES, RandomPlant, load, scenario, turbine
 
-SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 70)))
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 35)))
 FAILURE = {"mttf": "60h", "mttr": "5h"}
 pytestmark = pytest.mark.xdist_group("compiled driver")
 

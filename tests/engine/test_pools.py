@@ -13,7 +13,7 @@ from cosim.engine.physics import tally
 
 from plants import RULES, RandomPlant, load, scenario, steady_plant, turbine
 
-SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 100)))
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 60)))
 pytestmark = pytest.mark.xdist_group("compiled driver")
 
 

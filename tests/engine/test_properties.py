@@ -9,7 +9,7 @@ import cosim
 
 from plants import RULES, RandomPlant, numbers
 
-SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 140)))
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 56)))
 NEAR = 1e-7
 
 

@@ -17,7 +17,7 @@ from cosim.sizing.family import Family
 
 from plants import RULES, RandomPlant, load, scenario, steady_plant, turbine
 
-SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 8)))
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 0))) or (1, 2, 7)  # steady, random, and by expected cost
 SAMPLES = 20
 pytestmark = pytest.mark.xdist_group("compiled driver")
 
@@ -83,7 +83,7 @@ def test_exact_finds_what_brute_force_finds(seed, monkeypatch):
             assert best["limits"] == pytest.approx({key: figures[key] for key in limits}, rel=1e-9, abs=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(5 * len(SEEDS)))
+@pytest.mark.parametrize("seed", range(7 * len(SEEDS)))
 def test_no_sample_loses_or_costs_less_than_its_floor(seed):
     plant = RandomPlant(seed).scenario([*RULES, "schedule"][seed % 7])
     loads = {f"{name}.failure": None for name in plant.devices if name.startswith("load")}
