@@ -39,8 +39,8 @@ class Bench:
         return self.cases[name]
 
     def heed(self, case: str, summary: dict[str, Any]) -> dict[str, Any]:
-        """Pass on a result's warnings."""
-        self.warnings += [f"{case}: {warning}" for warning in summary["warnings"]]
+        """Pass on a result's warnings, but for those on a payback, which no study shows."""
+        self.warnings += [f"{case}: {warning}" for warning in summary["warnings"] if "payback" not in warning]
         return summary
 
     def table(self, title: str, columns: Sequence[str], rows: Sequence[Sequence[Cell]], note: str = "") -> None:

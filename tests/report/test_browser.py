@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -90,12 +91,10 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", "--disable-quic"])
 
 
-@pytest.mark.parametrize("kind", STUDIES)
-def test_a_page_draws_offline_with_no_errors_and_names_as_text(browser, tmp_path, kind):
-    study, wanted = STUDIES[kind]
-    result = study(cosim.Scenario(**PLANT))
-    result.save(tmp_path / "out")
-    alone = (tmp_path / "out/report.html").rename(tmp_path / "alone.html")
+@contextmanager
+def drawn(browser, folder):
+    """A folder's page by itself, which must draw every plot, log nothing and ask for nothing."""
+    alone = (folder / "report.html").rename(folder.parent / "alone.html")
     complaints, requests = [], []
     with browser.new_context(offline=True, timezone_id="Asia/Tokyo") as context:
         page = context.new_page()
@@ -105,9 +104,29 @@ def test_a_page_draws_offline_with_no_errors_and_names_as_text(browser, tmp_path
         page.goto(alone.as_uri())
         page.wait_for_selector("body[data-drawn]", timeout=90_000)
         marks = page.evaluate(MARKS)
+        assert all(marks.values()), marks
+        yield page, marks
+    assert complaints == []
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [alone.as_uri()]
+
+
+@pytest.mark.parametrize(
+    ("line", "plots"), [("reproduce mip-operation --quick", {"figure.1", "figure.4"}), ("check storm", {"plant"})]
+)
+def test_the_pages_of_a_paper_and_of_a_check_draw(browser, command, here, line, plots):
+    assert command(*line.split(), "--out", "out").code == 0
+    with drawn(browser, here / "out") as (_, marks):
+        assert plots <= marks.keys()
+
+
+@pytest.mark.parametrize("kind", STUDIES)
+def test_a_page_draws_offline_with_no_errors_and_names_as_text(browser, tmp_path, kind):
+    study, wanted = STUDIES[kind]
+    result = study(cosim.Scenario(**PLANT))
+    result.save(tmp_path / "out")
+    with drawn(browser, tmp_path / "out") as (page, marks):
         assert wanted <= marks.keys()
         assert list(marks) == list(result.figures)
-        assert all(marks.values()), marks
         assert page.inner_text("h1") == TITLE
         words = "\n".join(page.locator(".plot text").all_text_contents())
         names = {"size": (MGT, MONEY, "x<i>y"), "compare": (MGT, STORE, STRATEGY, MONEY), "sweep": (MGT, STORE)}
@@ -115,8 +134,6 @@ def test_a_page_draws_offline_with_no_errors_and_names_as_text(browser, tmp_path
         assert page.locator("main img, main i, main a[href], .plot text a").count() == 0
         if kind == "run":
             zoom_and_hover(page)
-    assert complaints == []
-    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [alone.as_uri()]
 
 
 def zoom_and_hover(page):
