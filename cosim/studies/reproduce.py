@@ -1,6 +1,7 @@
 """Making a published study again, and seeing whether its findings survive other assumptions."""
 
 import importlib
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +19,7 @@ from ..scenario.schema import format_duration, parse_duration, suggest
 
 Cell = str | float | None
 _MOVES = {"-20 %": 0.8, "+20 %": 1.2}
+_OUT_OF_TIME = re.compile("time limit|no time|in time|out of time")  # the warnings that could turn a moved verdict
 
 
 @dataclass
@@ -102,6 +104,7 @@ def reproduce(
             trial = Bench(coarse.override(scaled(coarse, keys, factor)), quick, True, spread)
             paper.study(trial)
             moved[label] = [{key: found[key] for key in ("ours", "holds")} for found in trial.findings]
+            bench.warnings += [f"with {label}, {each}" for each in trial.warnings if _OUT_OF_TIME.search(each)]
             if progress:
                 progress(len(moved), len(trials))
         for n, finding in enumerate(bench.findings):

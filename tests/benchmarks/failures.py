@@ -140,11 +140,11 @@ def main():
     two_s, _ = timed(lambda: cosim.reliability(YEAR, samples=years, workers=2), 2)
     print(f"\nTwo workers against one, on {years:,} years of year.yaml: {one_s / two_s:.2f}")
     print(f"RTS-79 LOLE, h: cosim {lole['mean']:.2f} ± {lole['ci95']:.2f}, gen-adequacy {hours.mean():.2f}")
-    for engine, samples in (("compiled", 100_000), ("agents", 100)):
-        less, more = (peak_bytes(engine, n) for n in (samples, 4 * samples))
-        print(f"Memory, {engine}: {less / 1e6:.0f} MB at {samples:,} samples, {more / 1e6:.0f} MB at {4 * samples:,}")
     if not all(agreed):
         sys.exit(f"The answers do not agree: {agreed}")
+    for engine, samples in (("compiled", 100_000), ("agents", 25)):
+        less, more = (peak_bytes(engine, n) for n in (samples, 4 * samples))
+        print(f"Memory, {engine}: {less / 1e6:.0f} MB at {samples:,} samples, {more / 1e6:.0f} MB at {4 * samples:,}")
 
 
 if __name__ == "__main__":

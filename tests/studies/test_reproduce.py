@@ -66,11 +66,13 @@ def test_the_sensitivity_names_the_moves_that_change_a_verdict(monkeypatch):
     def study(bench):
         rating_kw = bench.scenario.devices["diesel"].rated_kw
         bench.finding("It is under 22 kW", "", str(rating_kw), rating_kw < 22)
+        bench.warnings += ["it reached the time limit", "another doubt"] * (rating_kw < 20)
 
     paper = Paper("", "", study, {"diesel": ["diesel.rated_kw"], "sun": ["pv.profile"]}, {})
     monkeypatch.setattr(reproduce, "paper_named", lambda name: paper)
     summary = cosim.reproduce("mip-operation", sensitivity=True).summary
     assert summary["findings"][0]["changes_with"] == ["diesel +20 %"]
+    assert summary["warnings"] == ["with diesel -20 %, it reached the time limit"]
     assert [float(moved[0]["ours"]) for moved in summary["sensitivity"].values()] == [16, 24, 20, 20]
 
 
