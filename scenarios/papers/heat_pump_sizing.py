@@ -35,7 +35,7 @@ def _column(summary: dict[str, Any]) -> list[float]:
 
 
 def study(bench: Bench) -> None:
-    cases = {name: bench.case(name, changes) for name, changes in _CASES.items()}
+    cases = {name: bench.case(name, {**changes, "sizing.ranked": 1}) for name, changes in _CASES.items()}
     exact = [bench.heed(name, cosim.size(case, method="exact", **bench.spread).summary) for name, case in cases.items()]
     ours = [_column(summary) for summary in exact]
     for claim, line, falls in (
@@ -124,5 +124,5 @@ PAPER = Paper(
         "sizing.genetic": {"population": 6, "generations": 3},
         **{f"sizing.vary.{name}.count.step": 10 for name in ("wind", "heat_pumps", "battery")},
     },
-    coarse={"sizing.ranked": 1, **{f"sizing.vary.{name}.count.step": 2 for name in ("wind", "heat_pumps", "battery")}},
+    coarse={f"sizing.vary.{name}.count.step": 2 for name in ("wind", "heat_pumps", "battery")},
 )
