@@ -23,6 +23,7 @@ Set = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in devices.mgt.count=4. Repeatable."),
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes every random draw.")]
+Sample = Annotated[int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")]
 Nominal = Annotated[bool, typer.Option("--nominal", help="No random draws; scripted events stay.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Default: results/ and the scenario's name.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")]
@@ -34,6 +35,11 @@ def complain(message: str) -> None:
     from ..report.terminal import harmless
 
     print(harmless(message), file=sys.stderr)
+
+
+def draws(seed: int | None, sample: int | None, nominal: bool) -> dict[str, object]:
+    """The flags as overrides. Naming a sample turns a nominal scenario's draws on."""
+    return {"seed": seed, "sample": sample, "nominal": nominal or (None if sample is None else False)}
 
 
 def overrides(changes: list[str] | None, flags: Mapping[str, object]) -> dict[str, object]:

@@ -5,13 +5,22 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
-from .common import Json, Nominal, Out, Scheduler, Seed, Set, Source, Workers, finish, overrides, progress_bar, target
-
-Sample = Annotated[int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")]
-
-
-def _draws(seed: int | None, sample: int | None, nominal: bool) -> dict[str, object]:
-    return {"seed": seed, "sample": sample, "nominal": nominal or (None if sample is None else False)}
+from .common import (
+    Json,
+    Nominal,
+    Out,
+    Sample,
+    Scheduler,
+    Seed,
+    Set,
+    Source,
+    Workers,
+    draws,
+    finish,
+    overrides,
+    progress_bar,
+    target,
+)
 
 
 def frequency(
@@ -33,7 +42,7 @@ def frequency(
     from ..scenario.loading import load
     from ..studies.frequency import frequency as study
 
-    loaded = load(scenario, overrides(changes, _draws(seed, sample, nominal)), strategy=strategy)
+    loaded = load(scenario, overrides(changes, draws(seed, sample, nominal)), strategy=strategy)
     out = target(out, as_json, scenario, "frequency")
     with progress_bar() as progress:
         result = study(loaded, trip, at=at, progress=progress)
@@ -74,7 +83,7 @@ def sweep(
         if key in varied:
             raise InputError(f"--vary {key} is given twice; keep one")
         varied[key] = values
-    loaded = load(scenario, overrides(changes, _draws(seed, sample, nominal)))
+    loaded = load(scenario, overrides(changes, draws(seed, sample, nominal)))
     out = target(out, as_json, scenario, "sweep")
     how: dict[str, Any] = {"study": study, "show": show, "samples": samples, "method": method, "workers": workers}
     with progress_bar("Sweeping") as progress:

@@ -5,14 +5,14 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from .common import Json, Nominal, Out, Seed, Set, Source, finish, overrides, progress_bar, target
+from .common import Json, Nominal, Out, Sample, Seed, Set, Source, draws, finish, overrides, progress_bar, target
 
 
 def run(
     scenario: Source,
     strategy: Annotated[str | None, typer.Option(metavar="NAME", help="Run under another strategy.")] = None,
     nominal: Nominal = False,
-    sample: Annotated[int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")] = None,
+    sample: Sample = None,
     trace: Annotated[
         str | None, typer.Option(metavar="FROM..TO", help="A close-up of every flow, between two offsets or times.")
     ] = None,
@@ -28,8 +28,7 @@ def run(
 
     if trace_step is not None and trace is None:
         raise InputError("--trace-step applies only with --trace FROM..TO")
-    given = {"seed": seed, "sample": sample, "nominal": nominal or (None if sample is None else False)}
-    loaded = load(scenario, overrides(changes, given), strategy=strategy)
+    loaded = load(scenario, overrides(changes, draws(seed, sample, nominal)), strategy=strategy)
     out = target(out, as_json, scenario)
     with progress_bar() as progress:
         from ..studies.run import run as simulate

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, ScenarioError
+from ..errors import InputError
 from .common import Json, Seed, Set, Source, overrides, show
 
 if TYPE_CHECKING:
@@ -45,16 +45,12 @@ def check(
 
 def _check_sizing(scenario: "Scenario") -> None:
     """Refuse the keys of `sizing` as `cosim size` would before it simulates."""
-    from ..engine.design import Design
-    from ..sizing.lattice import Lattice, brief, refuse, with_strategies_named
+    from ..sizing.lattice import Lattice, base_design, with_strategies_named
     from ..sizing.measures import measures_of
 
     lattice = Lattice(with_strategies_named(scenario))
     measures_of(lattice.search, lattice.probe()[0])
-    try:
-        Design(lattice.scenario_with(lattice.search.base))
-    except ScenarioError as error:
-        refuse(scenario, ("base",), brief(error))
+    base_design(lattice, scenario)
 
 
 def examples(as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False) -> None:

@@ -10,7 +10,6 @@ import pandas as pd
 from ..economics import costs
 from ..engine.design import Design
 from ..engine.roles import Conditioning, Converter
-from ..errors import ScenarioError
 from ..report.estimates import estimate
 from ..report.result import scenario_files, study_files
 from ..report.sizing import Sizing
@@ -21,7 +20,7 @@ from .appraisal import Appraisal
 from .docket import Docket
 from .front import front, ranking
 from .judge import CONFIRMED, COSTED, HOLDS, MISSES, OPEN, TOO_SMALL, Verdict
-from .lattice import Point, brief, refuse
+from .lattice import Point, base_design
 from .measures import excess, rounded
 
 _NEAREST_ROUNDS = 8
@@ -45,12 +44,7 @@ class Findings:
         self._files: dict[str, dict[str, bytes]] = {}
         self._warnings: list[str] = []
         self.milp: dict[str, Any] | None = None
-        try:  # before the search, which may be long
-            self._base = Design(self.lattice.scenario_with(self.search.base))
-        except ScenarioError as error:
-            if not self.search.base:
-                raise
-            refuse(scenario, ("base",), brief(error))
+        self._base = base_design(self.lattice, scenario)  # before the search, which may be long
 
     def conclude(
         self, cheapest: Callable[[int], Point | None], tried: Collection[Point], best: Point | None = None

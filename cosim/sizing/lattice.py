@@ -150,3 +150,13 @@ class Lattice:
             for axis, n in zip(self.axes, point, strict=True)
             if axis.ranged and len(axis.values) > 1 and n in (0, len(axis.values) - 1)
         }
+
+
+def base_design(lattice: Lattice, scenario: Scenario) -> Design:
+    """What payback is measured against. `scenario` is the one in which a fault is to be shown."""
+    try:
+        return Design(lattice.scenario_with(lattice.search.base))
+    except ScenarioError as error:
+        if not lattice.search.base:
+            raise
+        refuse(scenario, ("base",), brief(error))

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...engine.design import Design
 from ...engine.plant import Floats
 from ..description import as_read, check_report, levels_kw
@@ -12,10 +10,10 @@ from ..folder import whole_folder, write_files, write_json
 from ..outline import Outline
 from ..result import study_files
 from ..terminal import number
-from .clock import MOST_POINTS, Times, step_edges, thin, time_axis
+from .clock import Times, step_edges, stepped_area, time_axis
 from .diagram import diagram
 from .page import Block, Page, Plot, Table, Tile, in_units
-from .style import Paint, axis, faint, figure, paints
+from .style import Paint, axis, figure, paints
 from .writing import write_page
 
 _MOST_PLOTS = 12
@@ -53,17 +51,7 @@ def _page(design: Design, description: dict[str, Any]) -> Page:
 
 
 def _level(name: str, title: str, kw: Floats, edges: Times, paint: Paint) -> Plot:
-    kept = thin([kw], MOST_POINTS)
-    trace = {
-        "type": "scatter",
-        "mode": "lines",
-        "x": edges[np.append(kept, len(kw))],
-        "y": kw[np.append(kept, -1)].astype(np.float32),
-        "line": {"color": paint.colour, "width": 1, "shape": "hv"},
-        "fill": "tozeroy",
-        "fillcolor": faint(paint.colour, 0.35),
-        "hovertemplate": "%{x}: %{y:,.4~r} kW<extra></extra>",
-    }
+    trace, thinned = stepped_area(kw, edges, paint, 1, "%{y:,.4~r} kW")
     drawn = figure([trace], 220, xaxis=time_axis(edges[0], edges[-1]), yaxis=axis("kW"), hovermode="x")
-    note = "Drag to zoom." + " Thinned, keeping the peaks and troughs." * (len(kept) < len(kw))
+    note = "Drag to zoom." + thinned
     return Plot(name, title, note, drawn, half=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...engine.plant import Floats, Ints
-from .style import axis
+from .style import Paint, Trace, axis, faint
 
 Times = NDArray[np.datetime64]
 MOST_POINTS = 9000  # of a line, so an hourly leap year is whole
@@ -38,6 +38,22 @@ def time_axis(first: np.datetime64, last: np.datetime64, **keys: Any) -> dict[st
 def day_and_time(moment: np.datetime64) -> str:
     stamp = pd.Timestamp(moment)
     return f"{stamp.day} {stamp:%b %Y, %H:%M}" + f":{stamp:%S}" * bool(stamp.second)
+
+
+def stepped_area(values: Floats, edges: Times, paint: Paint, width: float, hover: str) -> tuple[Trace, str]:
+    """A value for each step as a filled line, and what its plot's note must add."""
+    kept = thin([values], MOST_POINTS)
+    trace = {
+        "type": "scatter",
+        "mode": "lines",
+        "x": edges[np.append(kept, len(values))],
+        "y": values[np.append(kept, -1)].astype(np.float32),
+        "line": {"color": paint.colour, "width": width, "shape": "hv"},
+        "fill": "tozeroy",
+        "fillcolor": faint(paint.colour, 0.35),
+        "hovertemplate": f"%{{x}}: {hover}<extra></extra>",
+    }
+    return trace, " Thinned, keeping the peaks and troughs." * (len(kept) < len(values))
 
 
 def thin(lines: list[Floats], most: int) -> Ints:

@@ -8,10 +8,10 @@ import numpy as np
 from ..outline import Outline
 from ..survival import habitable_band, survival_report
 from ..terminal import number
-from .clock import MOST_POINTS, day_and_time, step_edges, thin, time_axis
+from .clock import day_and_time, step_edges, stepped_area, time_axis
 from .diagram import diagram
 from .page import Block, Page, Plot, Tile, as_printed, percent
-from .style import ACCENT, INK, Figure, Paint, axis, bars, faint, figure, label, paints
+from .style import ACCENT, INK, Figure, Paint, axis, bars, figure, label, paints
 
 if TYPE_CHECKING:
     from ..survival import Outage
@@ -104,19 +104,9 @@ def _ranking(summary: dict[str, Any], fills: dict[str, Paint]) -> Plot:
 def _by_start(result: "Outage", paint: Paint) -> Plot:
     summary = result.summary
     hours = result.survived_h[f"{summary['loss']}: all"].to_numpy()
-    edges, kept = step_edges(result.survived_h.index, summary["step_s"]), thin([hours], MOST_POINTS)
-    trace = {
-        "type": "scatter",
-        "mode": "lines",
-        "x": edges[np.append(kept, len(hours))],
-        "y": hours[np.append(kept, -1)].astype(np.float32),
-        "line": {"color": paint.colour, "width": 1.6, "shape": "hv"},
-        "fill": "tozeroy",
-        "fillcolor": faint(paint.colour, 0.35),
-        "hovertemplate": "%{x}: %{y:.3~r} h<extra></extra>",
-    }
+    edges = step_edges(result.survived_h.index, summary["step_s"])
+    trace, thinned = stepped_area(hours, edges, paint, 1.6, "%{y:.3~r} h")
     yaxis = axis("Hours survived", range=[0, 1.04 * summary["duration_h"]])
     drawn = figure([trace], 280, xaxis=time_axis(edges[0], edges[-1]), yaxis=yaxis, hovermode="x")
-    note = "By the time at which the loss begins. Drag to zoom."
-    note += " Thinned, keeping the peaks and troughs." * (len(kept) < len(hours))
+    note = "By the time at which the loss begins. Drag to zoom." + thinned
     return Plot("starts", f"Survival without {summary['loss']}", note, drawn)
