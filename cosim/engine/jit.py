@@ -7,6 +7,7 @@
 import functools
 import hashlib
 import inspect
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
@@ -28,6 +29,7 @@ R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CACHE_SETTING = threading.Lock()  # numba has one for all threads, which a cluster's worker has several of
 
 
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -98,15 +100,16 @@ class compiled(Generic[P, R]):
         if numba.config.DISABLE_JIT:
             self._call = cast(Callable[..., R], self.python)
             return self._call(*args)
-        chosen = numba.config.CACHE_DIR
-        root = Path(chosen or platformdirs.user_cache_dir("cosim"))
-        numba.config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(self.python)).parent))
-        try:
-            dispatcher = numba.njit(cache=True, pipeline_class=_EntryCompiler, **_OPTIONS)(self.python)
-        except RuntimeError:  # numba found no folder that it may write to
-            dispatcher = numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(self.python)
-        finally:
-            numba.config.CACHE_DIR = chosen
+        with _CACHE_SETTING:
+            chosen = numba.config.CACHE_DIR
+            root = Path(chosen or platformdirs.user_cache_dir("cosim"))
+            numba.config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(self.python)).parent))
+            try:
+                dispatcher = numba.njit(cache=True, pipeline_class=_EntryCompiler, **_OPTIONS)(self.python)
+            except RuntimeError:  # numba found no folder that it may write to
+                dispatcher = numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(self.python)
+            finally:
+                numba.config.CACHE_DIR = chosen
         # The entry point skips numba's type look-up, which costs more than most steps do.
         self._dispatcher = dispatcher
         self._call = dispatcher.compile(tuple(numba.typeof(arg) for arg in args))
