@@ -18,10 +18,10 @@ from .model import Microgrid
 from .physics import control, replay, tally
 from .physics.shortcuts import PART_STATE, SLOW_STATE, UNIT_STATE, Trail
 from .plant import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
-from .steady import has_no_memory, is_steady
+from .steady import has_no_memory, runs_as_pools
 
-_MOST_TRAIL_VALUES = 20_000_000
-_NO_LIMIT, _LOOK_STEPS = np.zeros(0), 24
+_MOST_TRAIL_VALUES, _POOLED_STRIDE = 20_000_000, 8  # a mark costs as much as several pooled steps
+_NO_LIMIT, _NOTHING_TO_COME, _LOOK_STEPS = np.zeros(0), np.zeros(replay.STAGES + 1), 24
 
 
 class Batch(NamedTuple):
@@ -44,7 +44,7 @@ def _checked(rows: Floats, first: int) -> Floats:
 
 class AgentDriver:
     def __init__(self, design: Design) -> None:
-        self.design = design
+        self.design, self.to_come = design, _NOTHING_TO_COME  # see `replay.Job`
 
     def run(self, first: int, samples: int) -> Batch:
         batches = []
@@ -65,8 +65,11 @@ class AgentDriver:
             while model.running:
                 model.step()
                 step += 1
-                if len(left) and step % _LOOK_STEPS == 0 and step < steps and (self._row() > left).any():
-                    return _checked(np.array([*rows, self._row()]), first), len(rows) + step / steps
+                if len(left) and step % _LOOK_STEPS == 0 and step < steps:
+                    least = self._row()
+                    least[tally.COST] += replay.cost_to_come(self.plant, self.to_come)
+                    if (least > left).any():
+                        return _checked(np.array([*rows, least]), first), len(rows) + step / steps
             rows.append(self._row())
             rows[-1][tally.COST] += model.manager.report().get("reserve_cost", 0.0)
             if ((left := left - rows[-1][: len(left)]) < 0).any():
@@ -87,7 +90,7 @@ class CompiledDriver:
         self.design, self.layout = design, Layout(design, for_study=True)
         self.plant = plant = self.layout.plant
         strategy, scripted = design.strategy, bool(design.scripts)
-        self.pooled = shortcuts and not state_sampling and is_steady(self.layout) and strategy._plans_pools(self.layout)
+        self.pooled = shortcuts and not state_sampling and runs_as_pools(self.layout)
         self._may_jump = (
             shortcuts and not (state_sampling or whole_books or scripted) and plant.actual is plant.forecast
         )
@@ -100,7 +103,7 @@ class CompiledDriver:
         self._history = lay_history(self.layout)
         self._counts = Counts(self.layout, self._start, self._history)
         self._stepping = replay.STATE_SAMPLING if state_sampling else replay.STEPWISE
-        self._trail = Trail(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, np.int64))
+        self._trail = Trail(1, np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, np.int64))
         self._levels, self._reached = np.zeros((0, 0)), np.zeros(1)
         self._width = _blank(plant, 0).shape[1]
         self.recount({})
@@ -108,7 +111,7 @@ class CompiledDriver:
     def recount(self, counts: Mapping[str, int]) -> None:
         """Run with fewer units of some devices than the design has. It must have no scripts, and they no errors."""
         self._history = self._counts.apply(counts)
-        self.way = self._stepping
+        self.way, self.to_come = self._stepping, _NOTHING_TO_COME
 
     def run(self, first: int, samples: int) -> Batch:
         self.take_shortcuts()
@@ -121,21 +124,21 @@ class CompiledDriver:
         at_once = samples if self.plant.actual is self.plant.forecast else 1
         for n in range(0, samples, at_once):
             self.layout.draw_errors(first + n)
-            reached = n + self._replay(self._history, self.way, first + n, rows[n : n + at_once], working)
+            reached = n + self._replay(self.layout, self._history, self.way, first + n, rows[n : n + at_once], working)
             if reached < n + at_once:
                 break
         return _checked(rows[: math.ceil(reached)], first), reached
 
     def take_shortcuts(self) -> None:
-        """Prepare to jump over time in which no load is lost, which pays for more than a few samples."""
+        """Prepare to jump over time, which pays for more than a few samples."""
         if self.way == replay.STEPWISE and self._by_merit:
             self._lay_merit_order()
         elif self.way == replay.STEPWISE and self._may_jump:
             self._leave_trail()
 
-    def _replay(self, history: History, way: int, first: int, rows: Floats, allowed: Floats) -> float:
-        job = replay.Job(way, first, rows, self._trail, self._levels, self.pooled, allowed, self._reached)
-        self.design.strategy._replay(self.layout, self._start, history, job)
+    def _replay(self, layout: Layout, history: History, way: int, first: int, rows: Floats, allowed: Floats) -> float:
+        job = replay.Job(way, first, rows, self._trail, self._levels, self.pooled, allowed, self.to_come, self._reached)
+        self.design.strategy._replay(layout, self._start, history, job)
         return float(self._reached[0])
 
     def _leave_trail(self) -> None:
@@ -143,17 +146,21 @@ class CompiledDriver:
         parts = np.asarray(self._start.parts)
         held = (parts["stop"] - parts["first"])[np.isin(parts["role"], (pl.CONVERTER, pl.STORE))].sum()
         width = UNIT_STATE * held + PART_STATE * np.count_nonzero(parts["role"] == pl.EXCHANGE)
-        width += np.count_nonzero(parts["room"] != NONE)
+        width += np.count_nonzero(parts["room"] != NONE) + len(plant.was_short)
         width += SLOW_STATE * (parts["stop"] - parts["first"])[parts["staged"] | parts["apart"]].sum()
-        if steps * width > _MOST_TRAIL_VALUES:
+        stride = _POOLED_STRIDE if self.pooled else 1
+        if (marks := steps // stride + 1) * (width + self._width) > _MOST_TRAIL_VALUES:
             return
-        sums = np.zeros((steps + 1, 2 + np.count_nonzero(parts["role"] == pl.DEMAND)))
-        self._trail = Trail(np.zeros((steps + 1, width)), sums, np.zeros(steps, np.int64))
+        sums, lost_kwh = _blank(plant, marks), np.zeros((steps, len(CARRIERS)))
+        self._trail = Trail(stride, np.zeros((marks, width)), sums, lost_kwh, np.zeros(steps + 1, np.int64))
         lives, rows = np.asarray(self._history.lives)[:0].view(np.recarray), _blank(plant, 1)
-        self._replay(self._history._replace(lives=lives), replay.LEAVING_TRAIL, 0, rows, np.zeros((2, 0)))
+        layout = copy.copy(self.layout)
+        layout.plant = plant._replace(cells=np.arange(steps), risk=lost_kwh)  # so that each step has a cell of its own
+        self._replay(layout, self._history._replace(lives=lives), replay.LEAVING_TRAIL, 0, rows, np.zeros((2, 0)))
         _checked(rows, 0)
-        losing = np.append(np.flatnonzero(np.diff(sums[:, -1])), steps)
-        self._trail.clear_to[:] = losing[np.searchsorted(losing, np.arange(steps))]
+        sums[:, tally.DERIVED] = 0
+        losing = np.append(np.flatnonzero(lost_kwh.any(axis=1)), steps)
+        self._trail.clear_to[:] = losing[np.searchsorted(losing, np.arange(steps + 1))]
         self.way = replay.REJOINING
 
     def _lay_merit_order(self) -> None:

@@ -43,6 +43,11 @@ def is_steady(layout: Layout) -> bool:
     return all(_is_steady_part(layout, index) for index in range(len(parts)))
 
 
+def runs_as_pools(layout: Layout) -> bool:
+    """On the compiled driver."""
+    return is_steady(layout) and layout.design.strategy._plans_pools(layout)
+
+
 def _is_steady_part(layout: Layout, index: int) -> bool:
     plant, member = layout.plant, layout.roles[index][0]
     part, outputs = plant.parts[index], set(np.flatnonzero(field(plant.ports, "bus")[index] != NONE).tolist())

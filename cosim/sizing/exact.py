@@ -50,15 +50,28 @@ class Field:
         return rows[np.argsort(rounded(self._costs[rows]), kind="stable")][: self._wanted]
 
     def cheapest(self, among: Sequence[Ints] = (), show: bool = True) -> Point | None:
-        """Searches the subsets `among` first, since a good design found early cuts the others' runs short."""
-        for rows in [*among, np.arange(len(self.points))]:
-            while self._wave(rows, show):
+        """Good designs found early cut the others' runs short. So the subsets `among` come first, each followed by the
+        leaders' neighbours for as long as those bring new leaders.
+        """
+        for rows in among:
+            while self._wave(rows, 1, show):
                 pass
+            while self._wave(self._near(self._leaders()), self._wanted, show):
+                pass
+        while self._wave(np.arange(len(self.points)), self._wanted, show):
+            pass
         return next((tuple(point) for point in self.points[self._leaders()].tolist()), None)
 
-    def _wave(self, rows: Ints, show: bool) -> bool:
-        costs, leaders = rounded(self._costs), self._leaders()
-        last, bar = (leaders[-1], float(costs[leaders[-1]])) if len(leaders) == self._wanted else (0, math.inf)
+    def _near(self, rows: Ints) -> Ints:
+        """The designs that are one step of one key away."""
+        steps = np.eye(self.points.shape[1], dtype=int)
+        points = (self.points[rows, np.newaxis] + np.concatenate([steps, -steps])).reshape(-1, len(steps))
+        return np.array(sorted(self._rows[p] for p in set(map(tuple, points.tolist())) if p in self._rows), int)
+
+    def _wave(self, rows: Ints, wanted: int, show: bool) -> bool:
+        """Take some of the `rows` that might be among the `wanted` cheapest a stage further. Says if there were any."""
+        costs, leaders = rounded(self._costs), self._leaders()[:wanted]
+        last, bar = (leaders[-1], float(costs[leaders[-1]])) if len(leaders) == wanted else (0, math.inf)
         contends = (costs < bar) | ((costs == bar) & (np.arange(len(costs)) < last))
         contends &= ~self._out & (self._stages < self.goal)
         if not len(rows := rows[contends[rows]]):

@@ -2,9 +2,10 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 
@@ -17,12 +18,15 @@ from ..engine.driver import AgentDriver, CompiledDriver
 from ..engine.layout import Layout
 from ..engine.network import Node
 from ..engine.physics import tally
+from ..engine.physics.replay import STAGES
 from ..engine.plant import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
 from ..engine.roles import Demand, Source
+from ..engine.steady import runs_as_pools
 from ..scenario.plugins import registered
 from ..studies.engines import choose_engine
 from ..swing.screening import limited_figures
-from .floors import Capacity, has_fixed_demand, least_unit_cost, most_earned
+from .capacity import Capacity, has_fixed_demand, least_power_costs
+from .floors import least_unit_cost, most_earned
 from .measures import CO2, OF_FREQUENCY, RENEWABLE
 
 Driver = AgentDriver | CompiledDriver
@@ -45,11 +49,12 @@ class Family:
         self.devices, self.economics = design.scenario.devices, design.scenario.economics
         self._parts_of = {node.name: parts for node, parts in layout.parts_of.items() if node.kind == "devices"}
         self._unit_costs = {name: least_unit_cost(device, self.economics) for name, device in self.devices.items()}
-        self._laid = np.array([float(member.count) for member, _ in layout.roles])
-        self._earned, self.has_fixed_demand = most_earned(layout), has_fixed_demand(layout)
+        self._laid = [member.count for member, _ in layout.roles]
+        self._laid_devices = {name: device.count for name, device in self.devices.items()}
+        self.has_fixed_demand = has_fixed_demand(layout)
         # A device with a model of its own may yield more than its roles say.
         self.has_floors = self.has_fixed_demand and all(device._compiles for device in self.devices.values())
-        self._earns = bool(self._earned.any())
+        self._earners = [(index, float(most)) for index, most in enumerate(most_earned(layout)) if most]
         roles, carriers = field(layout.plant.parts, "role"), field(layout.plant.parts, "carrier")
         self.demands, self._demand_carriers = np.flatnonzero(roles == pl.DEMAND).tolist(), carriers[roles == pl.DEMAND]
         self._renewables, self._grids = ((roles == r) & (carriers == ELECTRICITY) for r in (pl.SOURCE, pl.EXCHANGE))
@@ -58,23 +63,20 @@ class Family:
         self._ageing = {layout.roles[index][0].node.name: int(index) for index in stacked}
         self.width = tally.HEAD + tally.INDICES * (len(CARRIERS) + len(self.demands))
         self._capacities: dict[int, Capacity] = {}
+        self._power_costs: dict[bool, Callable[[Sequence[int]], Floats]] = {}
         self._drivers: dict[tuple[bool, bool], Driver] = {}
         self._screened: dict[tuple[int, ...], dict[str, float]] = {}
         self.choose({})
 
     def choose(self, counts: Mapping[str, int]) -> None:
         """Make one of the family the design in hand."""
-        self._recounts, self.counts = counts, {name: counts.get(name, d.count) for name, d in self.devices.items()}
+        self._recounts, self.counts = counts, {**self._laid_devices, **counts}
         self.part_counts = self._laid.copy()
         for name, count in counts.items():
             for index in self._parts_of[name]:
                 self.part_counts[index] = count
-        self.least_fixed_cost = sum(count * self._unit_costs[name] for name, count in self.counts.items())
-        self.most_earned = (
-            float(self._earned[there] @ self.part_counts[there])
-            if self._earns and (there := self.part_counts > 0).any()
-            else 0.0
-        )
+        self.least_fixed_cost = sum(map(mul, self.counts.values(), self._unit_costs.values()))
+        self.most_earned = sum(most * units for index, most in self._earners if (units := self.part_counts[index]))
 
     def driver(self, nominal: bool, whole_books: bool) -> Driver:
         """Set to the design in hand."""
@@ -87,6 +89,8 @@ class Family:
         driver = self._drivers[nominal, whole_books]
         if isinstance(driver, CompiledDriver):
             driver.recount(self._recounts)
+        if whole_books:
+            driver.to_come = self.least_power_costs(nominal)
         return driver
 
     @property
@@ -100,22 +104,34 @@ class Family:
         return np.array([bool(m.failure) and not self.design.scenario.nominal for m, _ in self.layout.roles], float)
 
     @cached_property
-    def _demand_kwh(self) -> Floats:
-        """Part, block of a row of totals: what one unit wants."""
+    def _demand_kwh(self) -> list[list[float]]:
+        """Block of a row of totals, part: what one unit wants."""
         timeline, kwh = self.design.timeline, np.zeros((len(self._laid), len(CARRIERS) + len(self.demands)))
         for n, (index, carrier) in enumerate(zip(self.demands, self._demand_carriers, strict=True)):
             mean_kw = np.mean(timeline.means(self.layout.roles[index][1].level_kw))  # type: ignore[union-attr]
             kwh[index, [carrier, len(CARRIERS) + n]] = mean_kw * timeline.hours
-        return kwh
+        return list(kwh.T.tolist())
 
     def demand_kwh(self, block: int) -> float:
         """The same in every sample, or infinite if it is not."""
-        return float(self.part_counts @ self._demand_kwh[:, block]) if self.has_fixed_demand else math.inf
+        return float(sum(map(mul, self.part_counts, self._demand_kwh[block]))) if self.has_fixed_demand else math.inf
 
-    def least_loss(self, carrier: int) -> tuple[float, ...]:
+    def _capacity(self, carrier: int) -> Capacity:
         if carrier not in self._capacities:
             self._capacities[carrier] = Capacity(self.layout, carrier)
-        return tuple(self._capacities[carrier].least_loss(self.part_counts))
+        return self._capacities[carrier]
+
+    def least_loss(self, carrier: int) -> tuple[float, float]:
+        return self._capacity(carrier).least_loss(self.part_counts)
+
+    def least_power_costs(self, nominal: bool) -> Floats:
+        """What the run without failures, or any sample, must spend on electricity from each stage on."""
+        if not self.has_floors:
+            return np.zeros(STAGES + 1)
+        if nominal not in self._power_costs:  # the rules that plan pools shed last, and such a plant has no lag
+            sheds_last = nominal and self.engine == "compiled" and runs_as_pools(self.layout)
+            self._power_costs[nominal] = least_power_costs(self.layout, self._capacity(ELECTRICITY), sheds_last)
+        return self._power_costs[nominal](self.part_counts)
 
     def lives_years(self, plant: Plant) -> dict[str, list[float]]:
         """After a run, the life of each unit that cycling wears. One stands for all where they ran as one."""

@@ -1,24 +1,19 @@
-"""What a design must at least cost and lose, whatever runs it. These alone let a search pass over a design unrun."""
+"""What a design must at least cost, whatever runs it."""
 
 import itertools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from ..dispatch.window import inputs_at
 from ..economics import costs
 from ..engine import plant as pl
-from ..engine.jit import compiled
 from ..engine.layout import Layout
-from ..engine.plant import NONE, Floats, field
-from ..engine.roles import Demand, Exchange
+from ..engine.plant import ELECTRICITY, FUEL, NONE, Floats, field
+from ..engine.roles import Exchange
 from ..errors import ScenarioError
 from ..scenario.device import Device
 from ..scenario.model import Economics
 from .lattice import Lattice
-
-_SURE_KW = 1e-3  # a deficit that no rounding accounts for
 
 
 def least_unit_cost(device: Device, economics: Economics) -> float:
@@ -70,57 +65,24 @@ def most_earned(layout: Layout) -> Floats:
     return earned
 
 
-def has_fixed_demand(layout: Layout) -> bool:
-    """Whether every sample has the demand and the renewables of the series, or less of the renewables."""
-    varies = any(member.failure and isinstance(role, Demand) for member, role in layout.roles)
-    varies |= bool(layout.plant.clock[0].has_rooms)  # whose demand depends on how they were served
-    return not (varies or layout.design.scripts or layout.plant.actual is not layout.plant.forecast)
-
-
-class Capacity:
-    """One carrier of an ideal plant: on one bus, every unit always up and at its most, and one store with no loss.
-
-    No real plant of the same units loses less, in any sample, if `has_fixed_demand`.
-    """
-
-    def __init__(self, layout: Layout, carrier: int) -> None:
-        plant, timeline = layout.plant, layout.design.timeline
-        inputs, parts = inputs_at(plant, plant.forecast, np.arange(timeline.steps)), np.asarray(plant.parts)
-        on = parts["carrier"] == carrier
-        sources, demands, stores, ties = (
-            on & (parts["role"] == r) for r in (pl.SOURCE, pl.DEMAND, pl.STORE, pl.EXCHANGE)
-        )
-        kw = inputs[:, :, pl.LEVEL] * (sources - demands * (1 - parts["tolerance"])) + parts["max_kw"] * ties
-        for index in np.flatnonzero(field(plant.ports, "bus")[:, carrier] != NONE).tolist():
-            part = plant.parts[index]
-            drawn_kw = plant.curves[part.curve_first : part.curve_stop, 1].max(initial=0)
-            kw[:, index] += inputs[:, index, pl.GAIN + carrier].clip(0) * part.max_kw
-            kw[:, index] += plant.ports[index, carrier].per_input * drawn_kw
-        self._varying = np.flatnonzero(np.ptp(kw, axis=0) > 0)
-        self._series_kw, self._step_h = np.ascontiguousarray(kw[:, self._varying]), timeline.step_s / 3600
-        store = [parts["intake_kw"], parts["max_kw"], parts["max_kwh"] - parts["min_kwh"]] * stores
-        self._per_unit = np.array([kw.min(axis=0), kw[0] * (np.ptp(kw, axis=0) == 0), *store])
-
-    def least_loss(self, counts: Floats) -> Sequence[float]:
-        """Unserved kWh and hours, for the given units of each part."""
-        lowest_kw, *sums = (self._per_unit @ counts).tolist()
-        if lowest_kw >= 0:
-            return 0.0, 0.0
-        return _least_loss(self._series_kw, counts[self._varying], self._step_h, *sums)
-
-
-@compiled
-def _least_loss(
-    series_kw: Floats, counts: Floats, step_h: float, firm_kw: float, in_kw: float, out_kw: float, room_kwh: float
-) -> tuple[float, float]:
-    """A store that starts full, and gives or takes whenever it can, leaves the least energy unserved."""
-    stored_kwh, lost_kwh, lost_h = room_kwh, 0.0, 0.0
-    for step in range(len(series_kw)):
-        net_kw = firm_kw
-        for column in range(len(counts)):
-            net_kw += series_kw[step, column] * counts[column]
-        moved_kwh = max(min(max(net_kw, -out_kw), in_kw) * step_h, -stored_kwh)
-        stored_kwh = min(stored_kwh + moved_kwh, room_kwh)
-        lost_kwh += max(moved_kwh - (net_kw + _SURE_KW) * step_h, 0.0)
-        lost_h += step_h * (net_kw + out_kw < -_SURE_KW)
-    return lost_kwh, lost_h
+def least_power_prices(layout: Layout) -> Floats:
+    """By part, the least that a kWh of electricity costs if it makes, buys or sheds it; infinite if it does none."""
+    plant = layout.plant
+    parts, lowest, highest = np.asarray(plant.parts), plant.inputs.copy(), plant.inputs.copy()
+    lowest[tuple(plant.feeds.T)], highest[tuple(plant.feeds.T)] = plant.forecast.min(axis=0), plant.forecast.max(axis=0)
+    running = lowest[:, pl.OM] + lowest[:, pl.CO2_FACTOR] * plant.clock[0].co2_price_per_kg
+    role, on_fuel, on_power = parts["role"], parts["carrier"] == FUEL, parts["carrier"] == ELECTRICITY
+    # A tariff's terms may have a minimum charge, within which more energy is free.
+    bought = np.where(role == pl.EXCHANGE, (lowest[:, pl.BUY] + running) * (parts["spell_stop"] == 0), math.inf)
+    prices = np.where(on_power, np.where(role == pl.DEMAND, lowest[:, pl.PENALTY], bought), math.inf)
+    fuel_prices = np.where(on_fuel, np.where(np.isin(role, (pl.SOURCE, pl.STORE)), 0, bought), math.inf)
+    piped = (on_fuel & (role == pl.LINK)).any()
+    for index in np.flatnonzero(field(plant.ports, "bus")[:, ELECTRICITY] != NONE).tolist():
+        part, prices[index] = plant.parts[index], running[index]
+        if part.bus != NONE:
+            made_kw, drawn_kw = plant.curves[part.curve_first : part.curve_stop].T
+            reached = fuel_prices[piped | (parts["bus"] == part.bus)]
+            prices[index] += reached.min() * (drawn_kw[made_kw > 0] / made_kw[made_kw > 0]).min()
+        gain, plain = highest[index, pl.GAIN + ELECTRICITY], plant.ports[index, ELECTRICITY].per_input == 0
+        prices[index] = prices[index] / gain if plain and gain > 0 else 0
+    return prices

@@ -22,7 +22,7 @@ from .measures import SLACK, Measure, excess
 OPEN, COSTED, HOLDS, CONFIRMED = range(4)
 # Why it came no further: it missed a limit in a run, or its capacity shows that it must. Other text is a fault in it.
 MISSES, TOO_SMALL = "misses", "too small"
-_BEFORE_SHORTCUTS = 4  # samples, within which most designs that miss a limit have done so
+_FOR_SHORTCUTS = 3  # samples, about, in which shortcuts save what it costs to prepare them
 
 
 class Verdict(NamedTuple):
@@ -78,7 +78,7 @@ class Judge:
         family = self._valid(point)
         if self.search.cost == "expected":
             return self._costed_samples(family, first, samples, np.full(family.width, math.inf))[:2]
-        return family.driver(False, False).run_within(first, samples, np.zeros(0))[0], np.zeros((0, 0))
+        return self._sample(family, first, samples, np.full(family.width, math.inf))[0], np.zeros((0, 0))
 
     def years(self, values: dict[str, Any], samples: Sequence[int | None]) -> list[Year]:
         """Runs of any design, on the lattice or not."""
@@ -111,22 +111,23 @@ class Judge:
             return brief(error)
 
     def _cost(self, family: Family, ceiling: float, hasty: bool) -> Verdict:
-        least_cost = family.least_fixed_cost - family.most_earned / family.years
+        expected = self.search.cost == "expected" or self.lattice.scenario.nominal  # one set of runs gives everything
+        power_cost = float(family.least_power_costs(not expected)[0])
+        least_cost = family.least_fixed_cost + (power_cost - family.most_earned) / family.years
         if least_cost > ceiling:
             return Verdict(OPEN, "", least_cost, self._unknown, 0)
         if hasty and excess(self.measures, floors := self._floors(family)):
             return Verdict(OPEN, TOO_SMALL, least_cost, floors, 0)
-        expected = self.search.cost == "expected" or self.lattice.scenario.nominal  # one set of runs gives everything
         samples = self._samples(family, self.search.samples) if expected else 1
         allowed = self._allowed(family, samples) if expected and hasty else np.full(family.width, math.inf)
-        if ceiling < math.inf:  # what is run, less all that the rest can earn, is the least that it costs
+        if ceiling < math.inf:  # what the runs may cost above their floors, even if they earn all that they can
             allowed[tally.COST] = (ceiling - least_cost) * family.years * samples
         rows, runs, reached = self._costed_samples(family, 0 if expected else None, samples, allowed)
         values = list(self._unknown)
         if expected:
             values = self._means(values, rows, reached)
         if reached < samples:
-            least_cost += rows[:, tally.COST].sum() / samples / family.years
+            least_cost += max((rows[:, tally.COST] - power_cost).sum(), 0) / samples / family.years
             missed = (rows.sum(axis=0) > allowed)[tally.HEAD :].any()
             return Verdict(OPEN, MISSES * bool(missed), float(least_cost), values, reached * expected)
         cost, *figures = runs.mean(axis=0).tolist()
@@ -140,9 +141,14 @@ class Judge:
     def _costed_samples(
         self, family: Family, first: int | None, samples: int, allowed: Floats
     ) -> tuple[Floats, Floats, float]:
-        """Runs with whole books, from a sample or else nominal: their totals, their figures, and how many were run."""
+        """Runs with whole books, from a sample or else nominal: their totals, their figures, and how many were run.
+
+        The cost that is `allowed` is beyond each run's floor.
+        """
         driver, rows, runs, reached = family.driver(first is None, True), [], [], 0.0
+        allowed = allowed.copy()
         for sample in range(first or 0, (first or 0) + samples):
+            allowed[tally.COST] += driver.to_come[0]
             row, share = driver.run_within(sample, 1, allowed)
             rows.append(row[0])
             reached, allowed = reached + share, allowed - row[0]
@@ -175,14 +181,17 @@ class Judge:
         )
 
     def _sample(self, family: Family, first: int, samples: int, allowed: Floats) -> tuple[Floats, float]:
-        driver, early = family.driver(False, False), min(samples, _BEFORE_SHORTCUTS)
-        rows, reached = driver.run_within(first, early, allowed)
-        if reached < early or early == samples:
-            return rows, reached
-        if isinstance(driver, CompiledDriver) and not driver.pooled and samples > 4 * early:
-            driver.take_shortcuts()
-        more, further = driver.run_within(first + early, samples - early, allowed - rows.sum(axis=0))
-        return np.concatenate([rows, more]), early + further
+        """In growing batches, and with shortcuts once it looks as if enough samples will be run to pay for them."""
+        driver, rows, reached = family.driver(False, False), np.zeros((0, family.width)), 0.0
+        while reached == len(rows) < samples and ((sums := rows.sum(axis=0)) <= allowed).all():
+            batch = min(max(len(rows), 1), samples - len(rows))
+            lasts = len(rows) > 0 and (sums * (1 + _FOR_SHORTCUTS / len(rows)) <= allowed).all()
+            if isinstance(driver, CompiledDriver) and lasts and samples - len(rows) > _FOR_SHORTCUTS:
+                driver.take_shortcuts()
+                batch = samples - len(rows)
+            more, further = driver.run_within(first + len(rows), batch, allowed - sums)
+            rows, reached = np.concatenate([rows, more]), reached + further
+        return rows, reached
 
     def _samples(self, family: Family, asked: int) -> int:
         """One stands for all where nothing is drawn. Python code shows that by giving two samples alike."""

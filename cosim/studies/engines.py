@@ -4,7 +4,7 @@ from typing import Literal
 
 from ..engine.design import Design
 from ..engine.layout import Layout
-from ..engine.steady import has_no_memory, is_steady
+from ..engine.steady import has_no_memory, runs_as_pools
 from ..errors import InputError
 
 Engine = Literal["agents", "compiled"]
@@ -29,6 +29,5 @@ def rough_sample_s(design: Design, engine: Engine) -> float:
     if engine == "agents":
         return design.timeline.steps * 1e-4
     layout = Layout(design, for_study=True)
-    pooled = is_steady(layout) and design.strategy._plans_pools(layout)
-    quick = pooled or (design.strategy._serves_by_merit and has_no_memory(layout))
+    quick = runs_as_pools(layout) or (design.strategy._serves_by_merit and has_no_memory(layout))
     return design.timeline.steps * (3e-8 if quick else 1e-7 * (8 + len(layout.plant.units)))

@@ -79,6 +79,22 @@ def test_rejoining_the_run_without_failures_is_exact(seed):
     agree(scenario(devices, 800, strategy=RULES[seed % 6], seed=seed), replay.REJOINING)
 
 
+@pytest.mark.parametrize("lag", [{}, {"time_constant": "30s"}], ids=["pooled", "lagging"])
+@pytest.mark.parametrize("strategy", ["follow_electric", "heat_pump_first"])
+def test_rejoining_carries_the_load_that_the_run_without_failures_loses(lag, strategy):
+    """Spells of 13 hours span the pooled trail's marks, and failures begin and end within them."""
+    devices = {
+        "site": load({"daily": [120] * 7 + [60] * 11 + [110] * 6}, voll_per_kwh=3),
+        "clinic": load(15, priority=1),
+        "homes": load({"daily": [90] * 5 + [20] * 19}, carrier="heat", voll_per_kwh=1),
+        "mgt": turbine(50, count=2, heat_to_power=0.8, om_per_kwh=0.1, failure=FAILURE | {"mttf": "150h"}, **lag),
+        "battery": {"type": "battery", "capacity_kwh": 40, "charge_efficiency": 0.9},
+    }
+    plant = scenario(devices, 803, strategy=strategy).override({"time.start": "2025-01-20"})
+    assert CompiledDriver(Design(plant)).pooled != bool(lag)
+    assert (agree(plant, replay.REJOINING)[:, tally.HEAD + tally.INDICES + tally.SPELLS] > 33).all()
+
+
 @pytest.mark.parametrize("seed", SEEDS[:2])
 def test_rejoining_is_exact_with_start_ups_heat_lags_and_thermal_mass(seed):
     draw = random.Random(seed)

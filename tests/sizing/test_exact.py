@@ -11,11 +11,13 @@ import cosim
 from cosim.engine import plant as pl
 from cosim.engine.design import Design
 from cosim.engine.driver import CompiledDriver
+from cosim.engine.model import Microgrid
 from cosim.engine.physics import tally
+from cosim.engine.physics.replay import STAGES
 from cosim.sizing import exact
 from cosim.sizing.family import Family
 
-from plants import RULES, RandomPlant, load, scenario, steady_plant, turbine
+from plants import RULES, RandomPlant, hourly, load, scenario, steady_plant, turbine
 
 SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 0))) or (1, 2, 7)  # steady, random, and by expected cost
 SAMPLES = 20
@@ -96,6 +98,84 @@ def test_no_sample_loses_or_costs_less_than_its_floor(seed):
         assert (totals[:, tally.ENERGY] >= kwh).all()
         assert (totals[:, tally.HOURS] >= hours - 1e-9).all()
         assert totals[:, tally.DEMANDED] == pytest.approx(family.demand_kwh(carrier))
+
+
+def assert_spends_its_floors(plant, nominal):
+    """From every stage on, by a run of the agents."""
+    family = Family(Design(plant))
+    model, spent = Microgrid(Design(plant.override({"nominal": nominal})), for_study=True), [0.0]
+    while model.running:
+        model.step()
+        spent.append(tally.operating_cost(model.plant))
+    starts = np.arange(STAGES + 1) * (len(spent) - 1) // STAGES
+    assert family.has_floors
+    assert (family.least_power_costs(nominal) <= spent[-1] - np.array(spent)[starts] + 1e-9).all()
+    return family.least_power_costs(nominal)[0], spent[-1]
+
+
+def changed(plant, kinds, **keys):
+    names = [name for name, device in plant.devices.items() if device.type_name() in kinds]
+    return plant.override({f"{name}.{key}": value for name in names for key, value in keys.items()})
+
+
+@pytest.mark.parametrize("seed", range(7 * len(SEEDS)))
+def test_no_steady_plant_spends_less_than_its_floor_though_load_is_free_to_shed(seed):
+    plant = changed(steady_plant(seed, 100), ["load"], failure=None, forecast_sigma_kw=None, voll_per_kwh=None)
+    assert_spends_its_floors(changed(plant, ["grid"], sell_per_kwh=0), nominal=True)
+
+
+@pytest.mark.parametrize("seed", range(7 * len(SEEDS)))
+def test_no_sample_under_any_strategy_spends_less_than_its_floor(seed):
+    plant = RandomPlant(seed).scenario([*RULES, "schedule"][seed % 7]).override({"events": []})
+    plant = changed(plant, ["load"], failure=None, voll_per_kwh=[0.05, 0.5][seed % 2])
+    assert_spends_its_floors(changed(plant, ["grid"], sell_per_kwh=0), nominal=False)
+
+
+@pytest.mark.parametrize("seed", range(4 * len(SEEDS)))
+def test_the_floor_is_near_where_power_is_most_of_the_cost(seed):
+    draw, steady = random.Random(seed), seed % 2
+    slow = {"time_constant": "5min", "efficiency": [[0.2, 0.3], [0.7, 0.33], [1, 0.31]], "start_time": "10min"}
+    devices = {
+        "site": load([draw.uniform(20, 150) for _ in range(90)], **({} if steady else {"voll_per_kwh": 0.15})),
+        "pv": {"type": "pv", "rated_kw": 90, "profile": hourly(*(draw.choice([0, 0, 1]) for _ in range(90)))},
+        "mgt": turbine(
+            draw.choice([30, 70]), count=2, min_kw=6, fuel="gas", **({"efficiency": 0.3} if steady else slow)
+        ),
+        "battery": {"type": "battery", "capacity_kwh": 60, "charge_efficiency": 0.95, "initial_soc": draw.random()},
+        "grid": {"type": "grid", "count": draw.randint(0, 1), "import_kw": 20, "buy_per_kwh": draw.uniform(0.13, 0.16)},
+    }
+    keys = {"fuels": {"gas": {"price_per_kwh": 0.04, "co2_kg_per_kwh": 0.2}}, "economics": {"co2_price_per_kg": 0.02}}
+    strategy = "heat_pump_first" if steady else RULES[seed // 2 % 6]
+    floor, spent = assert_spends_its_floors(scenario(devices, 90, strategy=strategy, **keys), nominal=True)
+    assert floor > 0.7 * spent
+
+
+def test_the_floor_on_power_is_the_bill_of_an_ideal_plant():
+    devices = {
+        "site": load([140, 60, 0, 80] * 16),
+        "pv": {"type": "pv", "rated_kw": 50, "profile": hourly(*[0, 0, 1, 0] * 16)},
+        "mgt": turbine(om_per_kwh=0.1),
+        "battery": {"type": "battery", "capacity_kwh": 30, "charge_kw": 50, "discharge_kw": 50, "initial_soc": 1},
+    }
+    floors = Family(Design(scenario(devices, 64))).least_power_costs(nominal=True)
+    cycle_kwh = 100 + 60 + 80 - 30  # the turbine's most, then the load; the battery keeps 30 of the sun's 50
+    assert floors[[0, 32, 64]] == pytest.approx([0.1 * (16 * cycle_kwh - 30), 0.1 * (8 * cycle_kwh - 30), 0], abs=0.01)
+    lagging = scenario(devices, 64).override({"mgt.time_constant": "1h"})
+    assert not Family(Design(lagging)).least_power_costs(nominal=True).any()  # it may shed, and that is free
+    for voll, price in ((0.04, 0.04), (5, 0.1)):
+        floors = Family(Design(lagging.override({"site.voll_per_kwh": voll}))).least_power_costs(nominal=False)
+        assert floors[0] == pytest.approx(price * (16 * (cycle_kwh + 40) - 30), abs=0.01)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "agents"])
+def test_a_run_is_cut_short_once_the_power_to_come_makes_it_too_dear(engine):
+    devices = {"site": load(50, om_per_kwh=0.01, voll_per_kwh=1), "mgt": turbine(om_per_kwh=0.1)}
+    family = Family(Design(scenario(devices, 1280)))
+    family.engine = engine
+    allowed = np.append(1280 * 50 * 0.101, np.full(family.width - 1, np.inf))
+    rows, reached = family.driver(True, True).run_within(0, 1, allowed)
+    assert 0.1 < reached < 0.5  # by the cost so far alone, 0.92
+    assert allowed[tally.COST] < rows[0, tally.COST] < 1280 * 50 * 0.11
 
 
 def test_the_floor_is_the_loss_of_an_ideal_plant():

@@ -2,6 +2,10 @@
 
 import json
 import math
+import multiprocessing
+import os
+import signal
+import sys
 
 import pytest
 from scipy.stats import binom
@@ -194,6 +198,29 @@ def test_a_stopped_search_goes_on_without_running_a_design_again(method, here, m
     assert (resumed["best"], resumed["ranked"]) == (whole["best"], whole["ranked"])
     assert len(every) == len(set(every))
     assert cosim.size(plant, method=method, workers=1, journal="j", resume=True).summary == resumed
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+def test_a_killed_search_keeps_every_design_that_it_had_reported(here):
+    plant = redundancy(vary={"mgt.count": {"min": 0, "max": 60}})
+    whole = cosim.size(plant, workers=1).summary
+
+    def die(done, of):
+        if (here / "j").read_text().count("\n") > 4:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    options = {"workers": 2, "journal": "j"}
+    search = multiprocessing.get_context("fork").Process(target=lambda: cosim.size(plant, progress=die, **options))
+    search.start()
+    search.join()
+    kept = (here / "j").read_text()
+    resumed = cosim.size(plant, resume=True, **options).summary
+    assert search.exitcode == -signal.SIGKILL
+    assert (resumed["best"], resumed["ranked"]) == (whole["best"], whole["ranked"])
+    journal = (here / "j").read_text()
+    assert journal.startswith(kept)
+    steps = [(*point, *verdict[:2]) for line in journal.splitlines()[1:] for point, verdict in json.loads(line)]
+    assert len(steps) == len(set(steps))
 
 
 def test_the_command_leaves_a_winner_that_runs_and_a_folder_that_opens(command, here):

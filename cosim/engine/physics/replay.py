@@ -26,6 +26,7 @@ _tally = kernel(tally.tally.python)
 
 STEPWISE, LEAVING_TRAIL, REJOINING, BY_MERIT, STATE_SAMPLING = range(5)
 _LOOK_STEPS = 128  # between looks at the running totals
+STAGES = 64  # of a run; stage `n` begins with step `n * steps // STAGES`
 
 
 class Job(NamedTuple):
@@ -36,6 +37,7 @@ class Job(NamedTuple):
     levels: Floats
     pooled: bool  # whether the plant is steady
     allowed: Floats  # empty, or the most that each total may sum to; a second row is for working
+    to_come: Floats  # by stage and at the end, a floor on the cost from there; it is added to a run that is cut short
     reached: Floats  # how many samples were run, with the share of the one in which a total passed that
 
 
@@ -48,6 +50,7 @@ def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], p
         _run(p, h, job, job.first_sample + n, job.rows[n], decide, plan, keys)
         over = _is_over(p, job, job.rows[n])
         _tally(p, job.rows[n])
+        job.rows[n, tally.COST] += cost_to_come(p, job.to_come)
         job.reached[0] = n + p.clock[0].now_s / (p.clock[0].steps * p.clock[0].step_s)
         if over:
             return
@@ -56,11 +59,20 @@ def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], p
 
 
 @kernel
+def cost_to_come(p: Plant, to_come: Floats) -> float:
+    """From a stage that has not begun."""
+    clock = p.clock[0]
+    cost: float = to_come[min(((clock.step + 1) * STAGES - 1) // clock.steps + 1, STAGES)]
+    return cost
+
+
+@kernel
 def _is_over(p: Plant, job: Job, row: Floats) -> bool:
     so_far, over = job.allowed[1], False
     if len(so_far) > 0:
         assign(so_far, row, 1.0)
         _tally(p, so_far)
+        so_far[tally.COST] += cost_to_come(p, job.to_come)
     for total in range(len(so_far)):
         over |= so_far[total] > job.allowed[0, total]
     return over
@@ -134,7 +146,7 @@ def _run(
 def _trail_due_s(p: Plant, h: History, job: Job) -> float:
     """When the trail is next to be written or looked for."""
     if job.way == LEAVING_TRAIL or (job.way == REJOINING and is_whole(h)):
-        return (p.clock[0].step + (1 if job.way == LEAVING_TRAIL else 8)) * p.clock[0].step_s
+        return (p.clock[0].step // job.trail.stride + 1) * job.trail.stride * p.clock[0].step_s
     return math.inf
 
 

@@ -1,7 +1,7 @@
-"""Two ways in which the compiled driver passes over time in which no load can be lost. Both are exact.
+"""Two ways in which the compiled driver passes over time. Both are exact.
 
 *Rejoining.* A plant that is whole again, and in the very state that the run without failures has at that step,
-will do just what that run did until the next failure.
+will do just what that run did until the next failure, and lose the load that it lost.
 
 *The merit order.* A plant with no memory serves its load while that is under its capacity, at a cost that is
 read from its generators in order of price.
@@ -16,18 +16,21 @@ from ..jit import kernel
 from ..plant import CARRIERS, ELECTRICITY, Floats, Ints, Plant, Unit
 from .converters import unlocks_s
 from .routing import members
-from .tally import COST, DEMANDED, HEAD, INDICES, operating_cost
+from .tally import COST, DEMANDED, HEAD, INDICES, tally
 
+_tally = kernel(tally.python)
 _METER_STATE = 4
 UNIT_STATE, PART_STATE = 7, _METER_STATE + 2 + pl.PERIODS
 SLOW_STATE = 4  # more, for a unit that is staged or has its heat apart
 
 
 class Trail(NamedTuple):
-    """The run without failures, at the start of each step and at its end."""
+    """The run without failures, with a *mark* at the start of every so many steps."""
 
-    states: Floats  # step, the units' and then the parts' state
-    sums: Floats  # step, the cost so far, each demand's energy, and the load lost
+    stride: int  # steps from mark to mark
+    states: Floats  # mark, what the future depends on
+    sums: Floats  # mark, what the run so far adds to a row of totals
+    lost_kwh: Floats  # step, carrier
     clear_to: Ints  # step -> the first step from it on in which load is lost
 
 
@@ -42,7 +45,10 @@ def _held(state: Floats, place: int, value: float, keeping: bool) -> bool:
 @kernel
 def _state(p: Plant, state: Floats, loading: bool, comparing: bool) -> bool:
     """Save the state that the future depends on, load it, or say whether the plant is in it."""
-    same, place, now_s = True, 0, p.clock[0].now_s
+    same, place, now_s = True, len(p.was_short), p.clock[0].now_s
+    for row in range(len(p.was_short)):
+        same &= _held(state, row, 1.0 * p.was_short[row], loading or comparing)
+        p.was_short[row] = state[row] > 0.0 if loading else p.was_short[row]
     for index in range(len(p.parts)):
         part = p.parts[index]
         if part.role == pl.EXCHANGE:
@@ -98,15 +104,10 @@ def _slow_state(unit: Unit, now_s: float, state: Floats, place: int, loading: bo
 
 @kernel
 def leave_trail(p: Plant, trail: Trail) -> None:
-    step = p.clock[0].step
-    _state(p, trail.states[step], False, False)
-    trail.sums[step, 0], column, lost_kwh = operating_cost(p), 1, 0.0
-    for index in range(len(p.parts)):
-        if p.parts[index].role == pl.DEMAND:
-            trail.sums[step, column] = p.totals[index, pl.POTENTIAL]
-            lost_kwh += p.totals[index, pl.MISSED]
-            column += 1
-    trail.sums[step, column] = lost_kwh
+    if p.clock[0].step % trail.stride == 0:
+        mark = p.clock[0].step // trail.stride
+        _state(p, trail.states[mark], False, False)
+        _tally(p, trail.sums[mark])
 
 
 @kernel
@@ -121,17 +122,21 @@ def is_whole(h: History) -> bool:
 def rejoin(p: Plant, h: History, trail: Trail, until_s: float, row: Floats) -> bool:
     """At the start of a step, jump along the trail toward `until_s` if the plant is on it."""
     clock = p.clock[0]
-    step = clock.step
-    stop = min(int(min(until_s, clock.steps * clock.step_s) / clock.step_s), trail.clear_to[step])
-    if stop < step + 2 or not is_whole(h) or not _state(p, trail.states[step], False, True):
+    step, mark = clock.step, clock.step // trail.stride
+    last = int(min(until_s, clock.steps * clock.step_s) / clock.step_s) // trail.stride
+    stop = last * trail.stride
+    if step % trail.stride != 0 or stop < step + 2 or not is_whole(h) or not _state(p, trail.states[mark], False, True):
         return False
-    row[COST] += trail.sums[stop, 0] - trail.sums[step, 0]
-    for column in range(1, len(trail.sums[0]) - 1):
-        row[HEAD + INDICES * (len(CARRIERS) + column - 1) + DEMANDED] += (
-            trail.sums[stop, column] - trail.sums[step, column]
-        )
+    for total in range(len(row)):
+        row[total] += trail.sums[last, total] - trail.sums[mark, total]
+    while trail.clear_to[step] < stop:
+        step = trail.clear_to[step]
+        for carrier in range(len(CARRIERS)):
+            p.risk[p.cells[step], carrier] += trail.lost_kwh[step, carrier]
+            p.blame[len(p.parts)] += trail.lost_kwh[step, carrier]
+        step += 1
     _move_clock(p, stop * clock.step_s)
-    _state(p, trail.states[stop], True, False)
+    _state(p, trail.states[last], True, False)
     return True
 
 

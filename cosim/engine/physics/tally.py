@@ -8,6 +8,11 @@ from ..plant import CARRIERS, Floats, Plant
 COST, BALANCE_ERROR = range(2)
 HOURS, ENERGY, SPELLS, DEMANDED = range(4)
 HEAD, INDICES = 2, 4
+# The totals that `tally` works out from the others in the row, so that these must not be in it beforehand.
+DERIVED = (
+    BALANCE_ERROR,
+    *(HEAD + INDICES * carrier + n for carrier in range(len(CARRIERS)) for n in (ENERGY, DEMANDED)),
+)
 
 
 @kernel
