@@ -98,9 +98,23 @@ class TwoStageProgramme:
         self._pay([(curtailed, 1.0)], self.inputs[:, index, pl.PENALTY])
         self._renewable += [(taken, 1.0)] * bool(part.carrier == ELECTRICITY)
 
+    def _wanted_kw(self, index: int) -> Floats:
+        return sum((np.asarray(kw) for _, kw in self._size(index, "level")), np.zeros(len(self.hours)))
+
+    def _most_bought_kw(self, tie: int) -> Floats:
+        """In each interval, no more than all else on the tie's carrier can take. The less, the tighter the relaxation."""
+        own, kw = self.plant.parts[tie], np.zeros(len(self.hours))
+        for index, part in enumerate(self.plant.parts):
+            if part.role == pl.DEMAND and part.carrier == own.carrier:
+                kw += self._wanted_kw(index)
+            elif index != tie and part.carrier == own.carrier:
+                lost = 2 * (1 - part.out_efficiency) * (part.role == pl.LINK)  # both ways
+                kw += (part.stop - part.first) * (part.intake_kw + part.max_kw * (self._ratios[index] + lost))
+        return kw.clip(max=min((own.stop - own.first) * own.max_kw, self._ample_kw))
+
     def _demand(self, index: int) -> None:
         part, voll = self.plant.parts[index], self.inputs[:, index, pl.PENALTY]
-        wanted_kw = sum((np.asarray(kw) for _, kw in self._size(index, "level")), np.zeros(len(voll)))
+        wanted_kw = self._wanted_kw(index)
         least_kw = wanted_kw * (1 - part.tolerance)
         served, shed = self.programme.columns(least_kw), self.programme.columns(least_kw)
         self.programme.rows([(served, 1), (shed, 1)], least_kw, least_kw)
@@ -200,9 +214,7 @@ class TwoStageProgramme:
         if len(at := np.flatnonzero((sell > buy + self._price(index) + prices[:1].sum()) & (part.intake_kw > 0))):
             buying = programme.columns(1.0, whole=True, count=len(at))  # or it would buy in order to sell
             self._switches.trades.append((buying, bought[at], sold[at]))
-            programme.rows(
-                [(bought[at], 1), (buying, -min(units * part.max_kw, self._ample_kw))], high=0, count=len(at)
-            )
+            programme.rows([(bought[at], 1), (buying, -self._most_bought_kw(index)[at])], high=0, count=len(at))
             programme.rows(
                 [(sold[at], 1), (buying, units * part.intake_kw)], high=units * part.intake_kw, count=len(at)
             )
