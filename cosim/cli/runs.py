@@ -5,7 +5,21 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from .common import Json, Nominal, Out, Sample, Seed, Set, Source, draws, finish, overrides, progress_bar, target
+from .common import (
+    Json,
+    Nominal,
+    Out,
+    Sample,
+    Scheduler,
+    Seed,
+    Set,
+    Source,
+    draws,
+    finish,
+    overrides,
+    progress_bar,
+    target,
+)
 
 
 def run(
@@ -45,6 +59,10 @@ def compare(
     samples: Annotated[int, typer.Option(metavar="N", min=1, help="Histories to meet, for paired differences.")] = 1,
     nominal: Nominal = False,
     bound: Annotated[bool, typer.Option(help="Work out the perfect-foresight bound.")] = True,
+    workers: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Local processes. Run times then compare less well.")
+    ] = 1,
+    scheduler: Scheduler = None,
     changes: Set = None,
     seed: Seed = None,
     out: Out = None,
@@ -59,5 +77,7 @@ def compare(
     names = None if strategies is None else [name.strip() for name in strategies.split(",") if name.strip()]
     out = target(out, as_json, scenario, "compare")
     with progress_bar() as progress:
-        result = study(loaded, names, samples=samples, bound=bound, progress=progress)
+        result = study(
+            loaded, names, samples=samples, bound=bound, workers=workers, scheduler=scheduler, progress=progress
+        )
     finish(result, comparison_report, out, as_json)

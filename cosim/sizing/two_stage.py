@@ -102,7 +102,7 @@ class TwoStageProgramme:
         return sum((np.asarray(kw) for _, kw in self._size(index, "level")), np.zeros(len(self.hours)))
 
     def _most_bought_kw(self, tie: int) -> Floats:
-        """In each interval, no more than all else on the tie's carrier can take. The less, the tighter the relaxation."""
+        """What all else on the tie's carrier can take, by interval. The less it is, the tighter the relaxation."""
         own, kw = self.plant.parts[tie], np.zeros(len(self.hours))
         for index, part in enumerate(self.plant.parts):
             if part.role == pl.DEMAND and part.carrier == own.carrier:

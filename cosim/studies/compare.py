@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from ..scenario.loading import load
 from ..scenario.model import Scenario
 from ..scenario.strategy import Strategy
 from .run import run
+from .workers import Crew, Parcel
 
 _SAME_KWH = 1e-4
 
@@ -29,37 +32,74 @@ def compare(
     seed: int | None = None,
     nominal: bool | None = None,
     bound: bool = True,
+    workers: int | None = 1,
+    scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
     """Run each strategy on the same samples. The first is the one that differences are taken from.
 
-    By default these are the scenario's own strategy, its `strategies`, and `milp`.
+    By default these are the scenario's own strategy, its `strategies`, and `milp`. Runs are made one at a time, so that
+    their times compare, unless `workers` (None for every core) or a Dask `scheduler` is given.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
     scenario = scenario.override({k: v for k, v in {"seed": seed, "nominal": nominal}.items() if v is not None})
     if samples < 1 or (samples > 1 and scenario.nominal):
         raise InputError("samples must be at least 1, and just 1 for a nominal run, which has no random draws")
     variants = {name: scenario._under(strategy) for name, strategy in _named(scenario, strategies).items()}
-    for design in [Design(variant) for variant in variants.values()]:  # every fault first, and then the compiling
-        Microgrid(design).step()
-    firsts: dict[str, Result] = {}
-    rows: list[dict[str, Any]] = []
-    bounds = []
+    designs = [Design(variant) for variant in variants.values()]  # every fault first
     modelled = [name for name, device in scenario.devices.items() if not device._compiles]
     unbounded, bound = bound and modelled, bound and not modelled
-    for n in range(samples):
-        sample = scenario.sample + n
-        bounds.append(perfect_foresight(scenario.model_copy(update={"sample": sample})) if bound else None)
-        for name, variant in variants.items():
-            began = time.perf_counter()
-            result = run(variant, sample=sample, progress=_within(progress, len(rows), samples * len(variants)))
-            figures = _figures(result, bounds[-1]) | {"run_time_s": time.perf_counter() - began}
+    numbers = range(scenario.sample, scenario.sample + samples)
+    runs = [(name, sample) for sample in numbers for name in variants]
+    here = workers == 1 and scheduler is None
+    with ExitStack() as stack:
+        if here:
+            for design in designs:  # so that no run's time holds the compiling
+                Microgrid(design).step()
+            bounds = [_bound(scenario, sample) for sample in numbers if bound]
+            done = (_timed(variants[k], s, _within(progress, n, len(runs))) for n, (k, s) in enumerate(runs))
+        else:
+            parcels = tuple((name, Parcel(variant)) for name, variant in variants.items())
+            crew = stack.enter_context(
+                Crew(Parcel(scenario), _Runner, parcels, None if scheduler and workers == 1 else workers, scheduler)
+            )
+            bounds = list(crew.in_order((None, sample) for sample in numbers if bound))
+            done = (found for found in crew.in_order(runs))
+        firsts: dict[str, Result] = {}
+        rows: list[dict[str, Any]] = []
+        for (name, sample), (result, seconds) in zip(runs, done, strict=True):
+            figures = _figures(result, bounds[sample - numbers.start] if bound else None) | {"run_time_s": seconds}
             rows.append({"strategy": name, "sample": sample, **figures, "warnings": result.summary["warnings"]})
-            firsts.setdefault(name, result)
-    summary = _summary(firsts, rows, bounds if bound else [])
+            if name not in firsts:
+                firsts[name] = replace(result, _source=variants[name].override({"sample": sample}))
+            if progress and not here:
+                progress(len(rows), len(runs))
+    summary = _summary(firsts, rows, bounds)
     if unbounded:
         summary["warnings"].append(f"there is no perfect-foresight bound, since {modelled[0]} has a model of its own")
     return Comparison.of(summary, rows, firsts)
+
+
+def _bound(scenario: Scenario, sample: int) -> dict[str, Any] | None:
+    return perfect_foresight(scenario.model_copy(update={"sample": sample}))
+
+
+def _timed(variant: Scenario, sample: int, progress: Callable[[int, int], None] | None = None) -> tuple[Result, float]:
+    began = time.perf_counter()
+    return run(variant, sample=sample, progress=progress), time.perf_counter() - began
+
+
+class _Runner:
+    """What a worker does: a strategy's run, or with no name the bound."""
+
+    def __init__(self, scenario: Scenario, *variants: tuple[str, Parcel]) -> None:
+        self._scenario, self._variants = scenario, dict(variants)
+
+    def run(self, name: str | None, sample: int) -> Any:
+        if name is None:
+            return _bound(self._scenario, sample)
+        result, seconds = _timed(self._variants[name].scenario(), sample)
+        return replace(result, _source=Path()), seconds  # the worker's scenario names files that only it has
 
 
 def _named(

@@ -16,6 +16,7 @@ from ..scenario.loading import load
 from ..scenario.model import Scenario
 from ..scenario.overrides import resolve
 from ..scenario.schema import format_duration, parse_duration, suggest
+from .workers import Crew, Parcel
 
 Cell = str | float | None
 _MOVES = {"-20 %": 0.8, "+20 %": 1.2}
@@ -76,6 +77,18 @@ def paper_named(name: str) -> Paper:
     return paper
 
 
+class _Trials:
+    """What a worker does: a study's findings and warnings, with some inputs moved."""
+
+    def __init__(self, scenario: Scenario, name: str, quick: bool) -> None:
+        self._scenario, self._paper, self._quick = scenario, paper_named(name), quick
+
+    def run(self, keys: Sequence[str], factor: float) -> tuple[list[dict[str, Any]], list[str]]:
+        trial = Bench(self._scenario.override(scaled(self._scenario, keys, factor)), self._quick, True, {"workers": 1})
+        self._paper.study(trial)
+        return trial.findings, trial.warnings
+
+
 def reproduce(
     name: str,
     overrides: Mapping[str, object] | None = None,
@@ -100,13 +113,12 @@ def reproduce(
         trials = {f"{what} {move}": (keys, by) for what, keys in paper.assumed.items() for move, by in _MOVES.items()}
         if paper.coarse and not quick:  # so that what the coarseness changes is not put down to an input
             trials = {"the coarser search alone": ((), 1.0), **trials}
-        for label, (keys, factor) in trials.items():
-            trial = Bench(coarse.override(scaled(coarse, keys, factor)), quick, True, spread)
-            paper.study(trial)
-            moved[label] = [{key: found[key] for key in ("ours", "holds")} for found in trial.findings]
-            bench.warnings += [f"with {label}, {each}" for each in trial.warnings if _OUT_OF_TIME.search(each)]
-            if progress:
-                progress(len(moved), len(trials))
+        with Crew(Parcel(coarse), _Trials, (name, quick), workers, scheduler) as crew:
+            for label, (findings, doubts) in zip(trials, crew.in_order(trials.values()), strict=True):
+                moved[label] = [{key: found[key] for key in ("ours", "holds")} for found in findings]
+                bench.warnings += [f"with {label}, {each}" for each in doubts if _OUT_OF_TIME.search(each)]
+                if progress:
+                    progress(len(moved), len(trials))
         for n, finding in enumerate(bench.findings):
             finding["changes_with"] = [label for label in moved if moved[label][n]["holds"] != finding["holds"]]
     warnings = ["this is the quick form, whose figures say nothing of the paper"] * quick

@@ -16,31 +16,42 @@ _SHARES = (0, 0.5, 1)
 _FOLLOWING = {"follow_electric": (704, 468, 439), "follow_thermal": (754, 565, 523)}  # table 5
 
 
-def _run(bench: Bench, name: str, changes: dict[str, object]) -> cosim.Result:
-    result = cosim.run(bench.case(name, changes), nominal=True)
-    bench.heed(name, result.summary)
-    if (lost_kwh := result.summary["unpriced_unserved_kwh"]) > 1e-3:
-        bench.warnings.append(f"{name}: sheds {lost_kwh:.3g} kWh, which its cost leaves out")
-    return result
+def _runs(bench: Bench, changes: dict[str, dict[str, object]]) -> dict[str, cosim.Result]:
+    """Cases that differ only in their strategy."""
+    strategies = {name: bench.case(name, each).strategy for name, each in changes.items()}
+    results = cosim.compare(bench.scenario, strategies, nominal=True, bound=False, **bench.spread).results
+    for name, result in results.items():
+        bench.heed(name, result.summary)
+        if (lost_kwh := result.summary["unpriced_unserved_kwh"]) > 1e-3:
+            bench.warnings.append(f"{name}: sheds {lost_kwh:.3g} kWh, which its cost leaves out")
+    return results
+
+
+def _cases(bench: Bench) -> dict[str, dict[str, object]]:
+    """The quick ones first."""
+    cases: dict[str, dict[str, object]] = {
+        f"{rule} {share}": {"strategy": {"type": rule, "electric_cooling_share": share}}
+        for rule in _FOLLOWING
+        for share in _SHARES
+    }
+    own = bench.scenario.strategy.model_dump(mode="json", exclude_none=True)["confidence"]
+    for n, name in enumerate(_LEVELS):  # at a confidence of a half, no reserve is held
+        cases[name] = {
+            "strategy.confidence": {carrier: own[carrier] for carrier in _CARRIERS[:n]} or {"electricity": 0.5}
+        }
+    swarm = {
+        "strategy.solver": "pso",
+        "strategy.swarm": {"particles": 6, "iterations": 3} if bench.quick else None,
+        "strategy.gap": 1,  # of the MILP that is solved beside the swarm, which is not used here
+    }
+    return cases | {f"{name} by PSO": cases[name] | swarm for name in _LEVELS if not bench.findings_only}
 
 
 def study(bench: Bench) -> None:
-    own = bench.scenario.strategy.model_dump(mode="json", exclude_none=True)
-    # At a confidence of a half, no reserve is held.
-    confidences = [
-        {carrier: own["confidence"][carrier] for carrier in _CARRIERS[:n]} or {"electricity": 0.5} for n in range(4)
-    ]
-    planned = [_run(bench, name, {"strategy.confidence": c}) for name, c in zip(_LEVELS, confidences, strict=True)]
+    results = _runs(bench, _cases(bench))
+    planned = [results[name] for name in _LEVELS]
     costs = [result.cost["operating"] for result in planned]
-    following = {
-        rule: [
-            _run(bench, f"{rule} {share}", {"strategy": {"type": rule, "electric_cooling_share": share}}).cost[
-                "operating"
-            ]
-            for share in _SHARES
-        ]
-        for rule in _FOLLOWING
-    }
+    following = {rule: [results[f"{rule} {share}"].cost["operating"] for share in _SHARES] for rule in _FOLLOWING}
     claim = "Cost rises as power, heat and cooling become uncertain"
     bench.finding(claim, listed(list(_LEVELS.values())), listed(costs), rising(costs))
     for rule, printed in _FOLLOWING.items():
@@ -52,15 +63,7 @@ def study(bench: Bench) -> None:
         )
     if bench.findings_only:
         return
-    swarm: dict[str, object] = {
-        "strategy.solver": "pso",
-        "strategy.swarm": {"particles": 6, "iterations": 3} if bench.quick else None,
-    }
-    swarm["strategy.gap"] = 1  # of the MILP that is solved beside the swarm, which is not used here
-    swarmed = [
-        _run(bench, f"{n} by PSO", {"strategy.confidence": c, **swarm})
-        for n, c in zip(_LEVELS, confidences, strict=True)
-    ]
+    swarmed = [results[f"{name} by PSO"] for name in _LEVELS]
     rows: list[list[Cell]] = [
         [
             name.capitalize(),

@@ -59,6 +59,18 @@ def test_all_meet_the_same_draws_and_differences_are_paired(here):
     assert cosim.run(opened.results["short"].scenario).cost.equals(result.results["short"].cost)
 
 
+def test_workers_change_nothing_but_the_times(here):
+    (here / "load.csv").write_text("40\n" * 24)
+    plant, steps = scenario(FAILING, 24).override({"site.demand_kw": {"file": "load.csv"}, "sample": 2}), []
+    one = cosim.compare(plant, samples=3)
+    two = cosim.compare(plant, samples=3, workers=2, progress=lambda *step: steps.append(step))
+    pd.testing.assert_frame_equal(*(each.samples.drop(columns="run_time_s") for each in (one, two)))
+    assert (one.summary["strategies"], one.summary["bound"]) == (two.summary["strategies"], two.summary["bound"])
+    assert steps == [(n, 6) for n in range(1, 7)]
+    two.save("out")
+    assert cosim.run(next(here.glob("out/*milp/scenario.yaml"))).series.equals(one.results["milp"].series)
+
+
 def test_the_command_gives_each_strategys_own_summary(command):
     day = ("island", "--set", "time.duration=1d", "--nominal", "--json")
     compared = json.loads(command("compare", *day, "--strategies", "follow_electric,heat_pump_first").out)

@@ -138,9 +138,11 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_dies(here, tmp_path_facto
         with Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
         spread = cosim.reliability(fragile(here), samples=24, scheduler=address).summary
+        compared = cosim.compare("evening-trip", ["follow_electric"], bound=False, scheduler=address)
     finally:
         for process in processes:
             process.kill()
             process.wait()
     assert (here / "died").exists()
     assert spread == cosim.reliability(fragile(here), samples=24, workers=1).summary
+    assert compared.results["follow_electric"].summary == cosim.run("evening-trip", strategy="follow_electric").summary
