@@ -55,11 +55,9 @@ class Reproduction(Reported):
 def sensitivity_of(finding: dict[str, Any]) -> str:
     if finding["changes_with"] is None:
         return ""
-    return (
-        "Changes with " + ", ".join(finding["changes_with"]) + "."
-        if finding["changes_with"]
-        else "No input changes that."
-    )
+    changing, unknown = (", ".join(finding.get(key) or ()) for key in ("changes_with", "no_result_with"))
+    said = f"Changes with {changing}." if changing else f"No {'other ' * bool(unknown)}input changes that."
+    return f"No result with {unknown}. {said}" if unknown else said
 
 
 def printed_table(each: dict[str, Any]) -> Group:

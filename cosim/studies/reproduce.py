@@ -50,7 +50,8 @@ class Bench:
         self.tables.append({"title": title, "columns": list(columns), "rows": list(map(list, rows)), "note": note})
 
     def finding(self, claim: str, paper: str, ours: str, holds: bool) -> None:
-        self.findings.append({"claim": claim, "paper": paper, "ours": ours, "holds": bool(holds), "changes_with": None})
+        found = {"claim": claim, "paper": paper, "ours": ours, "holds": bool(holds)}
+        self.findings.append(found | {"changes_with": None, "no_result_with": None})
 
     def figure(
         self, title: str, kind: str, x: Sequence[Cell], unit: str, series: Mapping[str, Sequence[float]]
@@ -83,9 +84,13 @@ class _Trials:
     def __init__(self, scenario: Scenario, name: str, quick: bool) -> None:
         self._scenario, self._paper, self._quick = scenario, paper_named(name), quick
 
-    def run(self, keys: Sequence[str], factor: float) -> tuple[list[dict[str, Any]], list[str]]:
-        trial = Bench(self._scenario.override(scaled(self._scenario, keys, factor)), self._quick, True, {"workers": 1})
-        self._paper.study(trial)
+    def run(self, keys: Sequence[str], factor: float) -> tuple[list[dict[str, Any]], list[str]] | str:
+        """Or why the study has no result, such as that no design meets its limits."""
+        try:
+            moved = self._scenario.override(scaled(self._scenario, keys, factor))
+            self._paper.study(trial := Bench(moved, self._quick, True, {"workers": 1}))
+        except InputError as error:
+            return str(error)
         return trial.findings, trial.warnings
 
 
@@ -107,20 +112,7 @@ def reproduce(
     scenario = load(bundled()[name], {**(paper.quick if quick else {}), **(overrides or {})})
     bench = Bench(scenario, quick, False, spread)
     paper.study(bench)
-    moved = None
-    if sensitivity:
-        moved, coarse = {}, scenario if quick else scenario.override(paper.coarse)
-        trials = {f"{what} {move}": (keys, by) for what, keys in paper.assumed.items() for move, by in _MOVES.items()}
-        if paper.coarse and not quick:  # so that what the coarseness changes is not put down to an input
-            trials = {"the coarser search alone": ((), 1.0), **trials}
-        with Crew(Parcel(coarse), _Trials, (name, quick), workers, scheduler) as crew:
-            for label, (findings, doubts) in zip(trials, crew.in_order(trials.values()), strict=True):
-                moved[label] = [{key: found[key] for key in ("ours", "holds")} for found in findings]
-                bench.warnings += [f"with {label}, {each}" for each in doubts if _OUT_OF_TIME.search(each)]
-                if progress:
-                    progress(len(moved), len(trials))
-        for n, finding in enumerate(bench.findings):
-            finding["changes_with"] = [label for label in moved if moved[label][n]["holds"] != finding["holds"]]
+    moved = _move_inputs(bench, name, progress) if sensitivity else None
     warnings = ["this is the quick form, whose figures say nothing of the paper"] * quick
     warnings += [f"the inputs are not the bundled ones: {', '.join(overrides)} changed"] if overrides else []
     summary = {"format": FORMAT, "name": scenario.name, "study": name, "authors": paper.authors, "title": paper.title}
@@ -131,6 +123,31 @@ def reproduce(
         files |= {f"{folder}/{file}": data for file, data in scenario_files(each).items()}
     rest = {"sensitivity": moved, "warnings": [*warnings, *dict.fromkeys(bench.warnings)]}
     return Reproduction(summary | results | rest, files)
+
+
+def _move_inputs(
+    bench: Bench, name: str, progress: Callable[[int, int], None] | None
+) -> dict[str, list[dict[str, Any]]]:
+    """Each move's findings. What they show is also noted on the bench."""
+    paper, moved = paper_named(name), dict[str, list[dict[str, Any]]]()
+    coarse = bench.scenario if bench.quick else bench.scenario.override(paper.coarse)
+    trials = {f"{what} {move}": (keys, by) for what, keys in paper.assumed.items() for move, by in _MOVES.items()}
+    if paper.coarse and not bench.quick:  # so that what the coarseness changes is not put down to an input
+        trials = {"the coarser search alone": ((), 1.0), **trials}
+    with Crew(Parcel(coarse), _Trials, (name, bench.quick), **bench.spread) as crew:
+        for label, found in zip(trials, crew.in_order(trials.values()), strict=True):
+            if isinstance(found, str):
+                moved[label] = [{"ours": None, "holds": None} for _ in bench.findings]
+                bench.warnings.append(f"with {label}, there is no result: {found}")
+            else:
+                moved[label] = [{key: finding[key] for key in ("ours", "holds")} for finding in found[0]]
+                bench.warnings += [f"with {label}, {each}" for each in found[1] if _OUT_OF_TIME.search(each)]
+            if progress:
+                progress(len(moved), len(trials))
+    for n, finding in enumerate(bench.findings):
+        finding["changes_with"] = [label for label in moved if moved[label][n]["holds"] is (not finding["holds"])]
+        finding["no_result_with"] = [label for label in moved if moved[label][n]["holds"] is None]
+    return moved
 
 
 def scaled(scenario: Scenario, keys: Sequence[str], factor: float) -> dict[str, object]:

@@ -47,10 +47,11 @@ def study(bench: Bench) -> None:
     sized = [bench.heed(name, cosim.size(case, method="milp", **bench.spread).summary) for name, case in cases.items()]
     without, stored = ours = [_column(summary) for summary in sized]
     claim = "A heat store lowers the net present cost"
+    gap = max(summary["milp"]["gap"] or 0 for summary in sized)
     bench.finding(
         claim,
         change(_PRINTED[0][5], _PRINTED[1][5]),
-        change(without[5], stored[5]),
+        f"{change(without[5], stored[5])}, each proved to within {100 * gap:.1f} %",
         less(stored[5], without[5]) and stored[4] > 0,
     )
     claim, found = (

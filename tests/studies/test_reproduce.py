@@ -76,6 +76,18 @@ def test_the_sensitivity_names_the_moves_that_change_a_verdict(monkeypatch):
     assert [float(moved[0]["ours"]) for moved in summary["sensitivity"].values()] == [16, 24, 20, 20]
 
 
+def test_a_move_that_leaves_no_design_costs_the_others_nothing(monkeypatch):
+    def study(bench):
+        if (rating_kw := bench.scenario.devices["diesel"].rated_kw) < 20:
+            raise cosim.InputError("no design meets the limits")
+        bench.finding("It is over 22 kW", "", str(rating_kw), rating_kw > 22)
+
+    monkeypatch.setattr(reproduce, "paper_named", lambda name: Paper("", "", study, {"it": ["diesel.rated_kw"]}, {}))
+    result = cosim.reproduce("mip-operation", sensitivity=True, workers=1)
+    assert result.summary["warnings"] == ["with it -20 %, there is no result: no design meets the limits"]
+    assert "No result with it -20 %. Changes with it +20 %." in " ".join(repr(result).split())
+
+
 def test_moves_scale_series_durations_and_tables():
     inertia, pumps = cosim.load("inertia-sizing"), cosim.load("heat-pump-sizing")
     moved = inertia.override(scaled(inertia, ["power.demand_kw", "mgt.time_constant"], 1.2))
