@@ -81,6 +81,7 @@ class FirstStage:
         self._top = _sizes(layout, days)
         self._one = programme.columns(1.0, 1.0, count=1)
         self._columns = {axis.key: self._add_key(axis) for axis in lattice.axes}
+        self.below_top = np.concatenate(list(self._columns.values()))
         self._bought: dict[Node, Ints] = {}
         self._cuts: dict[Node, list[tuple[Ints, dict[str, Floats]]]] = {}  # a column for each unit, and what it takes
         for axis in (axis for axis in lattice.axes if axis.is_count):

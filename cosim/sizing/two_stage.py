@@ -274,7 +274,9 @@ class TwoStageProgramme:
         weights = costs + self.programme.vector(
             self._as_if_served(np.array([self._dearest(n) for n in range(len(self.plant.parts))]))
         )
-        (x, bound, timed_out), rounded = self._switches.minimise(self.programme, weights, self.settings)
+        (x, bound, timed_out), rounded = self._switches.minimise(
+            self.programme, weights, self.first.below_top, self.settings
+        )
         if x is None and bound < INFINITY:
             raise CosimError("the programme found no design in its time; raise sizing.milp.time_limit, or keep fewer")
         found = {"scenarios": self.settings.scenarios, "kept": self.shape[0], "typical_days": self.shape[1]}

@@ -140,3 +140,25 @@ def test_switches_that_are_settled_from_the_relaxation_bracket_the_optimum(monke
     assert found["annual_cost"] * (1 - found["gap"]) < whole["annual_cost"]
     assert (found["design"], found["annual_cost"]) == (whole["design"], pytest.approx(whole["annual_cost"]))
     assert any("proved to within" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("demand_kw", "capex_per_kw", "import_kw", "sell_per_kwh"),
+    [([20, 70], 100, 100, 0.15), ([80, 50], 500, 40, 0.2)],
+    ids=["from the smallest plant", "from the largest"],
+)
+def test_an_optimum_that_is_not_next_to_the_relaxations_is_found(
+    demand_kw, capex_per_kw, import_kw, sell_per_kwh, monkeypatch
+):
+    grid = {"type": "grid", "import_kw": import_kw, "export_kw": 200, "buy_per_kwh": 0.05, "sell_per_kwh": sell_per_kwh}
+    devices = {
+        "site": load({"daily": demand_kw * 12}, voll_per_kwh=3),
+        "mgt": turbine(capex_per_kw=capex_per_kw, om_per_kwh=0.12),
+        "grid": grid,
+    }
+    search = devices, {"mgt.rated_kw": {"min": 0, "max": 300}}, {}, 24
+    whole = sized(*search, milp={"gap": 0})["milp"]
+    monkeypatch.setattr(switches, "_FEW", 0)
+    found = sized(*search, milp={"gap": 0})["milp"]
+    assert (whole["rounded"], found["rounded"]) == (False, True)
+    assert (found["design"], found["annual_cost"]) == (whole["design"], pytest.approx(whole["annual_cost"]))
