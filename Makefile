@@ -7,7 +7,7 @@ BIN = $(VENV)/bin
 # How tests are shared among workers. By groups, only one worker waits for the compiled driver to compile.
 SHARING ?= loadgroup
 
-.PHONY: run test lint docs bench bench-dispatch bench-failures bench-pages bench-sizing bench-links bench-frequency
+.PHONY: run test lint docs bench bench-dispatch bench-failures bench-pages bench-sizing bench-studies bench-links bench-frequency
 
 run: $(VENV)/.has-test
 	$(BIN)/cosim run island
@@ -38,6 +38,9 @@ bench-pages: $(VENV)/.has-test
 
 bench-sizing: $(VENV)/.has-test
 	$(BIN)/python tests/benchmarks/sizing.py
+
+bench-studies: $(VENV)/.has-test
+	$(BIN)/python tests/benchmarks/studies.py
 
 bench-links: $(VENV)/.has-test
 	$(BIN)/python tests/benchmarks/links.py
