@@ -12,7 +12,7 @@ import cosim
 from cosim.dispatch.bound import perfect_foresight
 from cosim.engine.design import Design
 from cosim.engine.layout import Layout
-from cosim.sizing.floors import has_fixed_demand
+from cosim.sizing.capacity import has_fixed_demand
 
 from plants import QUICK_PLANS, RULES, RandomPlant, column, hourly, load, scenario, schedule, simulate
 
