@@ -1,6 +1,6 @@
 """What the studies say and draw alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 import cosim
@@ -31,10 +31,9 @@ def listed(values: Sequence[float], between: str = ", ") -> str:
 
 
 def draw_balance(bench: Bench, title: str, result: cosim.Result, carrier: str) -> None:
-    """What each device gives to a carrier and takes from it, hour by hour."""
-    flows: Mapping[str, Sequence[float]] = {
-        name: result.series[column].tolist()
-        for name in result.summary["devices"]
-        if (column := f"devices.{name}.{carrier}_kw") in result.series and result.series[column].abs().max() > 1e-6
-    }
+    """What each device gives to a carrier and takes from it, and what is dumped, hour by hour."""
+    columns = {name: f"devices.{name}.{carrier}_kw" for name in result.summary["devices"]}
+    every = {name: result.series[column] for name, column in columns.items() if column in result.series}
+    every["dumped"] = -result.series[f"carriers.{carrier}.dumped_kw"]
+    flows = {name: kw.tolist() for name, kw in every.items() if kw.abs().max() > 1e-6}
     bench.figure(title, "stack", list(range(1, len(result.series) + 1)), "kW", flows)

@@ -97,7 +97,10 @@ def _simulated(bench: Bench, sized: list[dict[str, Any]], ours: list[list[float]
     lole = {
         f"{case.split()[0].capitalize()}, {how}": [figures[key] for key in ("electricity.lole_h", "heat.lole_h")]
         for case, summary in zip(_CASES, sized, strict=True)
-        for how, figures in (("reduced", summary["milp"]["limits"]), ("sequential", summary["best"]["limits"]))
+        for how, figures in (
+            ("reduced", summary["milp"]["limits"]),
+            ("sequential", {key: found["mean"] for key, found in summary["best"]["check"]["limits"].items()}),
+        )
     }
     bench.figure("What reduction hides", "bars", ["Electricity", "Heat"], "LOLE, h a year", lole)
 

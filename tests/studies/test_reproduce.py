@@ -49,6 +49,10 @@ def test_a_quick_form_gives_findings_tables_and_cases_that_open(name, command, h
     assert "quick form" in summary["warnings"][0]
     assert all(finding["claim"] in " ".join(repr(opened).split()) for finding in summary["findings"])
     assert all(len(frame) for frame in opened.tables.values())
+    for figure in (each for each in summary["figures"] if each["kind"] == "stack"):
+        assert list(map(sum, zip(*figure["series"].values(), strict=True))) == pytest.approx(
+            [0] * len(figure["x"]), abs=1e-4
+        )
     assert len([cosim.load(case) for case in (here / "out/cases").glob("*/scenario.yaml")]) >= 2
 
 

@@ -47,6 +47,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
     bold: Sequence[int] = ()  # rows
+    prose: bool = False  # whether its text is sentences, and not names with their keys
 
 
 class Heading(str):

@@ -6,7 +6,7 @@ from ..outline import Outline
 from ..reproduction import printed_table, reproduction_report, sensitivity_of
 from .diagram import diagram
 from .page import Block, Page, Plot, Table, Tile, as_printed
-from .style import ACCENT, PALETTE, SOFT, Paint, Trace, axis, figure, label, paints, text
+from .style import ACCENT, DUMPED, PALETTE, SOFT, Paint, Trace, axis, figure, label, paints, text
 
 if TYPE_CHECKING:
     from ..reproduction import Reproduction
@@ -17,7 +17,7 @@ _DASHES = ("solid", "dash", "dot", "dashdot")
 
 def reproduction_page(result: "Reproduction") -> Page:
     summary, outline = result.summary, Outline.read(result._files)
-    findings, colours = summary["findings"], paints(outline)
+    findings, colours = summary["findings"], {"dumped": DUMPED} | paints(outline)
     moved = summary["sensitivity"] is not None
     rows = [
         [each["claim"], "Holds" if each["holds"] else "Does not hold", each["paper"], each["ours"]]
@@ -26,7 +26,7 @@ def reproduction_page(result: "Reproduction") -> Page:
     ]
     headers = ["Finding", "On our inputs", "Paper", "Ours"] + ["With an assumed input 20 % off"] * moved
     sections: dict[str, list[Block]] = {
-        "Findings": [Table(headers, rows, len(headers))],
+        "Findings": [Table(headers, rows, len(headers), prose=True)],
         "Tables": as_printed(*map(printed_table, summary["tables"])),
         "Figures": [_plot(n, each, colours) for n, each in enumerate(summary["figures"], 1)],
         "Plant": diagram(outline),
