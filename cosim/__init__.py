@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from .studies.size import size
     from .studies.sweep import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BalanceError",
     "Comparison",

@@ -33,6 +33,8 @@ class Generator(Fired):
     """Cooling recovered for each kW of electricity in `cooling_months`, in place of `heat_to_power`."""
     cooling_months: Months = ()
     """The warm season."""
+    standby: bool = False
+    """Under every strategy it runs only for load that would otherwise be shed, so after the grid and the stores."""
     inertia_s: Amount | None = None
     """Inertia constant on `rated_kw`. It has no effect on a run."""
     droop: Positive | None = None
@@ -74,7 +76,7 @@ class Generator(Fired):
             "outputs_per_input": {"heat": per_fuel},
             "heat_time_constant": self.heat_time_constant,
         }
-        return [Converter(outputs=outputs, **recovery, **self.behaviour())]
+        return [Converter(outputs=outputs, standby=self.standby, **recovery, **self.behaviour())]
 
 
 class GasTurbine(Generator):

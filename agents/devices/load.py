@@ -38,8 +38,10 @@ class Load(Consumer):
     """Default: normal, and independent from step to step."""
     tolerance: Share = 0
     """A strategy may serve this share more or less than the demand, and none counts as unserved. Rules do not."""
+    backed_up: bool = True
+    """If not, it is shed, and counts as unserved, while its carrier has a grid tie and no working one reaches it."""
 
     def roles(self, site: Site) -> list[Demand]:
         demand_kw = site.series("demand_kw", self.demand_kw, "kW", 0)
-        role = self.demand(site, self.carrier, demand_kw)
+        role = replace(self.demand(site, self.carrier, demand_kw), backed_up=self.backed_up)
         return [replace(role, sigma_kw=self.forecast_sigma_kw, error=self.forecast_error, tolerance=self.tolerance)]

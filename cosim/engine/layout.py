@@ -99,6 +99,7 @@ class Layout:
             self._feed(index, pl.PENALTY, role.curtailment_per_kwh)
         elif isinstance(role, Demand):
             part.role, part.priority, part.tolerance = pl.DEMAND, role.priority, role.tolerance
+            part.needs_grid = not role.backed_up
             self._add_level(index, member, role)
             self._feed(index, pl.PENALTY, role.voll_per_kwh)
             if isinstance(role, Conditioning):
@@ -149,6 +150,7 @@ class Layout:
         )
         part.lead_s, part.min_up_s, part.min_down_s = map(seconds, (role.lead, role.min_up, role.min_down))
         part.reversible, part.start_cost, part.stop_cost = (role.reverse is not None, role.start_cost, role.stop_cost)
+        part.standby, part.own_priority = role.standby, role.priority is not None
         lay_starts(part, role)
         lay_lags(part, role, self._rates)
         field(self._ports, "shift")[index, pl.HEAT :] = len(self._units) * part.apart

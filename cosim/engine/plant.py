@@ -65,6 +65,10 @@ class Part:
     priority: float
     tolerance: float
     accepted: float  # the share of a demand below which load is unserved, during a segment
+    needs_grid: bool  # whether a demand is not backed up
+    cut_off: bool  # whether it is shed for that, since no working tie reaches it
+    standby: bool  # whether a converter runs only for load that would otherwise be shed
+    own_priority: bool  # whether a converter's priority was given, and not taken from its loads
 
     max_kw: float  # rating; discharge, import or line capacity
     min_kw: float
@@ -122,9 +126,11 @@ class Part:
     plan_kw: float  # the strategy's total, while it decides
     plan_by_unit: bool
     plan_reverse_kw: float
+    plan_sheds: bool  # whether all that a demand's set-point leaves out is unserved, whatever its tolerance
     floor_kw: float  # what a rule has settled on before it plans electricity
     asked_kw: float  # the total in force
     by_unit: bool
+    sheds: bool
 
     start_s: float  # from cold
     hot_start_s: float

@@ -82,6 +82,7 @@ class Demand:
     tolerance: Share = 0.0
     sigma_kw: Amount = 0.0
     error: ErrorShape | None = None
+    backed_up: bool = True  # if not, it is shed while its carrier has ties and no working one reaches it
 
     @property
     def level_kw(self) -> Varying:
@@ -107,6 +108,10 @@ class Conditioning(Demand):
     mass: Mass
     set_to_c: Varying
     ahead_to_c: Varying  # how far a plan may pre-heat or pre-cool
+
+    def __post_init__(self) -> None:
+        if not self.backed_up:
+            raise ValueError("backed_up is for a plain Demand")
 
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
@@ -143,6 +148,7 @@ class Converter:
     stop_cost: Money = 0.0
     initially_on: bool = False
     priority: int | None = None  # for its input in a shortage; None takes that of the loads it feeds
+    standby: bool = False  # it runs only for load that would otherwise be shed
 
     def __post_init__(self) -> None:
         if self.input and (self.fuel or min(map(CARRIERS.index, self.outputs)) <= CARRIERS.index(self.input)):

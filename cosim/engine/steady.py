@@ -11,6 +11,7 @@ _STEADY = {
     *("role", "first", "stop", "carrier", "bus", "far_bus", "supply", "curve_first", "curve_stop", "priority"),
     *("max_kw", "min_kw", "intake_kw", "reversible", "ramp_up_kw", "ramp_down_kw", "window", "scale", "sell_scale"),
     "room",  # NONE, unless it has a mass
+    "own_priority",
     *("capacity_kwh", "min_kwh", "max_kwh", "in_efficiency", "out_efficiency", "in_wear_per_kwh", "out_wear_per_kwh"),
 }
 _CARRIERS = {

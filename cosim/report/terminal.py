@@ -30,7 +30,11 @@ COSTS = {
     "total": "Total",
 }
 _ENERGY = {"electricity_kwh": "Electricity", "heat_kwh": "Heat", "cooling_kwh": "Cooling", "fuel_kwh": "Fuel"}
-_BY_CAUSE = {"  to lag": "unserved_lag_kwh", "  to lack of capacity": "unserved_capacity_kwh"}
+_BY_CAUSE = {
+    "  to lag": "unserved_lag_kwh",
+    "  to lack of capacity": "unserved_capacity_kwh",
+    "    of which avoidable": "unserved_avoidable_kwh",
+}
 _TRANSIENTS = {
     "Out, kW": "transient_discharge_kw",
     "Out, kWh": "transient_discharge_kwh",
@@ -121,10 +125,11 @@ def run_report(summary: dict[str, Any]) -> Printout:
         [(name, *(_unless_nil(d[key]) for key in (*flows, "starts", "failures"))) for name, d in devices.items()],
     )
     carriers = {name: c for name, c in summary["carriers"].items() if c["demand_kwh"] or f"{name}_kwh" in flows}
+    lossy = [c for c in carriers.values() if c["unserved_kwh"]]
     lines = {
         "Demand, kWh": "demand_kwh",
         "Unserved, kWh": "unserved_kwh",
-        **(_BY_CAUSE if any(c.get("unserved_lag_kwh") for c in carriers.values()) else {}),
+        **{label: key for label, key in _BY_CAUSE.items() if any(key in c for c in lossy)},  # older results lack some
         "Unserved, %": "unserved_fraction",
         "Unserved, h": "unserved_h",
         "Interruptions": "interruptions",

@@ -120,9 +120,9 @@ def _clip_set_points(p: Plant, index: int) -> None:
         served = 1.0
         if part.asked_kw < UNLIMITED and rest_kw > 0.0 and part.room == NONE:
             served = min(max(part.asked_kw / rest_kw, 0.0), 1.0 + part.tolerance)
-        part.accepted = max(served, 1.0 - part.tolerance)
+        part.accepted = 1.0 if part.sheds or part.cut_off else max(served, 1.0 - part.tolerance)
         for row in range(part.first, part.stop):
-            p.units[row].base_kw = served * p.units[row].low_kw
+            p.units[row].base_kw = 0.0 if part.cut_off else served * p.units[row].low_kw
         return
     for row in range(part.first, part.stop):
         unit = p.units[row]

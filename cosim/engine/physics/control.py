@@ -26,7 +26,7 @@ from ..plant import (
 )
 from . import converters, rooms, starts, stores
 from .balance import find_limits
-from .routing import find_islands, members
+from .routing import find_islands, is_off_grid, members
 
 START_FAILED, AGAIN = -1.0, -2.0
 
@@ -39,6 +39,7 @@ def refresh(plant: Plant) -> None:
     for index in range(len(p.parts)):
         part = p.parts[index]
         dry = part.role == CONVERTER and part.carrier == FUEL and not p.buses[part.bus].fuelled
+        part.cut_off = part.needs_grid and is_off_grid(p, part.carrier, part.bus)
         for row in range(part.first, part.stop):
             unit = p.units[row]
             unit.available = 0.0 if dry else unit.health
@@ -61,6 +62,7 @@ def observe(plant: Plant, step: int) -> None:
     for index in range(len(p.parts)):
         part = p.parts[index]
         part.plan_kw, part.plan_by_unit = UNLIMITED if part.role <= DEMAND else 0.0, False
+        part.plan_sheds = False
         ahead = _own_step(p, part) > step and not part.reversible
         for row in range(part.first, part.stop):
             unit = p.units[row]
@@ -77,6 +79,8 @@ def observe(plant: Plant, step: int) -> None:
                 unit.most_kw = max(stores.spread_kw(part, unit, part.min_kwh, clock.plan_h), 0.0)
             elif part.room != NONE:
                 unit.least_kw = unit.most_kw = -rooms.wanted_kw(p, index)
+            elif part.cut_off:
+                unit.least_kw = unit.most_kw = 0.0
             else:
                 find_limits(p, index, unit)
                 unit.least_kw, unit.most_kw = unit.low_kw, unit.high_kw
@@ -165,7 +169,7 @@ def _try_starts(p: Plant, part: Part) -> bool:
 @kernel
 def _take_plan(p: Plant, part: Part) -> None:
     part.by_unit = part.plan_by_unit and part.role != EXCHANGE  # or one tie might buy while another sells
-    part.asked_kw = converters.total_planned_kw(p, part)
+    part.asked_kw, part.sheds = converters.total_planned_kw(p, part), part.plan_sheds
     for row in range(part.first, part.stop):
         unit = p.units[row]
         if part.role == CONVERTER:

@@ -155,3 +155,15 @@ def find_islands(p: Plant) -> None:
             for bus in buses_of(p, FUEL):
                 if p.buses[bus].island == p.buses[part.bus].island:
                     p.buses[bus].fuelled = True
+
+
+@kernel
+def is_off_grid(p: Plant, carrier: int, bus: int) -> bool:
+    """Whether the carrier has a tie, and no working one is on the bus's island."""
+    has_tie = reached = False
+    for place in members(p, carrier, SELLERS):
+        tie = p.parts[p.order[place]]
+        for row in range(tie.first, tie.stop):
+            has_tie = True
+            reached |= p.units[row].health > 0.0 and p.buses[tie.bus].island == p.buses[bus].island
+    return has_tie and not reached
