@@ -7,7 +7,7 @@ it has over. Since moves are routed like real power, a rule respects line limits
 from cosim.engine import plant as pl
 from cosim.engine.jit import kernel
 from cosim.engine.physics.balance import ROUNDING
-from cosim.engine.physics.converters import input_kw, port_gains, share
+from cosim.engine.physics.converters import bus_kw, share
 from cosim.engine.physics.routing import buses_of, has_links, match, members
 from cosim.engine.physics.signals import constant
 from cosim.engine.plant import CARRIERS, FUEL, NONE, UNLIMITED, Part, Plant
@@ -48,6 +48,17 @@ def begin(p: Plant) -> None:
             run_at(p, index, 0.0, 1, True)
         elif part.role == pl.SOURCE or part.role == pl.DEMAND or (part.role == pl.EXCHANGE and part.carrier == FUEL):
             enter(p, part.carrier, part.bus, most_kw(p, part))
+
+
+@kernel
+def begin_rule(p: Plant) -> None:
+    """A rule plans without standby units. They are called afterwards, if load would be shed."""
+    for place in members(p, pl.ELECTRICITY, pl.MAKERS):
+        part = p.parts[p.order[place]]
+        for row in range(part.first, part.stop if part.standby else part.first):
+            unit = p.units[row]
+            unit.least_kw = unit.most_kw = unit.least_kw * unit.must_run
+    begin(p)
 
 
 @kernel
@@ -113,11 +124,8 @@ def planned_kw(p: Plant, index: int, carrier: int) -> float:
     part = p.parts[index]
     total_kw = 0.0
     for row in range(part.first, part.stop):
-        kw = p.units[row].plan_kw
-        if kw != 0.0:
-            gain, per_input = port_gains(p, index, carrier, 1 if kw > 0.0 else -1)
-            per_input = -1.0 if carrier == part.carrier else per_input
-            total_kw += gain * abs(kw) + (per_input * input_kw(p, part, abs(kw)) if per_input != 0.0 else 0.0)
+        if p.units[row].plan_kw != 0.0:
+            total_kw += bus_kw(p, index, carrier, p.units[row].plan_kw)
     return total_kw
 
 

@@ -15,7 +15,7 @@ from ._plan import noise_kw
 
 
 @kernel
-def plan_pools(p: Plant, pools: Pools, heat_leads: bool) -> bool:
+def plan_pools(p: Plant, pools: Pools, heat_leads: bool, may_shed: bool) -> bool:
     """Plan every pool. False leaves a step to the rule in full: it has a choice in it that is not made here."""
     heat, cooling = pools[len(p.parts) + HEAT], pools[len(p.parts) + COOLING]
     net_kw = power_kw = heat.kw = cooling.kw = 0.0
@@ -46,6 +46,8 @@ def plan_pools(p: Plant, pools: Pools, heat_leads: bool) -> bool:
             has_boiler |= kind_of(p, p.order[place]) == FIRED and pools[p.order[place]].most_kw > 0.0
         if has_boiler:
             _trim(p, pools, HEAT, FIRED, -_raise(p, pools, HEAT, FIRED, _lack_kw(p, pools, HEAT))[0])
+    if not may_shed and max(-net_kw, _lack_kw(p, pools, HEAT), _lack_kw(p, pools, COOLING)) > noise_kw(p):
+        return False
     return not (drawn_kw > 0.0 and net_kw < -noise_kw(p) and (has_boiler or not heat_leads))
 
 

@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 from cosim.engine.history import History
 from cosim.engine.jit import borrow, compiled, kernel
+from cosim.engine.physics.flow_problem import Leeway
 from cosim.engine.physics.pools import Pools
 from cosim.engine.physics.replay import Job, replay
+from cosim.engine.physics.shortage import NOTHING, review
+from cosim.engine.physics.workspace import Workspace
 from cosim.engine.plant import Floats, Ints, Plant
 
 from . import follow_cheaper, heat_pump_first
@@ -15,7 +18,7 @@ from ._thermal import led_by_heat, led_by_power
 
 SCHEDULE, POWER_LED, HEAT_LED, BOTH, CHEAPER, HEAT_PUMP_FIRST = range(6)
 _heat_pump_first, _appraise = kernel(heat_pump_first.heat_pump_first.python), kernel(follow_cheaper.appraise.python)
-_thermal_wins = kernel(follow_cheaper.thermal_wins)
+_thermal_wins, _review = kernel(follow_cheaper.thermal_wins), kernel(review.python)
 
 
 class Keys(NamedTuple):
@@ -23,6 +26,9 @@ class Keys(NamedTuple):
     options: Options
     parts: Ints  # that a schedule names
     schedule_kw: Floats  # step, part named
+    task: int  # for `review`
+    leeway: Leeway
+    workspace: Workspace
 
 
 @kernel
@@ -40,11 +46,12 @@ def _decide(p: Plant, keys: Keys) -> None:
         led_by_power(p, keys.options)
     if keys.rule == CHEAPER and _thermal_wins(thermal, _appraise(p)):
         led_by_heat(p, keys.options, True)
+    _review(p, keys.workspace, keys.task, keys.leeway)
 
 
 @kernel
 def _plan(p: Plant, pools: Pools, keys: Keys) -> bool:
-    return plan_pools(p, pools, keys.rule == HEAT_PUMP_FIRST)
+    return plan_pools(p, pools, keys.rule == HEAT_PUMP_FIRST, keys.task == NOTHING)
 
 
 @compiled

@@ -1,14 +1,16 @@
 """What the compiled rules share on the Python side."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from cosim.engine.history import History
 from cosim.engine.layout import Layout
 from cosim.engine.observation import Observation, Planned
+from cosim.engine.physics.flow_problem import Leeway
 from cosim.engine.physics.replay import Job
+from cosim.engine.physics.shortage import CALL_STANDBY, NOTHING, SERVE, review
 from cosim.engine.plant import Floats, Ints, Plant
 from cosim.engine.roles import Store
 from cosim.engine.steady import has_chp_and_electric_heat
@@ -16,6 +18,7 @@ from cosim.scenario.schema import Share
 from cosim.scenario.site import Site
 from cosim.scenario.strategy import SetPoints, Strategy
 
+from ._idle_grid import IdleGrid
 from ._power import Options
 
 
@@ -31,12 +34,15 @@ class Compiled(Strategy):
     def _keys(self, layout: Layout) -> tuple[Options, Ints, Floats]:
         raise NotImplementedError
 
+    def _review(self, layout: Layout) -> tuple[int, Leeway]:
+        """What `shortage.review` is to do with each of its plans."""
+        raise NotImplementedError
+
     def _replay(self, layout: Layout, start: Plant, history: History, job: Job) -> None:
         from . import _replay  # which imports the rules
 
-        _replay.replay_rule(
-            layout.plant, start, history, job, _replay.Keys(getattr(_replay, self.rule), *self._keys(layout))
-        )
+        keys = _replay.Keys(getattr(_replay, self.rule), *self._keys(layout), *self._review(layout), layout.workspace)
+        _replay.replay_rule(layout.plant, start, history, job, keys)
 
 
 class Rule(Compiled):
@@ -46,6 +52,9 @@ class Rule(Compiled):
     """The state of charge at which batteries are kept for lags and shortages. The rule recharges them to it."""
     tank_reserve_soc: Share = 0
     """The same for thermal tanks."""
+    in_shortage: Literal["serve", "as_written"] = "serve"
+    """`serve`: where the rule would shed load, its set-points give way to those that serve the most, by falling
+    priority and then by value of lost load. `as_written`: the rule to the letter."""
 
     def plan(self, plant: Plant, options: Options) -> None:
         raise NotImplementedError
@@ -53,6 +62,22 @@ class Rule(Compiled):
     def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
         keys = {key: getattr(self, key) for key in Options._fields if getattr(self, key, None) is not None}
         self._options = Options(**{key: Options.__annotations__[key](value) for key, value in keys.items()})
+        for_heat = getattr(self, "raise_for_heat", None) is not False
+        self._leeway = Leeway(float(self.reserve_soc), float(self.tank_reserve_soc), for_heat, keeps_priorities=True)
+        self._idle_grid: IdleGrid | None = None
+
+    def _review(self, layout: Layout) -> tuple[int, Leeway]:
+        if self.in_shortage == "serve" and (layout.has_choice_in_shortage or layout.has_standby):
+            return SERVE, self._leeway
+        return CALL_STANDBY if layout.has_standby else NOTHING, self._leeway
+
+    @property
+    def _why_avoidable(self) -> str:
+        if self.in_shortage == "as_written":
+            return "in_shortage: serve would serve it"
+        if not self._leeway.raises_for_heat:
+            return "raise_for_heat: false keeps generators from serving heat or cooling"
+        return "check whether a converter's own priority keeps it from serving the load"
 
     @property
     def _serves_by_merit(self) -> bool:
@@ -68,8 +93,18 @@ class Rule(Compiled):
         return self._options, np.zeros(0, np.int64), np.zeros((0, 0))
 
     def decide(self, seen: Observation) -> SetPoints:
-        self.plan(seen.layout.plant, self._options)
+        layout = seen.layout
+        self.plan(layout.plant, self._options)
+        self._idle_grid = self._idle_grid or IdleGrid(layout)
+        if seen.reason != "lead":
+            self._idle_grid.note()
+        task, leeway = self._review(layout)
+        if task != NOTHING:
+            review(layout.plant, layout.workspace, task, leeway)
         return Planned(seen)
+
+    def report(self) -> dict[str, Any]:
+        return {"warnings": list(self._idle_grid.warnings())} if self._idle_grid else {}
 
 
 class Following(Rule):

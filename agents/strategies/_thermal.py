@@ -7,14 +7,14 @@ from cosim.engine.plant import COOLING, ELECTRICITY, HEAT, Plant
 
 from . import _moves as moves
 from ._moves import ABSORPTION, ELECTRIC, FIRED, GENERATOR, raise_all
-from ._plan import begin, enter, lacking_kw, noise_kw, reach_kw, run_at
+from ._plan import begin_rule, enter, lacking_kw, noise_kw, reach_kw, run_at
 from ._power import Options, plan_power
 
 
 @kernel
 def led_by_power(p: Plant, options: Options) -> None:
     """Generators follow the electric load. What they recover is used before any heat or cooling is made."""
-    begin(p)
+    begin_rule(p)
     plan_power(p, options, False)
     if p.bus_ranges[HEAT] == len(p.buses):
         return
@@ -37,7 +37,7 @@ def led_by_power(p: Plant, options: Options) -> None:
 @kernel
 def led_by_heat(p: Plant, options: Options, grid_first: bool) -> None:
     """Generators make the heat and cooling that is wanted, and electricity is planned around them."""
-    begin(p)
+    begin_rule(p)
     raise_all(p, COOLING, GENERATOR, not grid_first)
     moves.draw_to_reserve(p, COOLING, options.tank_reserve_soc)
     if options.electric_cooling_share >= 0.0:

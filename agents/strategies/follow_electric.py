@@ -21,8 +21,9 @@ class FollowElectric(Following):
 
     rule = "POWER_LED"
 
-    raise_for_heat: bool = False
-    """Run generators above the electric load where heat or cooling would otherwise be shed."""
+    raise_for_heat: bool | None = None
+    """`true`: run generators above the electric load for heat or cooling, before the tank's reserve is used. `false`:
+    never. Default: only where load would be shed, and not with `in_shortage: as_written`."""
 
     def plan(self, plant: Plant, options: Options) -> None:
         follow_electric(plant, options)

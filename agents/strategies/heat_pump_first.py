@@ -6,7 +6,7 @@ from cosim.engine.physics.routing import members
 from cosim.engine.plant import COOLING, HEAT, Plant
 
 from ._moves import ABSORPTION, ELECTRIC, FIRED, GENERATOR, draw_to_reserve, kind_of, raise_all
-from ._plan import begin, most_kw
+from ._plan import begin_rule, most_kw
 from ._power import Options, plan_power
 from ._rule import Rule
 from ._thermal import finish, hold_generators
@@ -15,7 +15,7 @@ from ._thermal import finish, hold_generators
 @compiled
 def heat_pump_first(plant: Plant, options: Options) -> None:
     p = borrow(plant)
-    begin(p)
+    begin_rule(p)
     for carrier in (COOLING, HEAT):
         draw_to_reserve(p, carrier, options.tank_reserve_soc)
         for kind in (ELECTRIC, GENERATOR, ABSORPTION):

@@ -7,6 +7,8 @@ from pydantic import Field
 
 from cosim.engine.layout import Layout
 from cosim.engine.observation import Observation
+from cosim.engine.physics.flow_problem import Leeway
+from cosim.engine.physics.shortage import LIMIT_STANDBY, NOTHING
 from cosim.engine.plant import Floats, Ints
 from cosim.scenario.schema import Name, suggest
 from cosim.scenario.series import Series
@@ -37,6 +39,9 @@ class Schedule(Compiled):
     def _keys(self, layout: Layout) -> tuple[Options, Ints, Floats]:
         parts = [layout.dispatched[name] for name in self.setpoints]
         return Options(0.0, 0.0), np.array(parts, np.int64), self._kw
+
+    def _review(self, layout: Layout) -> tuple[int, Leeway]:
+        return LIMIT_STANDBY if layout.has_standby else NOTHING, Leeway()
 
     def decide(self, seen: Observation) -> SetPoints:
         return dict(zip(self.setpoints, self._kw[seen.step].tolist(), strict=True))

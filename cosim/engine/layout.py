@@ -15,6 +15,7 @@ from .lay_dynamics import lay_lags, lay_room, lay_starts, part_rates
 from .network import Node
 from .physics.draws import base_key, sample_key
 from .physics.rainflow import STACK
+from .physics.workspace import Workspace, lay_workspace
 from .plant import CARRIERS, NONE, UNLIMITED, Floats, Part, Plant, field, table
 from .roles import Conditioning, Converter, Demand, Exchange, Link, Points, Role, Source, Store, Terms, Varying
 
@@ -37,7 +38,7 @@ class Layout:
 
     def __init__(self, design: Design, for_study: bool = False) -> None:
         """A study keeps when load was lost and what was down, in place of the time series."""
-        self.design, self._for_study = design, for_study
+        self.design, self.for_study = design, for_study
         self.roles = roles = [(member, role) for member in design.members.values() for role in member.roles]
         self.parts_of: dict[Node, list[int]] = defaultdict(list)
         for index, (member, _) in enumerate(roles):
@@ -71,6 +72,23 @@ class Layout:
         self._lags = len(self._rates) > 1 or bool(field(self._parts, "start_s").any())
         self.plant = self._assemble()
         self.draw_errors(design.scenario.sample)
+
+    @functools.cached_property
+    def workspace(self) -> Workspace:
+        return lay_workspace(self.plant, [member.count for member, _ in self.roles])
+
+    @functools.cached_property
+    def has_standby(self) -> bool:
+        return bool(field(self._parts, "standby").any())
+
+    @functools.cached_property
+    def has_choice_in_shortage(self) -> bool:
+        """Not if all load is electric, on one bus and worth the same, and no fuel is scarce: all units then run."""
+        demands = np.flatnonzero(field(self._parts, "role") == pl.DEMAND).tolist()
+        kinds = {(self._parts[n].carrier, self._parts[n].priority, self._inputs[n, pl.PENALTY]) for n in demands}
+        alike = len(kinds) == 1 and (len(demands) == 1 or not any((n, pl.PENALTY) in self._series for n in demands))
+        one_bus = self._ranks.count(pl.ELECTRICITY) == 1 and all(kind[0] == pl.ELECTRICITY for kind in kinds)
+        return not (alike and one_bus) or bool(self.plant.clock[0].fuel_limited)
 
     def key(self, node: Node, unit: int, purpose: str) -> np.uint64:
         return sample_key(self.base_key(node, unit, purpose), self.design.scenario.sample)
@@ -256,13 +274,13 @@ class Layout:
         )
         clock[0].has_rooms = bool(field(self._parts, "mass_kwh_per_k").any())
         clock[0].has_starts = bool(field(self._parts, "staged").any())
-        clock[0].measures_lags = self._lags and not self._for_study
+        clock[0].measures_lags = self._lags and not self.for_study
         forecast = np.empty((timeline.steps, len(self._series)))
         for column, values in enumerate(self._series.values()):
             forecast[:, column] = values
         actual = forecast.copy() if self._erring else forecast
-        local = timeline.index(timeline.edges_s[: timeline.steps * self._for_study])
-        columns = np.full_like(columns, NONE) if self._for_study else columns
+        local = timeline.index(timeline.edges_s[: timeline.steps * self.for_study])
+        columns = np.full_like(columns, NONE) if self.for_study else columns
         reversals = np.zeros((len(self._first_socs), STACK))
         reversals[:, 0] = self._first_socs
         spells = table(pl.Spell, len(self._spells))

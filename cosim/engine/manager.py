@@ -13,8 +13,11 @@ from ..errors import InputError
 from ..scenario.plugins import raised
 from ..scenario.schema import shown, suggest
 from .abm import mesa
+from .audit import Audit
 from .observation import Observation, Planned, Reason
 from .physics import control
+from .physics.flow_problem import Leeway
+from .physics.shortage import LIMIT_STANDBY, review
 from .plant import DEMAND, UNLIMITED, field
 
 if TYPE_CHECKING:
@@ -33,6 +36,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         plant, layout = model.plant, model.layout
         self.strategy = copy.deepcopy(model.design.strategy)
         self.due: list[tuple[int, Reason]] = []  # the steps that are to be decided now, and why
+        self.audit = None if layout.for_study else Audit(layout)
         self._seen = Observation(layout)
         self._timer_s = self._lead_s = math.inf
         self._started = False
@@ -96,6 +100,8 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         while True:
             if (chosen := self._ask() if orders is None else orders) is not None:
                 self._write(chosen)
+            if self.audit and self.due[0][1] not in ("lead", "start"):
+                self.audit.check()
             self._timer_s, self._started = control.issue(plant), True
             step, reason = self.due.pop(0)
             if self._timer_s != control.AGAIN:
@@ -148,6 +154,8 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
             else:
                 part = self.model.plant.parts[index]
                 self._by_unit[index], self._units_kw[part.first : part.stop] = True, kw
+        if (layout := self.model.layout).has_standby:
+            review(layout.plant, layout.workspace, LIMIT_STANDBY, Leeway())
 
     def report(self) -> dict[str, Any]:
         """What the strategy has to say after the run. The warnings of coupled models join its own."""

@@ -1,6 +1,7 @@
 """A run's totals, as the nested dictionary that `--json` prints."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from ..engine.plant import CARRIERS, FUEL, NONE, field
 from ..engine.roles import Conditioning
 from ..errors import InputError
 from ..scenario.plugins import raised
+from .terminal import number
 from .versions import version_warnings
 
 FORMAT = 1
+_MUCH = 0.1  # of a carrier's lost load: so much that is avoidable gets a warning
 
 
 def heading(design: Design) -> dict[str, Any]:
@@ -48,11 +51,15 @@ def summarise(model: Microgrid) -> dict[str, Any]:
     if model.couplings.each and books.total(books.parts(pl.DEMAND), pl.MISSED) > pl.UNSERVED_KW:
         name = model.couplings.each[0].name
         warnings = [*warnings, f"devices.{name}: load lost to a lag in its model counts as lost to lack of capacity"]
+    assert model.manager.audit, "a study's model keeps no record to summarise"
+    avoidable_kwh = model.manager.audit.avoidable_kwh()
+    carriers = {CARRIERS[n]: _carrier(books, n, float(avoidable_kwh[n])) for n in range(FUEL + 1, len(CARRIERS))}
+    warnings = [*warnings, *_avoidable_warnings(carriers, model.manager.strategy._why_avoidable)]
     return heading(model.design) | {
         "cost": _cost(books, devices, reserve_cost),
         "co2_kg": books.total(range(len(model.plant.parts)), pl.CO2),
         "unpriced_unserved_kwh": books.total(books.parts(pl.DEMAND), pl.UNPRICED),
-        "carriers": {CARRIERS[carrier]: _carrier(books, carrier) for carrier in range(FUEL + 1, len(CARRIERS))},
+        "carriers": carriers,
         "fuels": {name: _fuel(model, books, Node("fuels", name)) for name in scenario.fuels},
         "devices": devices,
         "control": control,
@@ -82,9 +89,21 @@ def _shortfall(books: Books, demands: list[int], counted: list[int]) -> dict[str
     }
 
 
-def _carrier(books: Books, carrier: int) -> dict[str, float]:
+def _avoidable_warnings(carriers: dict[str, dict[str, float]], why: str) -> Iterator[str]:
+    for name, carrier in carriers.items():
+        kwh, lost_kwh = carrier["unserved_avoidable_kwh"], carrier["unserved_kwh"]
+        if kwh > max(_MUCH * lost_kwh, 1e-6 * carrier["demand_kwh"]):
+            yield (
+                f"strategy: {number(kwh)} of the {number(lost_kwh)} kWh of {name} that was lost was avoidable with "
+                f"other set-points, so it is not the plant's doing; {why}"
+            )
+
+
+def _carrier(books: Books, carrier: int, avoidable_kwh: float) -> dict[str, float]:
     own = books.carrier_row(carrier)
-    return _shortfall(books, books.parts(pl.DEMAND, carrier), own) | {
+    shortfall = _shortfall(books, books.parts(pl.DEMAND, carrier), own)
+    return shortfall | {
+        "unserved_avoidable_kwh": min(avoidable_kwh, shortfall["unserved_capacity_kwh"]),
         "curtailed_kwh": books.total(books.parts(pl.SOURCE, carrier), pl.MISSED),
         "dumped_kwh": books.total(own, pl.DUMPED),
         "line_loss_kwh": abs(books.total(books.parts(pl.LINK, carrier), carrier)),

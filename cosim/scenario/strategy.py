@@ -45,6 +45,11 @@ class Strategy(Plugin):
         """Whether it runs plain generators cheapest first, just as high as the load."""
         return False
 
+    @property
+    def _why_avoidable(self) -> str:
+        """Advice for a run that loses load which other set-points would have served."""
+        return "the strategy shed it for its price or to save energy for later, or missed a way to serve it"
+
     def _plans_pools(self, layout: "Layout") -> bool:
         """Whether the compiled driver's pooled shortcut is this strategy, on a steady plant."""
         return False

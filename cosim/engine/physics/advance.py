@@ -76,10 +76,10 @@ def _run_to(p: Plant, until_s: float, unsettled: bool | None) -> None:
         left_h = clock.span_h = whole_h - done_h
         if unsettled is not None and unsettled:
             transients.swap(p)
-            _find_segment(p)
+            find_segment(p)
             transients.keep(p)
             transients.swap(p)
-        _find_segment(p)
+        find_segment(p)
         if unsettled is not None and unsettled:
             transients.pass_time(p, clock.span_h)
         _pass_time(p, clock.span_h)
@@ -92,7 +92,7 @@ def _run_to(p: Plant, until_s: float, unsettled: bool | None) -> None:
 
 
 @kernel
-def _find_segment(p: Plant) -> None:
+def find_segment(p: Plant) -> None:
     balance(p)
     for index in range(len(p.parts)):
         part = p.parts[index]

@@ -23,6 +23,7 @@ from ..plant import (
     UNLIMITED,
     Part,
     Plant,
+    Unit,
 )
 from . import converters, rooms, starts, stores
 from .balance import find_limits
@@ -63,16 +64,10 @@ def observe(plant: Plant, step: int) -> None:
         part = p.parts[index]
         part.plan_kw, part.plan_by_unit = UNLIMITED if part.role <= DEMAND else 0.0, False
         part.plan_sheds = False
-        ahead = _own_step(p, part) > step and not part.reversible
         for row in range(part.first, part.stop):
             unit = p.units[row]
             unit.plan_kw = 0.0
-            if part.role == CONVERTER and ahead:
-                unit.least_kw = unit.most_kw = unit.target_kw
-                unit.must_run = unit.on
-            elif part.role == CONVERTER:
-                converters.find_range(p, part, unit)
-            elif part.role == STORE:
+            if part.role == STORE:
                 wait_h = (begins_s - clock.now_s) / 3600.0
                 unit.expected_kwh = stores.steady_energy_after(part, unit.stored_kwh, unit.output_kw, wait_h)
                 unit.least_kw = min(stores.spread_kw(part, unit, part.max_kwh, clock.plan_h), 0.0)
@@ -81,10 +76,26 @@ def observe(plant: Plant, step: int) -> None:
                 unit.least_kw = unit.most_kw = -rooms.wanted_kw(p, index)
             elif part.cut_off:
                 unit.least_kw = unit.most_kw = 0.0
-            else:
+            elif part.role != CONVERTER:
                 find_limits(p, index, unit)
                 unit.least_kw, unit.most_kw = unit.low_kw, unit.high_kw
-    if clock.bridging:
+    offer_converters(p)
+
+
+@kernel
+def offer_converters(p: Plant) -> None:
+    """Find what each converter's units may be asked."""
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        ahead = is_ahead(p, part) and not part.reversible
+        for row in range(part.first, part.stop if part.role == CONVERTER else part.first):
+            unit = p.units[row]
+            if ahead:
+                unit.least_kw = unit.most_kw = unit.target_kw
+                unit.must_run = unit.on
+            else:
+                converters.find_range(p, part, unit)
+    if p.clock[0].bridging:
         starts.bar(p)
 
 
@@ -152,11 +163,21 @@ def _own_step(p: Plant, part: Part) -> int:
 
 
 @kernel
+def is_ahead(p: Plant, part: Part) -> bool:
+    """Whether its `lead` has it follow a later step than the one being decided."""
+    return _own_step(p, part) > p.clock[0].plan_step
+
+
+@kernel
+def coming_kw(p: Plant, part: Part, unit: Unit) -> float:
+    """The set-point that a converter's unit will have once the plan is issued."""
+    return unit.target_kw if is_ahead(p, part) else converters.clipped_kw(part, unit)
+
+
+@kernel
 def _try_starts(p: Plant, part: Part) -> bool:
     """Plan the part's units, and say whether one that is to start fails to."""
-    if not part.plan_by_unit:
-        direction = -1 if part.reversible and part.plan_kw < 0.0 else 1
-        converters.share(p, part, direction * part.plan_kw, direction, True)
+    converters.plan_units(p, part)
     failed = False
     if part.start_failure > 0.0 and p.clock[0].started:
         for row in range(part.first, part.stop):
@@ -167,9 +188,14 @@ def _try_starts(p: Plant, part: Part) -> bool:
 
 
 @kernel
-def _take_plan(p: Plant, part: Part) -> None:
+def take_total(p: Plant, part: Part) -> None:
     part.by_unit = part.plan_by_unit and part.role != EXCHANGE  # or one tie might buy while another sells
     part.asked_kw, part.sheds = converters.total_planned_kw(p, part), part.plan_sheds
+
+
+@kernel
+def _take_plan(p: Plant, part: Part) -> None:
+    take_total(p, part)
     for row in range(part.first, part.stop):
         unit = p.units[row]
         if part.role == CONVERTER:

@@ -35,6 +35,15 @@ def port_gains(p: Plant, index: int, carrier: int, direction: int) -> tuple[floa
 
 
 @kernel
+def bus_kw(p: Plant, index: int, carrier: int, kw: float) -> float:
+    """What one unit gives to a carrier at a steady set-point: negative for its input."""
+    part = p.parts[index]
+    gain, per_input = port_gains(p, index, carrier, 1 if kw > 0.0 else -1)
+    per_input = -1.0 if carrier == part.carrier else per_input
+    return gain * abs(kw) + (per_input * input_kw(p, part, abs(kw)) if per_input != 0.0 else 0.0)
+
+
+@kernel
 def find_range(p: Plant, part: Part, unit: Unit) -> None:
     """What the unit may be asked in the step being decided: off, or from `least_kw` to `most_kw`."""
     clock = p.clock[0]
@@ -89,6 +98,14 @@ def share(p: Plant, part: Part, total_kw: float, direction: int, cover: bool) ->
         if unit.chosen:
             unit.plan_kw = direction * (unit.least_kw + fill * (unit.most_kw - unit.least_kw))
     return total_kw
+
+
+@kernel
+def plan_units(p: Plant, part: Part) -> None:
+    """Share a total among the units, unless each has a set-point of its own."""
+    if not part.plan_by_unit:
+        direction = -1 if part.reversible and part.plan_kw < 0.0 else 1
+        share(p, part, direction * part.plan_kw, direction, True)
 
 
 @kernel

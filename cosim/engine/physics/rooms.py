@@ -6,7 +6,7 @@ which all the building's units share.
 
 from .. import plant as pl
 from ..jit import kernel
-from ..plant import HEAT, NONE, Part, Plant
+from ..plant import HEAT, NONE, Part, Plant, Unit
 from .ledger import book
 from .signals import area_above, assign, constant, crossing, decayed_hours, greatest, size, value
 
@@ -55,6 +55,14 @@ def take_set_point(p: Plant, index: int) -> None:
     part.needed_kw = min(part.drawn_kw, p.inputs[index, pl.LEVEL])
     if part.asked_kw < pl.UNLIMITED and part.stop > part.first:
         part.drawn_kw = min(max(part.asked_kw, 0.0) / (part.stop - part.first), allowed_kw(p, index))
+
+
+@kernel
+def needed_kw(part: Part, unit: Unit) -> float:
+    """What a load's unit must get for none of it to be unserved; 0 for any other role."""
+    if part.role != pl.DEMAND:
+        return 0.0
+    return -unit.high_kw * part.accepted if part.room == NONE else part.needed_kw
 
 
 @kernel

@@ -6,8 +6,9 @@ stores have levels of their own, which are put back to the real ones whenever a 
 
 from .. import plant as pl
 from ..jit import kernel
-from ..plant import NONE, Part, Plant, Unit
+from ..plant import Part, Plant, Unit
 from .ledger import book
+from .rooms import needed_kw
 from .signals import add, area_above, constant, peak
 from .stores import steady_energy_after
 
@@ -68,15 +69,7 @@ def keep(p: Plant) -> None:
     """From the settled plant's balance: what each store gives, and what each load lacks."""
     for row in range(len(p.units)):
         unit = p.units[row]
-        unit.settled_kw = p.flow[row, 0] - _needed_kw(p.parts[unit.part], unit)
-
-
-@kernel
-def _needed_kw(part: Part, unit: Unit) -> float:
-    """The flow of a load's unit that is served: negative, or 0 for any other role."""
-    if part.role != pl.DEMAND:
-        return 0.0
-    return unit.high_kw * part.accepted if part.room == NONE else -part.needed_kw
+        unit.settled_kw = p.flow[row, 0] + needed_kw(p.parts[unit.part], unit)
 
 
 @kernel
@@ -89,7 +82,7 @@ def pass_time(p: Plant, span_h: float) -> None:
             settled_kw = 0.0
             for row in range(part.first, part.stop):
                 add(signal, p.flow[row], 1.0)
-                signal[0] -= _needed_kw(part, p.units[row])
+                signal[0] += needed_kw(part, p.units[row])
                 settled_kw += max(p.units[row].settled_kw, 0.0)
             book(p, index, pl.TRANSITIONAL, _excess_kwh(p, settled_kw, span_h))
         elif part.role == pl.STORE:
