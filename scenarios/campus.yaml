@@ -120,6 +120,11 @@ strategy:
   reserve_soc: 0.8                                    # assumed: charge kept for a blackout
 
 strategies:                                           # keys for `--strategy NAME` and `cosim compare`
+  follow_electric: {type: follow_electric, reserve_soc: 0.8}
+  cycle_charging: {type: cycle_charging, reserve_soc: 0.8}
+  follow_thermal: {type: follow_thermal, reserve_soc: 0.8}
+  follow_both: {type: follow_both, reserve_soc: 0.8}
+  heat_pump_first: {type: heat_pump_first, reserve_soc: 0.8}
   milp: {type: milp, reserve_soc: 0.8, gap: 0.005}
 
 events:                                               # assumed

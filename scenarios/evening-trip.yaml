@@ -20,5 +20,12 @@ devices:
   battery: {type: battery, capacity_kwh: 40, charge_kw: 50, discharge_kw: 50, charge_efficiency: 0.95,
     discharge_efficiency: 0.95, initial_soc: 0.6}
 strategy: {type: follow_electric, reserve_soc: 0.6}
+strategies:                                           # the same reserve, for `--strategy NAME`
+  cycle_charging: {type: cycle_charging, reserve_soc: 0.6}
+  follow_thermal: {type: follow_thermal, reserve_soc: 0.6}
+  follow_both: {type: follow_both, reserve_soc: 0.6}
+  follow_cheaper: {type: follow_cheaper, reserve_soc: 0.6}
+  heat_pump_first: {type: heat_pump_first, reserve_soc: 0.6}
+  milp: {type: milp, reserve_soc: 0.6}
 events:
   - {at: 2025-01-15 18:20, device: mgt, action: fail, units: 1, duration: 4h}

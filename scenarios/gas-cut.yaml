@@ -18,5 +18,12 @@ devices:
   tank: {type: thermal_tank, capacity_kwh: 1500, discharge_kw: 300, charge_kw: 300, loss_per_h: 0.005, initial_soc: 0.9}
   grid: {type: grid, import_kw: 300, buy_per_kwh: 0.14, co2_kg_per_kwh: 0.35}
 strategy: {type: follow_electric, tank_reserve_soc: 0.9}
+strategies:                                           # the same reserve, for `--strategy NAME`
+  cycle_charging: {type: cycle_charging, tank_reserve_soc: 0.9}
+  follow_thermal: {type: follow_thermal, tank_reserve_soc: 0.9}
+  follow_both: {type: follow_both, tank_reserve_soc: 0.9}
+  follow_cheaper: {type: follow_cheaper, tank_reserve_soc: 0.9}
+  heat_pump_first: {type: heat_pump_first, tank_reserve_soc: 0.9}
+  milp: {type: milp, tank_reserve_soc: 0.9}
 events:
   - {at: 2025-01-09 05:30, fuel: gas, action: fail, duration: 2d}

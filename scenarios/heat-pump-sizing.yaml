@@ -88,7 +88,9 @@ devices:
     capex: 2000
     cycle_life: [[0.1, 6000], [0.3, 2000], [0.5, 1100], [0.8, 600]]   # assumed: lead-acid, as [depth, cycles]
 
-strategy: heat_pump_first                             # printed
+strategy:                                             # printed: the paper's rule, to the letter
+  type: heat_pump_first
+  in_shortage: as_written
 
 sizing:
   vary:

@@ -73,6 +73,14 @@ strategy:
   cover_lags: true                                    # derived: both balances also hold while the turbine moves
   reserve_soc: 0.2                                    # assumed: charge kept for the turbine's lead and lag
 
+strategies:                                           # the same reserve, for `--strategy NAME`
+  follow_electric: {type: follow_electric, reserve_soc: 0.2}
+  cycle_charging: {type: cycle_charging, reserve_soc: 0.2}
+  follow_thermal: {type: follow_thermal, reserve_soc: 0.2}
+  follow_both: {type: follow_both, reserve_soc: 0.2}
+  follow_cheaper: {type: follow_cheaper, reserve_soc: 0.2}
+  heat_pump_first: {type: heat_pump_first, reserve_soc: 0.2}
+
 sizing:
   vary:                                               # assumed; PV is held at the printed size, which the sun set
     mgt.rated_kw: {min: 600, max: 1300}

@@ -114,6 +114,11 @@ strategy:
   tank_reserve_soc: 0.25                              # assumed: the same for their heat
 
 strategies:                                           # keys for `--strategy NAME` and `cosim compare`
+  cycle_charging: {type: cycle_charging, reserve_soc: 0.4, tank_reserve_soc: 0.25}
+  follow_thermal: {type: follow_thermal, reserve_soc: 0.4, tank_reserve_soc: 0.25}
+  follow_both: {type: follow_both, reserve_soc: 0.4, tank_reserve_soc: 0.25}
+  follow_cheaper: {type: follow_cheaper, reserve_soc: 0.4, tank_reserve_soc: 0.25}
+  heat_pump_first: {type: heat_pump_first, reserve_soc: 0.4, tank_reserve_soc: 0.25}
   milp: {type: milp, reserve_soc: 0.4, tank_reserve_soc: 0.25}
 
 nominal_hz: 60                                        # assumed

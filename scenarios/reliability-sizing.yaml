@@ -103,6 +103,14 @@ strategy:                                             # for the simulation, whic
   raise_for_heat: true                                # assumed
   tank_reserve_soc: 0.9                               # assumed: the tank is kept for outages
 
+strategies:                                           # the same reserve, for `--strategy NAME`
+  cycle_charging: {type: cycle_charging, tank_reserve_soc: 0.9}
+  follow_thermal: {type: follow_thermal, tank_reserve_soc: 0.9}
+  follow_both: {type: follow_both, tank_reserve_soc: 0.9}
+  follow_cheaper: {type: follow_cheaper, tank_reserve_soc: 0.9}
+  heat_pump_first: {type: heat_pump_first, tank_reserve_soc: 0.9}
+  milp: {type: milp, tank_reserve_soc: 0.9}
+
 sizing:
   vary:                                               # assumed
     chp_1.rated_kw: {min: 0, max: 2500, step: 10}

@@ -43,6 +43,13 @@ devices:
     capex: 2500
     life_years: 10
 strategy: {type: follow_electric, reserve_soc: 0.6}
+strategies:                                           # the same reserve, for `--strategy NAME`
+  cycle_charging: {type: cycle_charging, reserve_soc: 0.6}
+  follow_thermal: {type: follow_thermal, reserve_soc: 0.6}
+  follow_both: {type: follow_both, reserve_soc: 0.6}
+  follow_cheaper: {type: follow_cheaper, reserve_soc: 0.6}
+  heat_pump_first: {type: heat_pump_first, reserve_soc: 0.6}
+  milp: {type: milp, reserve_soc: 0.6}
 frequency: {load_damping: 1}
 sizing:
   vary:

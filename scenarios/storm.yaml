@@ -28,5 +28,12 @@ devices:
     time_constant: 10s
     failure: {mttf: 2000h, mttr: 12h, start_failure: 0.02}
 strategy: {type: follow_thermal, reserve_soc: 0.8}    # with no heat load, it buys before it generates
+strategies:                                           # the same reserve, for `--strategy NAME`
+  follow_electric: {type: follow_electric, reserve_soc: 0.8}
+  cycle_charging: {type: cycle_charging, reserve_soc: 0.8}
+  follow_both: {type: follow_both, reserve_soc: 0.8}
+  follow_cheaper: {type: follow_cheaper, reserve_soc: 0.8}
+  heat_pump_first: {type: heat_pump_first, reserve_soc: 0.8}
+  milp: {type: milp, reserve_soc: 0.8}
 events:
   - {at: 2025-11-12 16:40, device: [grid, wind], action: fail, duration: 36h}

@@ -48,6 +48,11 @@ def numbers(summary, prefix=""):
     return found
 
 
+def physical_numbers(summary):
+    """Those that a schedule gives at any step. What is avoidable is judged decision by decision."""
+    return {key: value for key, value in numbers(summary).items() if key != "step_s" and "avoidable" not in key}
+
+
 class RandomPlant:
     """Every kind of device, on one to three buses of each carrier, with failures and scripted events."""
 
@@ -181,6 +186,13 @@ class RandomPlant:
                 keys |= self.maybe(**{f"{stage}_fuel_kwh": 9}) if "fuel" in keys and f"{stage}_time" in keys else {}
             if keys.keys() & {"heat_to_power", "heat_recovery"}:
                 keys |= self.maybe(heat_time_constant="5min" if keys.get("time_constant", "s")[-1] == "s" else "1h")
+        return self
+
+    def with_backup(self):
+        """Make some generators standby units, and take some loads off the backed-up circuit."""
+        for keys in self.devices.values():
+            keys |= self.maybe(standby=True) if keys["type"] == "gas_turbine" else {}
+            keys |= self.maybe(backed_up=False) if keys.get("carrier") == "electricity" else {}
         return self
 
     def events(self):

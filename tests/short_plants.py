@@ -1,4 +1,4 @@
-"""Random plants that are short for an hour, and the most that each could serve by a MILP that shares no code with cosim."""
+"""Random plants that are short for an hour, and the most that each could serve, by a MILP of its own."""
 
 import random
 from collections import defaultdict
@@ -16,7 +16,7 @@ class ShortPlant:
         choice, uniform = self.random.choice, self.random.uniform
         self.buses = {carrier: [f"{carrier}{n}" for n in range(choice([1, 1, 2, 3]))] for carrier in CARRIERS}
         self.gas_kw = choice([None, uniform(30, 300), uniform(30, 300)])
-        for carrier, buses in self.buses.items():
+        for buses in self.buses.values():
             for n in range(1, len(buses) + (len(buses) > 2)):
                 ends = {"from_bus": buses[n - 1], "to_bus": buses[n % len(buses)]}
                 self.add("line", [], **ends, capacity_kw=self.kw(), loss=choice([0, uniform(0, 0.2)]))

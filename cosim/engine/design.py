@@ -134,6 +134,13 @@ class Design:
         links = {node for node, member in self.members.items() if any(isinstance(r, Link) for r in member.roles)}
         fed = {bus: bool(self.network.suppliers(bus, links)) for bus in self.network.buses}
         whole_months = self.timeline.months_s[0] == 0 and self.timeline.months_s[-1] == self.timeline.end_s
+        tied = {r.carrier for m in self.members.values() for r in m.roles if m.count and isinstance(r, Exchange)}
+        if dropped := ", ".join(f"{key}: {soc}" for key, soc in self.scenario._dropped_reserves.items()):
+            name = self.strategy.type_name()
+            self.site.at("strategy").warn(
+                f"{name} runs without the scenario's reserve ({dropped}), so lags and outages may lose more load. "
+                f"To keep it, add `{name}: {{type: {name}, {dropped}}}` under `strategies`"
+            )
         for node, member in self.members.items():
             site = self.site.at(*node)
             for role in member.roles:
@@ -141,6 +148,8 @@ class Design:
                 taken = role.carrier if isinstance(role, Demand) else taken
                 if taken and not fed[member.buses[taken]]:
                     site.warn(f"nothing in the plant can supply its {taken}")
+                if isinstance(role, Demand) and not role.backed_up and role.carrier not in tied:
+                    site.warn(f"backed_up: false has no effect, since the plant has no grid tie for {role.carrier}")
                 if isinstance(role, Exchange) and role.demand_charge_per_kw and not whole_months:
                     site.warn("the run covers part of a month, for which the demand charge is due in full")
 

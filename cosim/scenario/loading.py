@@ -16,6 +16,8 @@ from .schema import faults_of, suggest
 from .text import read_text
 from .yaml_reader import read_yaml
 
+_RESERVES = ("reserve_soc", "tank_reserve_soc")
+
 
 def load(source: str | Path, overrides: Mapping[str, object] | None = None, *, strategy: str | None = None) -> Scenario:
     """Read a scenario file or a bundled scenario. `overrides` are by dotted key, as for `--set`.
@@ -63,7 +65,7 @@ def build(
     faults: list[Fault] | None = None,
 ) -> Scenario:
     """Check plain data as a scenario, and report every fault that can be found in it at once."""
-    faults = list(faults or ())
+    faults, own = list(faults or ()), data.get("strategy")
     for dotted, value in overrides.items():
         if dotted.startswith("strategy.") and not isinstance(data.get("strategy"), dict):
             data = data | {"strategy": {"type": data.get("strategy", Scenario.model_fields["strategy"].default)}}
@@ -81,6 +83,9 @@ def build(
     if faults:
         raise ScenarioError(faults + _further_faults(data, folder, faults), origin)
     scenario._origin, scenario._folder = origin, folder
+    if isinstance(overrides.get("strategy"), str) and isinstance(own, dict):
+        unset = type(scenario.strategy).model_fields.keys() - scenario.strategy.model_fields_set
+        scenario._dropped_reserves = {key: own[key] for key in _RESERVES if own.get(key) and key in unset}
     return scenario
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, PrivateAttr, ValidationInfo
 
 from ..errors import Origin
 from . import limits
@@ -163,6 +163,7 @@ class Scenario(Schema):
 
     _origin: Origin = Origin()
     _folder: Path | None = None
+    _dropped_reserves: Mapping[str, float] = PrivateAttr(default_factory=dict)  # when a name replaced its strategy
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         return [("frequency", message) for message in self.frequency.misfits(self.nominal_hz)]
@@ -172,7 +173,10 @@ class Scenario(Schema):
         from .loading import build
 
         data = self.model_dump(mode="json", exclude_none=True)
-        return build(data, self._origin, self._folder or Path.cwd(), values)
+        made = build(data, self._origin, self._folder or Path.cwd(), values)
+        if "strategy" not in values:
+            made._dropped_reserves = {k: v for k, v in self._dropped_reserves.items() if f"strategy.{k}" not in values}
+        return made
 
     def _under(self, strategy: Strategy | str) -> "Scenario":
         """A copy that is run by another strategy."""

@@ -46,7 +46,7 @@ def compare(
     if samples < 1 or (samples > 1 and scenario.nominal):
         raise InputError("samples must be at least 1, and just 1 for a nominal run, which has no random draws")
     variants = {name: scenario._under(strategy) for name, strategy in _named(scenario, strategies).items()}
-    designs = [Design(variant) for variant in variants.values()]  # every fault first
+    designs = {name: Design(variant) for name, variant in variants.items()}  # every fault first
     modelled = [name for name, device in scenario.devices.items() if not device._compiles]
     unbounded, bound = bound and modelled, bound and not modelled
     numbers = range(scenario.sample, scenario.sample + samples)
@@ -54,7 +54,7 @@ def compare(
     here = workers == 1 and scheduler is None
     with ExitStack() as stack:
         if here:
-            for design in designs:  # so that no run's time holds the compiling
+            for design in designs.values():  # so that no run's time holds the compiling
                 Microgrid(design).step()
             bounds = [_bound(scenario, sample) for sample in numbers if bound]
             done = (_timed(variants[k], s, _within(progress, n, len(runs))) for n, (k, s) in enumerate(runs))
@@ -69,7 +69,8 @@ def compare(
         rows: list[dict[str, Any]] = []
         for (name, sample), (result, seconds) in zip(runs, done, strict=True):
             figures = _figures(result, bounds[sample - numbers.start] if bound else None) | {"run_time_s": seconds}
-            rows.append({"strategy": name, "sample": sample, **figures, "warnings": result.summary["warnings"]})
+            warnings = [*designs[name].site.warnings, *result.summary["warnings"]]  # a worker sees no dropped reserve
+            rows.append({"strategy": name, "sample": sample, **figures, "warnings": dict.fromkeys(warnings)})
             if name not in firsts:
                 firsts[name] = replace(result, _source=variants[name].override({"sample": sample}))
             if progress and not here:

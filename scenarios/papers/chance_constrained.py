@@ -30,7 +30,7 @@ def _runs(bench: Bench, changes: dict[str, dict[str, object]]) -> dict[str, cosi
 def _cases(bench: Bench) -> dict[str, dict[str, object]]:
     """The quick ones first."""
     cases: dict[str, dict[str, object]] = {
-        f"{rule} {share}": {"strategy": {"type": rule, "electric_cooling_share": share}}
+        f"{rule} {share}": {"strategy": {"type": rule, "electric_cooling_share": share, "in_shortage": "as_written"}}
         for rule in _FOLLOWING
         for share in _SHARES
     }

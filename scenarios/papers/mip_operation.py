@@ -39,10 +39,8 @@ def study(bench: Bench) -> None:
     before, after = made["connected"][0], made["connected with CHP"][0]
     claim = "Connected, CHP makes the microturbine run more"
     bench.finding(claim, "figures 2 and 3", f"{before:.0f} to {after:.0f} kWh", less(before, after))
-    modes = {
-        mode: cosim.run(bench.case(rule, {"strategy": rule}), nominal=True).cost["operating"]
-        for mode, rule in _MODES.items()
-    }
+    ruled = {m: bench.case(r, {"strategy": {"type": r, "in_shortage": "as_written"}}) for m, r in _MODES.items()}
+    modes = {mode: cosim.run(case, nominal=True).cost["operating"] for mode, case in ruled.items()}
     claim, dearest = "Making both loads in full is the dearest of the four CHP modes", max(modes, key=modes.__getitem__)
     ours = f"{modes['Both in full']:.1f}; the dearest is {dearest.lower()}, at {modes[dearest]:.1f}"
     bench.finding(claim, "stated, with no figures", ours, not less(modes["Both in full"], modes[dearest]))

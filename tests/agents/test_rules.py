@@ -139,7 +139,7 @@ def test_heat_pump_first_takes_each_branch_of_the_papers_rule():
         "hp": PUMP | {"count": 2, "rated_input_kw": 10, "min_input_kw": 3},
         "battery": {"type": "battery", "charge_efficiency": 0.95, "discharge_efficiency": 0.95} | battery,
     }
-    result = run(devices, "heat_pump_first", 5)
+    result = run(devices, {"type": "heat_pump_first", "in_shortage": "as_written"}, 5)
     assert kw(result, "hp") == [10, 20, 10, 20, 20]
     assert kw(result, "mgt") == [0, 50, 50, 140, 140]
     assert kw(result, "battery", "electricity_kw") == [-10, -20, 20, 20, -20]

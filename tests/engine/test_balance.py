@@ -50,7 +50,7 @@ def test_ties_of_one_grid_do_not_buy_and_sell_at_once():
 
 def test_low_priority_is_shed_first_and_equals_in_proportion():
     devices = {"a": load(30), "b": load(10, voll_per_kwh=2), "vital": load(20, priority=1), "pv": PV}
-    result = simulate(devices)
+    result = simulate(devices, strategy="schedule")  # which leaves it all to the balance
     assert result.devices.unserved_kwh[["a", "b", "vital"]].tolist() == pytest.approx([22.5, 7.5, 0])
     assert result.cost["unserved"] == pytest.approx(15)
 

@@ -39,6 +39,11 @@ def test_the_drivers_agree_with_start_ups_heat_lags_and_thermal_mass(seed):
     agree_on(drawn.with_rooms() if seed % 4 < 2 else drawn, seed)
 
 
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 5])
+def test_the_drivers_agree_with_standby_units_and_loads_that_are_not_backed_up(seed):
+    agree_on(RandomPlant(seed).with_backup(), seed)
+
+
 def agree_on(drawn, seed):
     plant = drawn.scenario([*RULES, "schedule"][seed % 7])
     name = random.Random(seed).choice(names := [name for name in plant.devices if not name.startswith("building")])

@@ -7,7 +7,7 @@ import pytest
 
 import cosim
 
-from plants import RULES, RandomPlant, numbers
+from plants import RULES, RandomPlant, numbers, physical_numbers
 
 SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 56)))
 NEAR = 1e-7
@@ -81,6 +81,5 @@ def test_a_schedule_does_not_depend_on_the_step(seed):
     """Ramps are left out, since they are a staircase by definition."""
     scenario = RandomPlant(seed, ramps=False).scenario("schedule")
     step = ["15min", "4min", "10s"][seed % 3]
-    coarse, fine = (numbers(cosim.run(scenario.override({"time.step": s})).summary) for s in ("1h", step))
-    del coarse["step_s"], fine["step_s"]
+    coarse, fine = (physical_numbers(cosim.run(scenario.override({"time.step": s})).summary) for s in ("1h", step))
     assert fine == pytest.approx(coarse, rel=1e-6, abs=1e-6)

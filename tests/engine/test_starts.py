@@ -11,7 +11,19 @@ from pydantic import ValidationError
 import cosim
 from cosim.dispatch.bound import perfect_foresight
 
-from plants import QUICK_PLANS, RULES, RandomPlant, column, hourly, load, numbers, scenario, schedule, simulate, turbine
+from plants import (
+    QUICK_PLANS,
+    RULES,
+    RandomPlant,
+    column,
+    hourly,
+    load,
+    physical_numbers,
+    scenario,
+    schedule,
+    simulate,
+    turbine,
+)
 
 SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 4)))
 GAS = {"fuels": {"gas": {"price_per_kwh": 0.05}}}
@@ -171,8 +183,7 @@ def test_a_schedule_with_start_ups_does_not_depend_on_the_step(seed):
     drawn = RandomPlant(seed, ramps=False).with_starts()
     drawn.devices = {name: keys | {"lead": "0s"} if "lead" in keys else keys for name, keys in drawn.devices.items()}
     plant = drawn.scenario("schedule")
-    coarse, fine = (numbers(cosim.run(plant.override({"time.step": s})).summary) for s in ("1h", "4min"))
-    del coarse["step_s"], fine["step_s"]
+    coarse, fine = (physical_numbers(cosim.run(plant.override({"time.step": s})).summary) for s in ("1h", "4min"))
     assert fine == pytest.approx(coarse, rel=1e-6, abs=1e-6)
 
 

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from ...engine.plant import CARRIERS
-from ..terminal import comfort_table, number, run_report
+from ..terminal import comfort_table, number, run_report, transient_tables
+from .causes import lost_by_cause
 from .clock import step_edges
+from .close_up import close_up
 from .costs import cost_breakdown
 from .diagram import diagram
 from .dispatch import Dispatch
@@ -13,7 +15,6 @@ from .page import Block, Page, Tile, as_printed, in_units, percent
 from .rooms import indoor_plots
 from .sankey import sankey
 from .spells import spells_down, timeline
-from .transients import close_up, transient_blocks
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -35,9 +36,9 @@ def run_page(result: "Result") -> Page:
         "Energy": [sankey(result), *months, *as_printed(energy, control)],
         "Dispatch": [each.whole() for each in carriers],
         "Close-up": list(close_up(result, spells)),
-        "Transients": list(transient_blocks(summary)),
+        "Transients": list(as_printed(*transient_tables(summary))),
         "Indoors": [*indoor_plots(result, edges), *as_printed(*comfort_table(summary))],
-        "Failures": [timeline(result, spells, edges), *as_printed(reliability)],
+        "Failures": [timeline(result, spells, edges), *lost_by_cause(summary), *as_printed(reliability)],
         "Worst shortfall": [plot for _, plot in shortfalls] or ["All load was served."],
         "Costs": [cost_breakdown(summary, result._outline), *as_printed(costs)],
     }

@@ -1,4 +1,4 @@
-"""What lags and start-ups cost a run, and its close-up."""
+"""A run's close-up."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...engine.plant import CARRIERS
-from ..terminal import number, transient_tables
+from ..terminal import number
 from .clock import MOST_POINTS, Times, day_and_time, step_edges, thin, time_axis
 from .dispatch import Dispatch
-from .page import Block, Plot, as_printed
+from .page import Plot
 from .rooms import indoor_plots
 from .spells import Spell
-from .style import INK, LOST, MUTED, Paint, Trace, axis, carrier_colour, figure, stacked_bars
+from .style import INK, MUTED, Trace, axis, carrier_colour, figure
 
 if TYPE_CHECKING:
     from ..result import Result
@@ -24,20 +24,6 @@ _LINES: dict[str, tuple[str, dict[str, Any]]] = {
     **{f"{carrier}_kw": (carrier.capitalize(), {"color": carrier_colour(carrier)}) for carrier in CARRIERS[1:]},
     "asked_kw": ("Set-point", {"color": INK, "dash": "dot", "width": 1.2}),
 }
-
-
-def transient_blocks(summary: dict[str, Any]) -> Iterator[Block]:
-    lost = {name: each for name, each in summary["carriers"].items() if each["unserved_kwh"]}
-    if any(each.get("unserved_lag_kwh") for each in lost.values()):
-        causes = {"Lags and start-ups": ("lag", Paint("#e69f00")), "Lack of capacity": ("capacity", Paint(LOST))}
-        parts = {
-            label: (paint, [each[f"unserved_{cause}_kwh"] for each in lost.values()])
-            for label, (cause, paint) in causes.items()
-        }
-        note = "Load is lost to lag where the plant would have served it with every converter at its set-point at once."
-        drawn = stacked_bars([name.capitalize() for name in lost], parts, "Unserved, kWh")
-        yield Plot("lost_by_cause", "Why load was lost", note, drawn)
-    yield from as_printed(*transient_tables(summary))
 
 
 def close_up(result: "Result", spells: list[Spell]) -> Iterator[Plot]:
