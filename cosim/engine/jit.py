@@ -4,23 +4,27 @@
 `@compiled` marks a way in from Python. Kernels allocate nothing, so reference counting is off.
 """
 
-import functools
-import hashlib
-import inspect
-import threading
+import pickle
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
+import llvmlite
 import numba
+import numpy as np
 import platformdirs
+from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.codegen import ll as llvm
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
+from numba.core.serialize import dumps
 from numba.extending import register_jitable
 
+from . import borrowed, code_cache
 from .borrowed import borrow
+from .fingerprint import fingerprint
 
 __all__ = ["borrow", "compiled", "kernel"]
 
@@ -29,7 +33,10 @@ R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_CACHE_SETTING = threading.Lock()  # numba has one for all threads, which a cluster's worker has several of
+_KERNELS: set[object] = set()
+# What turns kernels into machine code. The sources are read now, while they are still those that were loaded.
+_TOOLS = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+_SOURCES = tuple(Path(file).read_bytes() for file in (__file__, borrowed.__file__))
 
 
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -80,8 +87,38 @@ class _EntryCompiler(Compiler):  # type: ignore[misc]
         return super().compile_extra(function)
 
 
+class _Cache(NullCache):  # type: ignore[misc]
+    """In place of numba's own, which watches only a function's own file and trusts whatever it reads back."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def load_overload(self, kinds: tuple[Any, ...], context: Any) -> Any:
+        context.refresh()
+        settings = context.codegen().magic_tuple(), bool(numba.config.BOUNDSCHECK), int(numba.config.OPT)
+        digest = fingerprint(self._function, _KERNELS, _TOOLS, _SOURCES, settings, *map(_layout, kinds))
+        folder = Path(numba.config.CACHE_DIR or platformdirs.user_cache_dir("cosim"))
+        self._file = folder / f"{self._function.__name__.strip('<>')}-{digest}.code"
+        if code := code_cache.read(self._file):
+            return CompileResult._rebuild(context, *pickle.loads(code))
+        code_cache.warn_of_wait(self._file)
+        return None
+
+    def save_overload(self, kinds: tuple[Any, ...], result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # addresses, which hold only in this process
+            code_cache.write(self._file, dumps(result._reduce()))
+
+
+def _layout(kind: Any) -> object:
+    """An argument's type. numba's name for a named tuple leaves out its fields, which its class has."""
+    if isinstance(kind, numba.types.BaseTuple):
+        return getattr(kind, "instance_class", None), *map(_layout, kind.types)
+    return str(kind)
+
+
 def kernel(function: F) -> F:
     """Let compiled code call `function`."""
+    _KERNELS.add(function)
     return cast(F, register_jitable(pipeline_class=_KernelCompiler, **_OPTIONS)(function))
 
 
@@ -100,28 +137,9 @@ class compiled(Generic[P, R]):
         if numba.config.DISABLE_JIT:
             self._call = cast(Callable[..., R], self.python)
             return self._call(*args)
-        with _CACHE_SETTING:
-            chosen = numba.config.CACHE_DIR
-            root = Path(chosen or platformdirs.user_cache_dir("cosim"))
-            numba.config.CACHE_DIR = str(root / _digest(Path(inspect.getfile(self.python)).parent))
-            try:
-                dispatcher = numba.njit(cache=True, pipeline_class=_EntryCompiler, **_OPTIONS)(self.python)
-            except RuntimeError:  # numba found no folder that it may write to
-                dispatcher = numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(self.python)
-            finally:
-                numba.config.CACHE_DIR = chosen
+        dispatcher = numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(self.python)
+        dispatcher._cache = _Cache(self.python)
         # The entry point skips numba's type look-up, which costs more than most steps do.
         self._dispatcher = dispatcher
         self._call = dispatcher.compile(tuple(numba.typeof(arg) for arg in args))
         return self._call(*args)
-
-
-@functools.cache
-def _digest(folder: Path) -> str:
-    """Names the cache. numba watches only a function's own file, and would miss a changed callee."""
-    engine = Path(__file__).parent
-    folders = (engine / "physics", engine.parent / "economics", folder)
-    files = [engine / name for name in ("jit.py", "borrowed.py", "plant.py", "history.py", "../scenario/timeline.py")]
-    files += [file for each in folders for file in sorted(each.glob("*.py"))]
-    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
-    return digest + "-checked" * bool(numba.config.BOUNDSCHECK)

@@ -1,0 +1,63 @@
+"""Compiled code on disk: a file for each function, with a checksum. A fault here costs a compile, and no more."""
+
+import contextlib
+import hashlib
+import logging
+import os
+import tempfile
+import uuid
+from pathlib import Path
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_WARNED = "COSIM_CACHE_WARNED"  # in the environment, so that workers do not repeat what their parent has said
+
+
+def read(file: Path) -> bytes | None:
+    """What was written to the file, or None if it is missing or has changed since."""
+    try:
+        content = file.read_bytes()
+    except OSError:
+        return None
+    checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return code if checksum == _checksum(file, code) else None
+
+
+def warn_of_wait(file: Path) -> None:
+    """Before a compile, say so if the wait is due to a fault, or will come again in each run."""
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=file.parent).close()
+    except OSError as error:
+        _warn_unwritable(file, error)
+    if os.path.exists(file) and read(file) is None:
+        _warn(f"compiled code in {file.parent} was damaged, so it is being compiled again, which can take a minute")
+
+
+def write(file: Path, code: bytes) -> None:
+    """All at once, so that another process reads the whole file or none."""
+    draft = file.with_name(f"{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_bytes(_checksum(file, code) + code)
+        draft.replace(file)
+    except OSError as error:
+        _warn_unwritable(file, error)
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _checksum(file: Path, code: bytes) -> bytes:
+    """Of the name too, since another function's code is damage as well."""
+    return hashlib.sha256(file.name.encode() + code).digest()
+
+
+def _warn_unwritable(file: Path, error: OSError) -> None:
+    _warn(
+        f"compiled code cannot be kept in {file.parent} ({error.strerror}), so each run compiles it again, which can "
+        "take a minute; set NUMBA_CACHE_DIR to a folder that you can write to"
+    )
+
+
+def _warn(message: str) -> None:
+    if not os.environ.get(_WARNED):
+        os.environ[_WARNED] = "1"
+        logging.getLogger("cosim").warning("Warning: %s", message)
