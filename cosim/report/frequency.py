@@ -13,6 +13,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from ..engine.design import Design
+from ..engine.plant import UNSERVED_KW
 from ..swing.screening import Screening, extremes, to_trace
 from .csv_files import read_csv, write_csv
 from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
@@ -26,6 +27,12 @@ if TYPE_CHECKING:
 
 _FIGURES = ("rocof_hz_s", "nadir_hz", "zenith_hz", "settled_hz", "shed_kw")
 _ISLAND = ("lost_kw", "load_kw", "reserve_kw", "inertia_kj_hz", "virtual_kj_hz")
+_TAKEN_UP = {  # older results lack these
+    "cut_off_kw": "{} kW of load is not backed up, and goes with the grid",
+    "tie_kw": "The grid takes up {} kW",
+    "curtailed_kw": "Renewables curtail up to {} kW",
+    "released_kw": "Renewables give up to {} kW more",
+}
 _STEP_TYPES = {"device": str, "lost_kw": float, "nadir_hz": float, "zenith_hz": float, "rocof_hz_s": float}
 _STEP_TYPES |= {"shed_kw": float, "outside": int, "collapsed": int}
 
@@ -80,7 +87,7 @@ def summarise_frequency(design: Design, screening: Screening, trip: str | None, 
     def loss(one: "pd.Series[Any]") -> dict[str, Any]:
         return (
             {"device": one["device"], "at": timeline.local(one["time_s"]).isoformat()}
-            | _finite({key: one[key] for key in (*_ISLAND, *_FIGURES)})
+            | _finite({key: one[key] for key in (*_ISLAND, *_TAKEN_UP, *_FIGURES)})
             | {"nadir_s": None if one["collapsed"] else float(one["lowest_s"])}
             | {key: bool(one[key]) for key in ("held", "collapsed", "outside")}
         )
@@ -115,13 +122,23 @@ def _by_step(outcomes: pd.DataFrame, design: Design) -> pd.DataFrame:
 
 
 def _doubts(outcomes: pd.DataFrame) -> Iterator[str]:
-    def during(which: Any) -> str:
-        return f"after a loss of {', '.join(outcomes['device'][which].unique())}"
-
-    if (bare := np.isinf(outcomes["rocof_hz_s"])).any():
-        yield f"{during(bare)}, an island can be left with no inertia: no machine, and no battery with the power for it"
-    if (moving := outcomes["moving"]).any():
-        yield f"{during(moving)}, the frequency can still be moving away at the end of frequency.window; lengthen that"
+    bare, collapsed = np.isinf(outcomes["rocof_hz_s"]), outcomes["collapsed"]
+    leans = outcomes["curtailed_kw"] + outcomes["released_kw"] > UNSERVED_KW
+    doubts = {
+        "a tie, or a line to it, can meet its limit, and is taken to carry no more; if it can be overloaded for a "
+        "while, raise its import_kw, export_kw or capacity_kw for this study": outcomes["tied"] & ~outcomes["held"],
+        "the figures count on renewables to change their output at once, in place of a unit that is at its limit; "
+        "check that their controls can": leans & ~collapsed,
+        "a battery that was about to run empty anyway can add to the harm": outcomes["runs_out"] & outcomes["outside"],
+        "an island can go dark beside a standby generator, which is off and adds nothing until it has started": (
+            outcomes["idle_standby"] & collapsed
+        ),
+        "an island can be left with no inertia: no machine, and no battery with the power for it": bare,
+        "the frequency can still be moving away at the end of frequency.window; lengthen that": outcomes["moving"],
+    }
+    for doubt, which in doubts.items():
+        if which.any():
+            yield f"after a loss of {', '.join(outcomes['device'][which].unique())}, {doubt}"
 
 
 def hertz(value: float | None) -> str:
@@ -143,6 +160,8 @@ def _loss(title: str, worst: dict[str, Any]) -> RenderableType:
         f"{number(abs(worst['lost_kw']))} kW {'lost' if worst['lost_kw'] >= 0 else 'left over'} with "
         f"{number(worst['load_kw'])} kW of load: {verdict(worst)}"
     ]
+    taken_up_kw = {words: abs(worst.get(key, 0)) for key, words in _TAKEN_UP.items()}
+    lines += [words.format(number(kw)) for words, kw in taken_up_kw.items() if kw > UNSERVED_KW]
     if not worst["held"]:
         lines.append(
             f"Left: {number(worst['reserve_kw'])} kW of reserve; {number(worst['inertia_kj_hz'])} kJ/Hz of inertia "

@@ -38,7 +38,9 @@ def frequency(
     if screening.trace is None:
         when = "in any step" if at_s is None else f"at {design.timeline.local(at_s):%Y-%m-%d %H:%M:%S}"
         what = f"no unit of {trip} is" if trip else "nothing is"
-        raise InputError(f"there is nothing to lose: {what} working on an island with load {when}")
+        exposed = not all(getattr(role, "backed_up", True) for each in design.members.values() for role in each.roles)
+        load_left = "load that would stay on" if exposed else "load"
+        raise InputError(f"there is nothing to lose: {what} working on an island with {load_left} {when}")
     return summarise_frequency(design, screening, trip, at_s)
 
 

@@ -18,7 +18,20 @@ from .tables import State
 _TICK_S = 1e-6
 _SPINNING = 0.01  # of its rating: a machine that has been stopped is on the bus until its output is below this
 _MOST_ROWS = 100_000  # of units at instants, in memory at once
-_READ = ("output_kw", "available", "on", "stored_kwh")
+
+
+class _Seen(NamedTuple):
+    """What is read of a part, by instant and unit. All but the last are fields of `Unit`."""
+
+    output_kw: Floats
+    available: Floats
+    on: Floats
+    stored_kwh: Floats
+    low_kw: Floats
+    high_kw: Floats
+    target_kw: Floats
+    gap_kw: Floats
+    drawn_kw: Floats
 
 
 class Instants(NamedTuple):
@@ -38,6 +51,24 @@ def electric_bus(layout: Layout, index: int) -> int:
     return int(part.bus if part.carrier == ELECTRICITY else layout.plant.ports[index, ELECTRICITY].bus)
 
 
+def _flow(seen: _Seen) -> dict[str, Any]:
+    """Of a line, a tie, a renewable or a fuel supply."""
+    return {
+        "output_kw": seen.output_kw,
+        "available": seen.available,
+        "up_kw": np.maximum(seen.high_kw - seen.output_kw, 0),
+        "down_kw": np.maximum(seen.output_kw - seen.low_kw, 0),
+    }
+
+
+def _fuel(part: pl.Part, seen: _Seen) -> dict[str, Any]:
+    """Of a part on a fuel's bus."""
+    if part.role != pl.CONVERTER:
+        return _flow(seen)
+    unstarved_kw = np.abs(seen.target_kw + seen.gap_kw)
+    return {"fuel_kw": seen.drawn_kw, "rated_flow_kw": np.abs(seen.output_kw), "unstarved_kw": unstarved_kw}
+
+
 class Dispatch:
     """A run that is stopped to be looked at, which changes nothing in it."""
 
@@ -45,15 +76,18 @@ class Dispatch:
         self.design, self.model = design, Microgrid(design, for_study=True)
         self.layout, self.plant = self.model.layout, self.model.plant
         self.parts = [n for n in range(len(self.plant.parts)) if electric_bus(self.layout, n) != NONE]
+        parts = self.plant.parts
+        self._fuel_parts = np.flatnonzero((field(parts, "carrier") == pl.FUEL) & self.plant.clock[0].fuel_limited)
+        self._has_tie = any(parts[n].role == pl.EXCHANGE and parts[n].stop > parts[n].first for n in self.parts)
 
     def at(self, times_s: Floats) -> Iterator[Instants]:
         """At rising times, some at once. What is due at an instant has happened."""
         units, gains = np.asarray(self.plant.units), self.plant.inputs[:, pl.GAIN + ELECTRICITY]
         decays = self.plant.scratch[pl.DECAYS]  # which turn a signal into its value at the end of the last segment
-        columns, size = [units[name] for name in _READ], max(_MOST_ROWS // max(len(units), 1), 1)
+        columns, size = [units[name] for name in _Seen._fields[:-1]], max(_MOST_ROWS // max(len(units), 1), 1)
         for first in range(0, len(times_s), size):
             some_s = times_s[first : first + size]
-            read, gained = np.zeros((len(some_s), len(_READ) + 1, len(units))), np.zeros((len(some_s), len(gains)))
+            read, gained = np.zeros((len(some_s), len(_Seen._fields), len(units))), np.zeros((len(some_s), len(gains)))
             for n, time_s in enumerate(some_s.tolist()):
                 self._run_to(time_s)
                 if self.model.settle():
@@ -78,27 +112,31 @@ class Dispatch:
     def _instants(self, times_s: Floats, read: Floats, gains: Floats) -> Instants:
         states = np.asarray(table(State, len(times_s), len(self.plant.units)))
         states["part"], working = field(self.plant.units, "part"), np.zeros(states.shape, bool)
-        for index in self.parts:
+        for index in {*self.parts, *self._fuel_parts.tolist()}:
             part = self.plant.parts[index]
             rows = slice(part.first, part.stop)
-            output_kw, available, on, stored_kwh, drawn_kw = read[:, :, rows].transpose(1, 0, 2)
-            own = {"output_kw": output_kw}
-            if part.role == pl.CONVERTER:
-                own = self._converter(index, np.abs(output_kw), drawn_kw, available, on > 0, gains[:, index, None])
-            elif part.role == pl.STORE:
-                own |= self._store(index, output_kw, available, stored_kwh)
-            elif part.role == pl.DEMAND:
-                own["load_kw"] = -output_kw
-            elif part.role == pl.EXCHANGE:
-                own["holds"] = (available > 0) & (part.max_kw + part.intake_kw > 0)
-            elif part.role == pl.LINK:
-                working[:, rows] = (available > 0) & (part.max_kw > 0)
-            for name, values in own.items():
+            seen = _Seen(*read[:, :, rows].transpose(1, 0, 2))
+            own = self._electric(index, seen, gains[:, index, None]) if index in self.parts else {}
+            for name, values in (own | (_fuel(part, seen) if index in self._fuel_parts else {})).items():
                 states[name][:, rows] = values
+            if part.role in (pl.LINK, pl.EXCHANGE):
+                working[:, rows] = (seen.available > 0) & (part.max_kw + part.intake_kw > 0)
         helps = states["inertia_kj_hz"] + states["virtual_kj_hz"] + states["gain_kw_hz"] > 0
-        return Instants(
-            times_s, states, working | helps | states["holds"] | (abs(states["output_kw"]) > pl.UNSERVED_KW)
-        )
+        return Instants(times_s, states, working | helps | (abs(states["output_kw"]) > pl.UNSERVED_KW))
+
+    def _electric(self, index: int, seen: _Seen, gain: Floats) -> dict[str, Any]:
+        part = self.plant.parts[index]
+        if part.role == pl.CONVERTER:
+            return self._converter(index, seen, gain)
+        if part.role == pl.STORE:
+            return self._store(index, seen)
+        if part.role == pl.DEMAND:  # its output is what is served
+            needs_grid = part.needs_grid and self._has_tie
+            return {"output_kw": seen.output_kw, "load_kw": -seen.output_kw, "needs_grid": needs_grid}
+        return _flow(seen) | {
+            "tie": (part.role == pl.EXCHANGE) & (seen.available > 0),
+            "renewable": part.role == pl.SOURCE,
+        }
 
     def _controls(self, index: int) -> tuple[float, float, Any]:
         """A unit's inertia and droop in kJ and kW for each Hz, and the device that gives them."""
@@ -108,10 +146,9 @@ class Dispatch:
         inertia_s, droop = getattr(machine, "inertia_s", None), getattr(machine, "droop", None)
         return 2 * (inertia_s or 0) * kw_hz, kw_hz / droop if droop else 0.0, machine
 
-    def _converter(
-        self, index: int, kw: Floats, drawn_kw: Floats, available: Floats, on: Any, gain: Floats
-    ) -> dict[str, Any]:
+    def _converter(self, index: int, seen: _Seen, gain: Floats) -> dict[str, Any]:
         part, port = self.plant.parts[index], self.plant.ports[index, ELECTRICITY]
+        kw, drawn_kw, available, on = np.abs(seen.output_kw), seen.drawn_kw, seen.available, seen.on > 0
         if part.carrier == ELECTRICITY:
             return {"output_kw": -drawn_kw, "load_kw": drawn_kw}
         inertia_kj_hz, gain_kw_hz, _ = self._controls(index)
@@ -122,13 +159,16 @@ class Dispatch:
             "lag_s": 3600 / self.plant.rates[part.term] if part.term else 0.0,
             "up_kw": gain * np.maximum(part.max_kw * available - kw, 0),
             "down_kw": gain * np.maximum(kw - part.min_kw, 0),
+            "electric_share": gain,
+            "idle_standby": part.standby & ~on & (available > 0),
         }
 
-    def _store(self, index: int, kw: Floats, available: Floats, stored_kwh: Floats) -> dict[str, Any]:
-        part = self.plant.parts[index]
+    def _store(self, index: int, seen: _Seen) -> dict[str, Any]:
+        part, kw, available, stored_kwh = self.plant.parts[index], seen.output_kw, seen.available, seen.stored_kwh
         virtual_kj_hz, gain_kw_hz, machine = self._controls(index)
         there = (available > 0) & (part.max_kwh > part.min_kwh)
         return {
+            "output_kw": kw,
             "stores": True,
             "virtual_kj_hz": virtual_kj_hz * there,
             "gain_kw_hz": gain_kw_hz * there,

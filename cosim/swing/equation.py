@@ -1,8 +1,9 @@
 """The swing equation, and one implicit step of it. With `f` the deviation from nominal:
 
-    M df/dt = sum(given) - deficit - D f
+    M df/dt = sum(given) + tie - deficit - D f
     given = clip(droop - M_virtual df/dt)    within its ratings and its charge
     lag d(droop)/dt = clip(-gain f) - droop  within its ratings
+    tie = what keeps f at 0, if its limits allow; at a limit while f is not 0
 
 Inverters make it stiff, and with no machine running it is implicit in df/dt. So a step is by the L-stable, diagonally
 implicit Runge-Kutta pair of orders 4 and 3 of Hairer and Wanner. Each stage is one rising, piecewise-linear equation.
@@ -13,6 +14,7 @@ import math
 import numpy as np
 
 from ..engine.jit import kernel
+from ..engine.plant import UNSERVED_KW
 from .tables import Job, Motion, State
 
 _DIAGONAL = 1 / 4
@@ -36,17 +38,33 @@ def _clipped(kw: float, motion: Motion) -> float:
 
 
 @kernel
+def own_kw(motion: Motion) -> float:
+    """The part of `given_kw` that is not the renewables'."""
+    return min(max(motion.given_kw, motion.own_low_kw), motion.own_high_kw)
+
+
+@kernel
+def _tie_kw(job: Job, side: float, needed_kw: float) -> float:
+    """What the ties take up, on one side of nominal or at it. They are not short by a rounding error."""
+    swing = job.swing[0]
+    if side != 0.0 or not swing.tied:
+        return swing.tie_up_kw if side < 0.0 else swing.tie_low_kw
+    kw = min(max(needed_kw, swing.tie_low_kw), swing.tie_up_kw)
+    return needed_kw if abs(needed_kw - kw) <= UNSERVED_KW else kw
+
+
+@kernel
 def _imbalance(job: Job, base_hz: float, ahead_s: float, rate_hz_s: float) -> tuple[float, float, float]:
     """By how much the equation misses at a rate, the slope of that, and the size of its terms."""
     swing = job.swing[0]
     hz = base_hz + ahead_s * rate_hz_s
-    missed_kw = swing.inertia_kj_hz * rate_hz_s + swing.deficit_kw + swing.damping_kw_hz * hz
-    slope, size_kw = swing.inertia_kj_hz + swing.damping_kw_hz * ahead_s, abs(swing.deficit_kw)
+    missed_kw = swing.inertia_kj_hz * rate_hz_s + swing.deficit_kw - swing.tie_kw + swing.damping_kw_hz * hz
+    slope, size_kw = swing.inertia_kj_hz + swing.damping_kw_hz * ahead_s, abs(swing.deficit_kw) + abs(swing.tie_kw)
     for n in range(swing.responders):
         unit, motion = job.responders[n], job.motions[n]
         weight = ahead_s / (unit.lag_s + ahead_s) if unit.lag_s > 0.0 else 1.0
         wanted_kw = -unit.gain_kw_hz * hz
-        asked_kw = min(max(wanted_kw, -unit.down_kw), unit.up_kw)
+        asked_kw = min(max(wanted_kw, min(-unit.down_kw, motion.low_kw)), unit.up_kw)
         motion.next_kw = motion.base_kw + weight * (asked_kw - motion.base_kw)
         free_kw = motion.next_kw - unit.virtual_kj_hz * rate_hz_s
         motion.given_kw = _clipped(free_kw, motion)
@@ -60,6 +78,14 @@ def _imbalance(job: Job, base_hz: float, ahead_s: float, rate_hz_s: float) -> tu
 @kernel
 def solve_rate(job: Job, base_hz: float, ahead_s: float, rate_hz_s: float) -> float:
     """The rate at which the equation holds `ahead_s` on, by Newton's method from a guess, kept inside a bracket."""
+    swing = job.swing[0]
+    swing.tie_kw = _tie_kw(job, swing.side, 0.0)
+    if swing.tied and swing.side == 0:
+        held_hz_s = -base_hz / ahead_s if ahead_s > 0.0 else 0.0
+        needed_kw = _imbalance(job, base_hz, ahead_s, held_hz_s)[0]
+        swing.tie_kw = _tie_kw(job, 0.0, needed_kw)
+        if swing.tie_kw == needed_kw:
+            return held_hz_s
     low, high = -2.0 * UNBOUNDED_HZ_S, 2.0 * UNBOUNDED_HZ_S
     for _ in range(200):
         missed_kw, slope, size_kw = _imbalance(job, base_hz, ahead_s, rate_hz_s)
@@ -99,7 +125,7 @@ def try_step(job: Job, span_s: float) -> float:
             unit, motion = job.responders[n], job.motions[n]
             slopes[stage, n] = (motion.next_kw - motion.base_kw) / ahead_s
             if unit.stores:
-                motion.gained_kj += span_s * _TABLEAU[-1, stage] * _charging_kw(unit, motion.given_kw)
+                motion.gained_kj += span_s * _TABLEAU[-1, stage] * _charging_kw(unit, own_kw(motion))
     swing.next_hz, swing.next_hz_s = base_hz + ahead_s * rate_hz_s, rate_hz_s
     error_hz = 0.0
     for n in range(last + 1):
@@ -130,12 +156,12 @@ def _steady_surplus_kw(job: Job, hz: float) -> float:
     kw = -swing.deficit_kw - swing.damping_kw_hz * hz
     for n in range(swing.responders):
         kw += _clipped(-job.responders[n].gain_kw_hz * hz, job.motions[n])
-    return kw
+    return kw + _tie_kw(job, hz, -kw)
 
 
 @kernel
 def balance_hz(job: Job) -> float:
-    """The nearest deviation at which droops and damping make up the deficit; NaN if none short of collapse."""
+    """The nearest deviation at which droops, ties and damping make up the deficit; NaN if none short of collapse."""
     swing = job.swing[0]
     near, surplus_kw, noise_kw = swing.hz, _steady_surplus_kw(job, swing.hz), 1e-11 * (1.0 + abs(swing.deficit_kw))
     if abs(surplus_kw) <= noise_kw:

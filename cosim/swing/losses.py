@@ -16,10 +16,12 @@ from ..scenario.schema import suggest
 from .course import follow
 from .dispatch import Dispatch, Instants, electric_bus
 from .equation import STAGES
-from .tables import DAMPING, HZ, PARTS, SHED, TIME, Case, Job, Motion, Relay, State, Swing
+from .headroom import copy_for_routing
+from .tables import DAMPING, DUMP, HZ, PARTS, SHED, TIME, Case, Job, Motion, Relay, State, Swing
 
 _TRACE_POINTS, _MOST_TRACE_ROWS = 1200, 20_000
-_Some = tuple[Ints, int, Floats]  # instants, the island at them, and the power that it loses
+_GIVEN = ("instant", "unit", "island", "bus", "lost_kw")  # the fields of a `Case` that say which loss it is
+_Some = tuple[Ints, int, int, Floats]  # instants, the island at them, and the bus at which it loses what power
 
 
 class Losses:
@@ -58,14 +60,14 @@ class Losses:
     def _of_unit(self, instants: Instants, row: int, when: Ints, lines: tuple[int, ...]) -> Iterator[_Some]:
         part, kw = self.plant.parts[self._part_of[row]], instants.states["output_kw"][when, row]
         if part.role != pl.LINK:
-            yield when, self._island(lines, self._buses[row]), kw
+            yield when, self._island(lines, self._buses[row]), self._buses[row], kw
             return
         near, far = (self._island(tuple(n for n in lines if n != row), bus) for bus in (part.bus, part.far_bus))
         if near == far:
-            yield when, near, 0.0 * kw
+            yield when, near, part.bus, 0.0 * kw
             return
-        for island, arriving_kw in ((near, -kw), (far, kw)):
-            yield when, island, np.where(arriving_kw > 0, arriving_kw * part.out_efficiency, arriving_kw)
+        for island, bus, arriving_kw in ((near, part.bus, -kw), (far, part.far_bus, kw)):
+            yield when, island, bus, np.where(arriving_kw > 0, arriving_kw * part.out_efficiency, arriving_kw)
 
     def _cases(self, instants: Instants) -> NDArray[Any]:
         """Of units that are alike, one stands for all. A line has a case for each side that it leaves."""
@@ -77,9 +79,10 @@ class Losses:
                 new &= ~instants.working[:, row - 1] | (states[:, row] != states[:, row - 1])
             for layout in np.unique(layout_at.ravel()[new]):
                 lines, at = tuple(self._lines[layouts[layout]].tolist()), new & (layout_at.ravel() == layout)
-                for when, island, kw in self._of_unit(instants, row, np.flatnonzero(at), lines):
+                for when, island, bus, kw in self._of_unit(instants, row, np.flatnonzero(at), lines):
                     cases = np.asarray(table(Case, len(when)))
-                    cases["instant"], cases["unit"], cases["island"], cases["lost_kw"] = when, row, island, kw
+                    for name, values in zip(_GIVEN, (when, row, island, bus, kw), strict=True):
+                        cases[name] = values
                     found.append(cases)
         return np.concatenate(found, dtype=found[0].dtype)
 
@@ -105,11 +108,11 @@ class Losses:
             np.zeros((STAGES, units + 1)),
             np.zeros((_MOST_TRACE_ROWS * traced, PARTS + len(self.plant.parts))),
         )
-        follow(job)
+        follow(job, copy_for_routing(self.plant))
         return job
 
     def outcomes(self, instants: Instants) -> pd.DataFrame:
-        """A row for each loss at each instant. An island with no load in it is of no concern."""
+        """A row for each loss at each instant. An island with no load left in it is of no concern."""
         cases = self._cases(instants)
         self._follow(instants.states, cases, traced=False)
         lost_load = instants.states["load_kw"][cases["instant"], cases["unit"]]
@@ -138,18 +141,17 @@ class Losses:
     def trace(self, instants: Instants, outcome: "pd.Series[Any]") -> pd.DataFrame:
         """The course of one loss: the frequency, and the power that each device, damping and shedding make up."""
         case = np.asarray(table(Case, 1))
-        for name in ("instant", "unit", "island", "lost_kw"):
+        for name in _GIVEN:
             case[name] = outcome[name]
         job = self._follow(instants.states, case, traced=True)
-        rows = job.trace[: job.swing[0].traced]
-        if not len(rows):  # a grid holds the frequency, or nothing does
-            rows = job.trace[: 1 + int(outcome["held"])]
-            rows[1:, TIME] = job.swing[0].window_s
+        rows = job.trace[: max(job.swing[0].traced, 1)]  # with no inertia, it is over at once
         columns = {"frequency_hz": self.scenario.nominal_hz + rows[:, HZ]}
-        for index in np.flatnonzero(rows[:, PARTS:].any(axis=0)).tolist():
+        for index in np.flatnonzero(abs(rows[:, PARTS:]).max(axis=0) > pl.UNSERVED_KW).tolist():
             key = f"devices.{self.dispatch.name(index)}.response_kw"
             columns[key] = columns.get(key, 0.0) + rows[:, PARTS + index]
         columns |= {"damping_kw": rows[:, DAMPING] + 0.0, "shed_kw": rows[:, SHED]}
+        others = {"cut_off_kw": np.full(len(rows), outcome["cut_off_kw"]), "dump_kw": rows[:, DUMP]}
+        columns |= {key: kw for key, kw in others.items() if abs(kw).max() > pl.UNSERVED_KW}
         return pd.DataFrame(columns, pd.Index(rows[:, TIME], name="time_s"))
 
 

@@ -7,14 +7,21 @@ from numpy.typing import NDArray
 
 from ..engine.plant import Floats, Table
 
+NEAR_HZ, NEAR_KJ = 1e-7, 1e-4  # within which a threshold, or a store's limit, is reached
+
 
 class State:
     """What a unit, or several that are alike, can do for the frequency at an instant."""
 
     part: int
+    units: int  # that a responder stands for
     output_kw: float  # into the bus
     load_kw: float  # what it draws as a load
-    holds: bool  # a tie to a grid
+    needs_grid: bool  # a load that goes with the last tie
+    tie: bool  # a working tie to a grid
+    renewable: bool
+    idle_standby: bool
+    available: float  # the share of its rating that a line has
     inertia_kj_hz: float  # 2 H S / f
     virtual_kj_hz: float  # the same, as far as its limits let it
     gain_kw_hz: float  # S / (droop f)
@@ -27,12 +34,18 @@ class State:
     leak_kw: float
     in_efficiency: float
     out_efficiency: float
+    electric_share: float  # of a machine's rated flow
+    fuel_kw: float  # this and the rest are of one unit that burns fuel, and only where that is limited
+    rated_flow_kw: float
+    unstarved_kw: float  # its rated flow if it had all the fuel that it asks for
 
 
 class Motion:
     """A responder's state as the equation is integrated. Powers are changes from its output before the loss."""
 
-    low_kw: float  # limits, at its present charge
+    own_low_kw: float  # limits, at its present charge
+    own_high_kw: float
+    low_kw: float  # the same, with the renewables that stand in for it
     high_kw: float
     droop_kw: float  # what has come through its lag
     base_kw: float  # the same, before the implicit part of a stage
@@ -47,10 +60,15 @@ class Case:
     instant: int
     unit: int
     island: int  # its row in `Job.islands`
+    bus: int  # at which the power is lost
     lost_kw: float
 
-    held: bool  # by a grid
-    load_kw: float
+    tied: bool  # to a grid
+    held: bool  # by that, so that the frequency does not move
+    idle_standby: bool  # whether a standby generator is off
+    runs_out: bool  # whether a store would empty within the window without the loss
+    cut_off_kw: float  # the load that goes with the last tie
+    load_kw: float  # that is left
     inertia_kj_hz: float
     virtual_kj_hz: float
     reserve_kw: float
@@ -62,6 +80,9 @@ class Case:
     settled_hz: float  # NaN if there is no balance
     moving: bool  # it will go further after the window than it did within it
     shed_kw: float
+    tie_kw: float  # the most that ties take up, with its sign
+    curtailed_kw: float  # the most by which renewables fall, and rise
+    released_kw: float
 
 
 class Relay:
@@ -82,7 +103,15 @@ class Swing:
 
     responders: int
     inertia_kj_hz: float
-    deficit_kw: float  # what is lost, less what is shed
+    curtailable_kw: float  # by the renewables
+    releasable_kw: float
+    tied: bool
+    tie_up_kw: float  # by how much the ties' import can rise, and fall
+    tie_down_kw: float
+    tie_low_kw: float  # the lower limit of `tie_kw`, with the renewables that stand in for them
+    tie_kw: float  # what they take up
+    side: int  # the sign of the deviation, at the start of the step
+    deficit_kw: float  # what is lost, less what is cut off and shed
     damping_kw_hz: float
     now_s: float
     hz: float
@@ -104,4 +133,4 @@ class Job(NamedTuple):
     trace: Floats  # row; the columns below, then one for each part. It may have no rows
 
 
-TIME, HZ, DAMPING, SHED, PARTS = range(5)
+TIME, HZ, DAMPING, SHED, DUMP, PARTS = range(6)

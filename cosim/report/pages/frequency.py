@@ -18,6 +18,12 @@ if TYPE_CHECKING:
     from ..frequency import Frequency
 
 _MOST_BARS = 24
+_OTHER_RESPONSES = {
+    "damping_kw": ("Load damping", MUTED, "dash"),
+    "shed_kw": ("Load shed", LOST, "dash"),
+    "cut_off_kw": ("Load not backed up", LOST, "dot"),
+    "dump_kw": ("Dumped", MUTED, "dot"),
+}
 
 
 def frequency_page(result: "Frequency") -> Page:
@@ -97,8 +103,11 @@ def _course(result: "Frequency", fills: dict[str, Paint]) -> Iterator[Plot]:
         if key.startswith("devices.")
     }
     lines = [_line(name, seconds, trace[key], fills[name].colour, 2) for key, name in names.items()]
-    for key, name, colour in (("damping_kw", "Load damping", MUTED), ("shed_kw", "Load shed", LOST)):
-        lines += [_line(name, seconds, trace[key], colour, 2, dash="dash")] * bool(trace[key].any())
+    lines += [
+        _line(name, seconds, trace[key], colour, 2, dash=dash)
+        for key, (name, colour, dash) in _OTHER_RESPONSES.items()
+        if key in trace and trace[key].any()
+    ]
     if lines:
         rest_kw = worst["lost_kw"] - trace.drop(columns="frequency_hz").sum(axis=1)
         lines += [_line("Machines' inertia", seconds, rest_kw, SOFT, 2)] * (worst["inertia_kj_hz"] > 0)
