@@ -107,6 +107,12 @@ def limited(key: str, value: float) -> str:
     return f"{value:.3f}" if key.endswith("_hz") else number(value)
 
 
+def _estimate(key: str, limit: dict[str, Any]) -> str:
+    """Folders of version 0.1.0 have no `rough`."""
+    spread = "(rough)" if limit.get("rough") else f"± {number(limit['ci95'])}"
+    return f"{limited(key, limit['mean'])} {spread}"
+
+
 def _winner(title: str, found: dict[str, Any], milp: dict[str, Any] | None) -> Iterator[RenderableType]:
     at = {key: f" (its {end})" for key, end in found["edges"].items()}
     design = "\n".join(f"{key}: {design_value(value)}{at.get(key, '')}" for key, value in found["design"].items())
@@ -118,8 +124,8 @@ def _winner(title: str, found: dict[str, Any], milp: dict[str, Any] | None) -> I
             limited(key, limit["limit"]),
             *(each.get(key, "") for each in planned),
             limited(key, found["limits"][key]),
-            f"{limited(key, limit['mean'])} ± {number(limit['ci95'])}",
-            "holds" if limit["holds"] and key not in found["missed"] else "MISSED",
+            _estimate(key, limit),
+            "MISSED" if key in found["missed"] or not limit["holds"] else "holds" if limit["clearly"] else "may hold",
         )
         for key, limit in found["check"]["limits"].items()
     ]

@@ -1,70 +1,15 @@
-"""All that a search knows of its designs, kept on disk as it grows, and the handing out of work to learn more."""
+"""All that a search knows of its designs, and the handing out of work to learn more."""
 
-import json
 import math
 from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
 
-from ..errors import InputError
 from ..studies.workers import Crew
+from .journal import Journal, Verdicts
 from .judge import OPEN, Verdict
 from .lattice import Lattice, Point
 from .measures import Measure
 
-FORMAT = 1
 _TASK_S, _MOST_IN_TASK = 0.2, 1000
-Verdicts = list[tuple[Point, Verdict]]
-
-
-def _is_unused(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.readline(1000).startswith(b'{"cosim_journal_format"') and not file.read(1)
-
-
-class Journal:
-    """A line that names the scenario, and then a line of verdicts for each finished task."""
-
-    def __init__(self, path: Path | None, digest: str, resume: bool) -> None:
-        self.path, self.verdicts = path, dict[Point, Verdict]()
-        head = {"cosim_journal_format": FORMAT, "scenario_digest": digest}
-        try:
-            if resume:
-                self._read(head)
-            elif path and path.exists() and not _is_unused(path):
-                raise InputError(f"{path} holds an earlier search; go on from it with --resume, or delete it")
-            elif path:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(json.dumps(head) + "\n", "utf-8")
-        except OSError as error:
-            raise InputError(f"cannot use {path}: {error.strerror}") from None
-
-    def _read(self, head: dict[str, object]) -> None:
-        if self.path is None or not self.path.exists():
-            raise InputError(f"cannot resume: there is no unfinished search{f' in {self.path}' * bool(self.path)}")
-        whole, _, torn = self.path.read_bytes().rpartition(b"\n")
-        try:
-            found, *tasks = map(json.loads, whole.split(b"\n"))
-            if found["cosim_journal_format"] != FORMAT:
-                raise InputError(f"{self.path} is of another format than {FORMAT}; upgrade cosim")
-            if found != head:
-                raise InputError("cannot resume: the scenario, its files, the seed or cosim's version have changed")
-            self.verdicts = {tuple(point): Verdict(*verdict) for task in tasks for point, verdict in task}
-        except InputError:
-            raise
-        except (ValueError, TypeError, KeyError):
-            raise InputError(f"cannot resume: {self.path} is damaged, or is no journal of cosim's") from None
-        if torn:  # a line that was being written when the search was killed
-            with self.path.open("r+b") as file:
-                file.truncate(len(whole) + 1)
-
-    def add(self, verdicts: Verdicts) -> None:
-        self.verdicts.update(verdicts)
-        if self.path:
-            try:
-                with self.path.open("a", encoding="utf-8") as file:
-                    file.write(json.dumps(verdicts, separators=(",", ":")) + "\n")
-            except OSError as error:
-                raise InputError(f"cannot write {self.path}: {error.strerror}") from None
 
 
 class Docket:

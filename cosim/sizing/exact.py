@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..engine.plant import Floats, Ints
-from .docket import Docket, Verdicts
+from .docket import Docket
+from .journal import Verdicts
 from .judge import OPEN, Verdict
 from .lattice import Lattice, Point
 from .measures import SLACK, rounded

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,10 +27,10 @@ from ..scenario.plugins import registered
 from ..studies.engines import choose_engine
 from ..swing.screening import limited_figures
 from .capacity import Capacity, has_fixed_demand, least_power_costs
-from .floors import least_unit_cost, most_earned
+from .floors import least_unit_cost, most_earned, scales_prices
 from .measures import CO2, OF_FREQUENCY, RENEWABLE
-
-Driver = AgentDriver | CompiledDriver
+from .proration import prorated
+from .repeats import Carried, Driver, over_a_year
 
 
 def can_recount(design: Design, name: str) -> bool:
@@ -41,9 +42,18 @@ def can_recount(design: Design, name: str) -> bool:
     return built_in and not (errs or design.scripts) and choose_engine(design)[0] == "compiled"
 
 
+class MeanRun(NamedTuple):
+    """The mean of the runs that fill a year."""
+
+    cost: float  # of operation
+    totals: Floats  # the ledger's
+    lives_years: dict[str, list[float]]  # of each unit that cycling wears; one stands for all where they ran as one
+
+
 class Family:
     def __init__(self, design: Design) -> None:
-        self.design, self.engine = design, choose_engine(design)[0]
+        self.design = design = prorated(design)
+        self.engine = choose_engine(design)[0]
         self.layout = layout = Layout(design, for_study=True)
         self.years = design.timeline.hours / HOURS_A_YEAR
         self.devices, self.economics = design.scenario.devices, design.scenario.economics
@@ -54,7 +64,9 @@ class Family:
         self.has_fixed_demand = has_fixed_demand(layout)
         # A device with a model of its own may yield more than its roles say.
         self.has_floors = self.has_fixed_demand and all(device._compiles for device in self.devices.values())
-        self._earners = [(index, float(most)) for index, most in enumerate(most_earned(layout)) if most]
+        scaled, self._carried = scales_prices(design.scenario), Carried(layout.plant)
+        earned = ((layout.parts_of[n][0], most_earned(m, design.timeline, scaled)) for n, m in design.members.items())
+        self._earners = [(index, most) for index, most in earned if most]
         roles, carriers = field(layout.plant.parts, "role"), field(layout.plant.parts, "carrier")
         self.demands, self._demand_carriers = np.flatnonzero(roles == pl.DEMAND).tolist(), carriers[roles == pl.DEMAND]
         self._renewables, self._grids = ((roles == r) & (carriers == ELECTRICITY) for r in (pl.SOURCE, pl.EXCHANGE))
@@ -69,7 +81,7 @@ class Family:
         self.choose({})
 
     def choose(self, counts: Mapping[str, int]) -> None:
-        """Make one of the family the design in hand."""
+        """Make one of the family the design in hand. It `repeats` if a year's runs may differ in how they start."""
         self._recounts, self.counts = counts, {**self._laid_devices, **counts}
         self.part_counts = self._laid.copy()
         for name, count in counts.items():
@@ -77,6 +89,7 @@ class Family:
                 self.part_counts[index] = count
         self.least_fixed_cost = sum(map(mul, self.counts.values(), self._unit_costs.values()))
         self.most_earned = sum(most * units for index, most in self._earners if (units := self.part_counts[index]))
+        self.repeats = self.years < 1 and any(self.part_counts[index] for index in self._carried.parts)
 
     def driver(self, nominal: bool, whole_books: bool) -> Driver:
         """Set to the design in hand."""
@@ -133,19 +146,31 @@ class Family:
             self._power_costs[nominal] = least_power_costs(self.layout, self._capacity(ELECTRICITY), sheds_last)
         return self._power_costs[nominal](self.part_counts)
 
-    def lives_years(self, plant: Plant) -> dict[str, list[float]]:
-        """After a run, the life of each unit that cycling wears. One stands for all where they ran as one."""
-        lives, parts = {}, np.asarray(plant.parts)
-        for name, index in self._ageing.items():
-            if self.counts[name]:
-                damages = [cycle_damage(plant, row) for row in range(parts["first"][index], parts["stop"][index])]
-                lives[name] = [costs.life_years(self.devices[name], self.economics, d / self.years) for d in damages]
-        return lives
+    def mean_run(self, driver: Driver, sample: int, cost: float) -> MeanRun:
+        """From the run that the driver has just made at `cost`. Its plant may then hold a later one."""
+        parts, shape = np.asarray(driver.plant.parts), driver.plant.totals.shape
+        rows = {name: range(parts["first"][index], parts["stop"][index]) for name, index in self._ageing.items()}
 
-    def fixed_cost(self, plant: Plant) -> float:
-        """A year's, with the lives that the run just made gives."""
+        def read(plant: Plant) -> Floats:
+            return np.append(plant.totals, [cycle_damage(plant, row) for own in rows.values() for row in own])
+
+        if self.repeats:
+            found = over_a_year(driver, sample, cost, self._carried, read, 1 / self.years)
+            cost, found = float(found[0]), found[1:]
+        else:
+            found = read(driver.plant)
+        damages = iter((found[math.prod(shape) :] / self.years).tolist())
+        lives = {
+            name: [costs.life_years(self.devices[name], self.economics, next(damages)) for _ in own]
+            for name, own in rows.items()
+            if own
+        }
+        return MeanRun(cost, found[: math.prod(shape)].reshape(shape), lives)
+
+    def fixed_cost(self, run: MeanRun) -> float:
+        """A year's, with the lives that the runs give."""
         cost = self.least_fixed_cost
-        for name, lives in self.lives_years(plant).items():
+        for name, lives in run.lives_years.items():
             device = self.devices[name]
             worn = sum(costs.annuity(device, self.economics, life) for life in lives) / len(lives)
             cost += self.counts[name] * (worn + costs.unit_om_per_year(device) - self._unit_costs[name])

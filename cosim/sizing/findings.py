@@ -1,29 +1,30 @@
 """What follows a search: checking its winner on fresh samples, pricing it, and saying all that it falls short in."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..economics import costs
 from ..engine.design import Design
 from ..engine.roles import Conditioning, Converter
-from ..report.estimates import estimate
 from ..report.result import scenario_files, study_files
 from ..report.sizing import Sizing
 from ..report.summary import heading
+from ..report.terminal import number
 from ..scenario.model import Scenario
 from ..studies.engines import choose_engine
 from .appraisal import Appraisal
 from .docket import Docket
 from .front import front, ranking
+from .intervals import FEW, interval_of_runs, interval_of_samples, longest_repair_h
 from .judge import CONFIRMED, COSTED, HOLDS, MISSES, OPEN, TOO_SMALL, Verdict
 from .lattice import Point, base_design
-from .measures import excess, rounded
+from .measures import OF_FREQUENCY, OF_THE_RUN, excess, rounded
 
 _NEAREST_ROUNDS = 8
+_MOST_APART = 0.05  # the share by which the programme's cost may miss the simulated one without a warning
 STATUSES = ("holds", "not checked", "misses a limit", "too dear", "too small", "invalid")
 
 
@@ -71,7 +72,7 @@ class Findings:
         done = self.docket.crew.in_order(("years", values, piece) for piece in pieces)
         return Appraisal([year for years in done for year in years], design.scenario.economics)
 
-    def _fresh(self, point: Point) -> dict[str, Any]:
+    def _fresh(self, point: Point, design: Design) -> dict[str, Any]:
         """The design on samples that the search has not seen."""
         crew, search, verdict = self.docket.crew, self.search, self.docket.verdicts[point]
         asked = search.fresh_samples or search.samples
@@ -82,24 +83,26 @@ class Findings:
         )
         limits = {}
         for n, measure in self._limits:
-            found = (
-                measure.interval(rows)
-                if measure.sampled
-                else estimate(runs[:, 1 + n] if len(runs) else [verdict.values[n]])
-            )
-            mean, half = float(found["mean"] or 0), found["ci95"] or 0.0
+            if measure.sampled:
+                found = interval_of_samples(measure, rows, design.timeline, longest_repair_h(design))
+            else:
+                varies = len(runs) and measure.index not in OF_FREQUENCY
+                found = interval_of_runs(runs[:, 1 + n] if varies else np.array([verdict.values[n]]))
+            mean, half = found["mean"], found["ci95"] or 0.0
+            bounded = measure.sampled or not found["rough"]
             limits[measure.key] = {
                 "limit": measure.limit,
                 "mean": mean,
                 "ci95": half,
+                "rough": found["rough"],
                 "holds": not measure.excess(mean),
+                "clearly": bounded and not (measure.excess(mean + half) or measure.excess(mean - half)),
             }
-            limits[measure.key]["clearly"] = not (measure.excess(mean + half) or measure.excess(mean - half))
         holds = all(limit["holds"] for limit in limits.values())
         if verdict.stage == HOLDS and not verdict.out:
             self.docket.note(point, verdict._replace(stage=HOLDS + holds, out=MISSES * (not holds)))
         check = {"samples": asked, "first_sample": search.samples, "limits": limits, "holds": holds}
-        return check | ({"annual_cost": estimate(runs[:, 0])} if len(runs) else {})
+        return check | ({"annual_cost": interval_of_runs(runs[:, 0])} if len(runs) else {})
 
     def _brief(self, point: Point) -> dict[str, Any]:
         verdict = self.docket.verdicts[point]
@@ -118,12 +121,37 @@ class Findings:
     def _describe(self, name: str, point: Point, base: Appraisal) -> dict[str, Any]:
         design = Design(self.lattice.scenario_with(self.lattice.values(point)))
         self._files[name] = study_files(design)
-        found, check = self._brief(point), self._fresh(point)
+        found, check = self._brief(point), self._fresh(point, design)
         appraisal = self._appraise(found["design"], design)
         found |= {"strategy": design.strategy.type_name(), "engine": choose_engine(design)[0]}
         found |= {"holds": check["holds"] and not found["missed"], "check": check, "edges": self.lattice.edges(point)}
-        self._warnings += [*design.site.warnings, *costs.assumptions(design.scenario)]
-        return found | appraisal.summary() | appraisal.payback(base)
+        found |= appraisal.summary() | appraisal.payback(base)
+        (said,) = self.docket.crew.in_order([("warnings", found["design"])])
+        own = [*self._unsure(found["check"]), *self._unsustained(found), *said]
+        self._warnings += own if name == "best" else [f"{name}: {each}" for each in own if each not in self._warnings]
+        return found
+
+    def _unsure(self, check: dict[str, Any]) -> Iterator[str]:
+        """What the fresh samples are too few to show."""
+        few = f"fewer than {FEW} of the {check['samples']:,} fresh samples differ from the rest"
+        for key, limit in check["limits"].items():
+            if limit["holds"] and not limit["clearly"] and limit["rough"]:
+                yield f"the limit on {key} is not shown to hold: {few}, and they may have missed a rarer, larger event"
+            elif limit["holds"] and not limit["clearly"]:
+                yield f"the limit on {key} lies within the design's interval; more samples would tell"
+        if check.get("annual_cost", {}).get("rough"):
+            yield f"the expected cost and its interval cannot be trusted: {few}; run more"
+
+    def _unsustained(self, found: dict[str, Any]) -> Iterator[str]:
+        """Limits are on the run as it is written, which may live on what its stores and buildings start with."""
+        repeated, advice = found["repeated"], "size on a longer run, or start its stores emptier"
+        worse = {m.key: repeated[m.key] for _, m in self._limits if m.key in OF_THE_RUN and m.excess(repeated[m.key])}
+        worse = {key: value for key, value in worse.items() if key not in found["missed"]}
+        if repeated["unserved_kwh"] > 1.01 * found["unserved_kwh"] + 1e-3:
+            worse["unserved_kwh"] = repeated["unserved_kwh"]
+        for key, value in worse.items():
+            figures = f"{key} is {number(found[key])} in the run, but {number(value)} when the run repeats for a year"
+            yield f"the design lives on the state that it starts in: {figures}; {advice}"
 
     def _nearest(self, tried: list[Point]) -> dict[str, Any] | None:
         """Runs that were cut short only suggest how far a design misses, so those that seem nearest are run in full."""
@@ -208,19 +236,19 @@ class Findings:
             where = "in simulation" if best["missed"] else "on fresh samples"
             other = "see cheapest_that_holds" if self._found["cheapest_that_holds"] else "no other was found that holds"
             doubts.append(f"the best design misses {', '.join(missed)} {where}; {other}")
-        doubts += [
-            f"the limit on {key} lies within the best design's interval; more samples would tell"
-            for key, limit in checked.items()
-            if limit["holds"] and not limit["clearly"]
-        ]
+        planned = self.milp["annual_cost"] if self.milp and self.milp["design"] else best["annual_cost"]
+        if abs(planned - best["annual_cost"]) > _MOST_APART * abs(best["annual_cost"]):
+            both = f"{number(planned)} a year in the programme and {number(best['annual_cost'])} in simulation"
+            doubts.append(f"the best design costs {both}, so the gap does not show that it is the cheapest; try exact")
         doubts += [
             f"the best design has {key} at the {end} of its range; a wider one may hold a better design"
             for key, end in best["edges"].items()
             if best["design"][key] != 0
         ]
-        if best["unpriced_unserved_kwh"] > 1e-3:
+        best_kwh, base_kwh = (each["repeated"]["unpriced_unserved_kwh"] for each in (best, base))
+        if best_kwh > 1e-3:
             doubts.append("the best design's cost leaves out load that it sheds, which has no voll_per_kwh")
-        if base["unpriced_unserved_kwh"] > best["unpriced_unserved_kwh"] + 1e-3:
+        if base_kwh > best_kwh + 1e-3:
             doubts.append("the base design sheds more load that has no price, which lengthens the payback")
         return doubts
 

@@ -17,6 +17,7 @@ from ..engine.roles import Demand
 from ..errors import ScenarioError
 from .floors import least_unit_cost
 from .lattice import Axis, Lattice, Point, brief, refuse
+from .proration import prorated
 from .reduction import Days
 
 SIZES = ("max_kw", "intake_kw", "min_kwh", "max_kwh")
@@ -34,7 +35,7 @@ def laid_out(lattice: Lattice, values: dict[str, float]) -> Layout:
     """The largest design, but for `values`."""
     tops = {axis.key: axis.values[-1] for axis in lattice.axes}
     try:
-        return Layout(Design(lattice.scenario_with(tops | values)), for_study=True)
+        return Layout(prorated(Design(lattice.scenario_with(tops | values))), for_study=True)
     except ScenarioError as error:
         refuse(lattice.scenario, ("vary",), f"the method milp needs every design in range to be valid: {brief(error)}")
 

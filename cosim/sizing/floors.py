@@ -2,18 +2,27 @@
 
 import itertools
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..economics import costs
+from ..economics.annuity import HOURS_A_YEAR
 from ..engine import plant as pl
+from ..engine.design import Design, Member
 from ..engine.layout import Layout
+from ..engine.network import Node
 from ..engine.plant import ELECTRICITY, FUEL, NONE, Floats, field
 from ..engine.roles import Exchange
 from ..errors import ScenarioError
 from ..scenario.device import Device
-from ..scenario.model import Economics
+from ..scenario.model import Economics, Scenario
+from ..scenario.site import Unusable
+from ..scenario.timeline import Timeline
 from .lattice import Lattice
+
+_ANY_AMOUNT = 1e15  # stands for earnings with no bound, and still leaves designs in the order of their fixed costs
 
 
 def least_unit_cost(device: Device, economics: Economics) -> float:
@@ -22,47 +31,68 @@ def least_unit_cost(device: Device, economics: Economics) -> float:
     return annuity + costs.unit_om_per_year(device)
 
 
-def least_fixed_costs(lattice: Lattice) -> Floats:
-    """For every design, in the lattice's shape. Where a device's own keys do not go together, it counts as free."""
-    total = np.zeros(lattice.shape)
-    for name in lattice.scenario.devices:
-        own = [n for n, a in enumerate(lattice.axes) if a.path[:2] == ("devices", name) or a.path[0] == "economics"]
-        counted = next((n for n in own if lattice.axes[n].is_count), None)
-        own = [n for n in own if n != counted]
-        each = np.zeros([size if n in own else 1 for n, size in enumerate(lattice.shape)])
-        for place, values in enumerate(itertools.product(*(lattice.axes[n].values for n in own))):
-            try:
-                made = lattice.scenario_with({lattice.axes[n].key: v for n, v in zip(own, values, strict=True)})
-            except ScenarioError:
-                continue
-            count = made.devices[name].count if counted is None else 1
-            each.flat[place] = count * least_unit_cost(made.devices[name], made.economics)
-        if counted is not None:
-            shape = [-1 if n == counted else 1 for n in range(len(lattice.shape))]
-            each = each * np.reshape(lattice.axes[counted].values, shape)
-        total += each
+def least_costs(lattice: Lattice, probe: Design) -> Floats:
+    """For every design, in the lattice's shape: a year's fixed cost, less all that it could earn.
+
+    Both are sums over the devices and fuels, each of which is worked out for every combination of its own keys.
+    `probe` is any of the designs, and lends its calendar, weather and buses.
+    """
+    scenario, total = lattice.scenario, np.zeros(lattice.shape)
+    probe = Design(probe.scenario)  # a copy, since making a member adds to its network and its faults
+    scaled = scales_prices(scenario) or any(axis.path[0] == "events" for axis in lattice.axes)
+
+    def fixed(node: Node, made: Scenario) -> float:
+        return least_unit_cost(made.devices[node.name], made.economics)
+
+    def earned(node: Node, made: Scenario) -> float:
+        member = probe._member(node, getattr(made, node.kind)[node.name], probe.site.at(*node))
+        years = probe.timeline.hours / HOURS_A_YEAR
+        return -min(most_earned(member, probe.timeline, scaled) / years, _ANY_AMOUNT)
+
+    for node in probe.members:
+        own = [n for n, axis in enumerate(lattice.axes) if axis.path[:2] == node]
+        total += _over_own_keys(lattice, node, own, partial(earned, node))
+        if node.kind == "devices":
+            own += [n for n, axis in enumerate(lattice.axes) if axis.path[0] == "economics"]
+            total += _over_own_keys(lattice, node, sorted(own), partial(fixed, node))
     return total
 
 
-def most_earned(layout: Layout) -> Floats:
-    """By part, the most that one unit can take off the operating cost of a run. It may be infinite."""
-    plant, timeline = layout.plant, layout.design.timeline
-    earned = np.zeros(len(plant.parts))
-    lowest, sell = plant.inputs.copy(), plant.inputs[:, pl.SELL].clip(0) * timeline.steps
-    for column, (index, slot) in enumerate(plant.feeds):
-        lowest[index, slot] = plant.forecast[:, column].min()
-        if slot == pl.SELL:
-            sell[index] = plant.forecast[:, column].clip(0).sum()
-    earned += field(plant.parts, "intake_kw") * sell * timeline.step_s / 3600
-    if any(script.event.action == "scale" for script in layout.design.scripts):
-        earned[earned > 0] = math.inf
-    earned[(lowest[:, [pl.BUY, pl.OM, pl.PENALTY, pl.CO2_FACTOR]] < 0).any(axis=1)] = math.inf
-    for index, (_, role) in enumerate(layout.roles):
-        if isinstance(role, Exchange):
-            bills = [role.tier_bill, *{b for t in role.terms for b in (t.tier_bill, t.period_bill, t.month_bill)}]
-            falls = any((np.diff([0, *(cost for _, cost in bill)]) < 0).any() for bill in bills)
-            earned[index] = math.inf if falls or any(t.fixed_per_h < 0 for t in role.terms) else earned[index]
-    return earned
+def _over_own_keys(lattice: Lattice, node: Node, own: list[int], unit_cost: Callable[[Scenario], float]) -> Floats:
+    """A unit's cost times the count, along the axes `own`. Keys that do not go together give no floor."""
+    counted = next((n for n in own if lattice.axes[n].is_count), None)
+    own = [n for n in own if n != counted]
+    each = np.zeros([size if n in own else 1 for n, size in enumerate(lattice.shape)])
+    for place, values in enumerate(itertools.product(*(lattice.axes[n].values for n in own))):
+        try:
+            changes = {lattice.axes[n].key: value for n, value in zip(own, values, strict=True)}
+            made = lattice.scenario_with(changes) if changes else lattice.scenario
+            count = made.devices[node.name].count if node.kind == "devices" and counted is None else 1
+            each.flat[place] = count * unit_cost(made)
+        except (ScenarioError, Unusable):
+            each.flat[place] = -_ANY_AMOUNT
+    if counted is None:
+        return each
+    return each * np.reshape(lattice.axes[counted].values, [-1 if n == counted else 1 for n in range(each.ndim)])
+
+
+def scales_prices(scenario: Scenario) -> bool:
+    return any(event.action == "scale" for event in scenario.events)
+
+
+def most_earned(member: Member, timeline: Timeline, scaled: bool) -> float:
+    """The most that one unit can take off the operating cost of a run. It may be infinite."""
+    ties, earned = [role for role in member.roles if isinstance(role, Exchange)], 0.0
+    prices = member.om_per_kwh, member.co2_kg_per_kwh, *(tie.buy_per_kwh for tie in ties)
+    if any(np.min(timeline.means(price)) < 0 for price in prices):
+        return math.inf
+    for tie in ties:
+        bills = [tie.tier_bill, *{b for t in tie.terms for b in (t.tier_bill, t.period_bill, t.month_bill)}]
+        falls = any((np.diff([0, *(cost for _, cost in bill)]) < 0).any() for bill in bills)
+        if falls or any(t.fixed_per_h < 0 for t in tie.terms):
+            return math.inf
+        earned += tie.export_kw * float(np.mean(np.maximum(timeline.means(tie.sell_per_kwh), 0))) * timeline.hours
+    return math.inf if earned and scaled else earned
 
 
 def least_power_prices(layout: Layout) -> Floats:

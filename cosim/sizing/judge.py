@@ -13,6 +13,7 @@ from ..engine.physics import tally
 from ..engine.plant import CARRIERS, Floats
 from ..errors import InputError, ScenarioError
 from ..scenario.model import Scenario
+from ..studies.run import run
 from .appraisal import Year, year_of
 from .family import Family, can_recount
 from .lattice import Lattice, Point, brief
@@ -85,6 +86,11 @@ class Judge:
         family = Family(Design(self.lattice.scenario_with(values)))
         return [year_of(family, sample) for sample in samples]
 
+    def warnings(self, values: dict[str, Any]) -> list[str]:
+        """Those that `cosim run` gives for a design, but for the one on a month's charges, which are prorated here."""
+        said = run(self.lattice.scenario_with(values)).summary["warnings"]
+        return [warning for warning in said if "the run covers part of a month" not in warning]
+
     def samples_needed(self, point: Point, asked: int) -> int:
         return self._samples(self._valid(point), asked)
 
@@ -99,16 +105,22 @@ class Judge:
         family = self._family(
             tuple(-1 if recounted else n for n, recounted in zip(point, self._recounted, strict=True))
         )
+        if family is None:
+            family = self._family(point)
+            assert family is not None
         if isinstance(family, Family):
             family.choose({name: values[point[n]] for n, name, values in self._counted})
         return family
 
-    def _make_family(self, point: Point) -> Family | str:
-        values = self.lattice.values(point) | {self.lattice.axes[n].key: max(counts) for n, _, counts in self._counted}
+    def _make_family(self, point: Point) -> Family | str | None:
+        """A count at -1 is laid out at its largest. None if that design cannot stand for those with fewer units."""
+        shared = [(self.lattice.axes[n].key, name, counts) for n, name, counts in self._counted if point[n] < 0]
+        values = self.lattice.values(point) | {key: max(counts) for key, _, counts in shared}
         try:
-            return Family(Design(self.lattice.scenario_with(values)))
+            design = Design(self.lattice.scenario_with(values))
         except ScenarioError as error:
             return brief(error)
+        return Family(design) if all(can_recount(design, name) for _, name, _ in shared) else None
 
     def _cost(self, family: Family, ceiling: float, hasty: bool) -> Verdict:
         expected = self.search.cost == "expected" or self.lattice.scenario.nominal  # one set of runs gives everything
@@ -149,13 +161,20 @@ class Judge:
         allowed = allowed.copy()
         for sample in range(first or 0, (first or 0) + samples):
             allowed[tally.COST] += driver.to_come[0]
-            row, share = driver.run_within(sample, 1, allowed)
-            rows.append(row[0])
-            reached, allowed = reached + share, allowed - row[0]
-            if share < 1:
+            # The first run of a plant that repeats says little of its year, so only a limit may cut it short.
+            within = np.append(math.inf, allowed[1:]) if family.repeats else allowed
+            (row,), share = driver.run_within(sample, 1, within)
+            if share == 1:
+                figures = [math.nan if m.sampled else family.figure(driver.plant, m.index) for m in self.measures]
+                mean = family.mean_run(driver, sample, row[tally.COST])
+                row[tally.COST] = mean.cost
+                runs.append([family.fixed_cost(mean) + mean.cost / family.years, *figures])
+            elif family.repeats:
+                row[tally.COST] = driver.to_come[0]
+            rows.append(row)
+            reached, allowed = reached + share, allowed - row
+            if share < 1 or allowed[tally.COST] < 0:
                 break
-            figures = [math.nan if m.sampled else family.figure(driver.plant, m.index) for m in self.measures]
-            runs.append([family.fixed_cost(driver.plant) + row[0, tally.COST] / family.years, *figures])
         return np.array(rows), np.array(runs), reached
 
     def _check(self, family: Family, known: Verdict, hasty: bool) -> Verdict:

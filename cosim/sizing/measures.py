@@ -10,7 +10,6 @@ from ..engine.design import Design
 from ..engine.physics import tally
 from ..engine.plant import CARRIERS, Floats
 from ..engine.roles import Demand
-from ..report.estimates import estimate, ratio
 from ..scenario.schema import suggest
 from ..scenario.sizing import Search
 from ..swing.screening import check_inertia
@@ -46,7 +45,7 @@ class Measure:
         """The total that it grows with."""
         return tally.HEAD + tally.INDICES * self.block + _TOTALS[self.index]
 
-    def _parts(self, rows: Floats) -> tuple[Floats, Floats | None]:
+    def parts(self, rows: Floats) -> tuple[Floats, Floats | None]:
         """Its value in each sample; or the two totals whose means it is the ratio of."""
         totals, block = rows[:, self.column], rows[:, tally.HEAD + tally.INDICES * self.block :]
         if self.index == "unserved_fraction":
@@ -55,14 +54,10 @@ class Measure:
 
     def mean(self, rows: Floats, samples: float) -> float:
         """Over as many samples as were run, of which the last may be unfinished."""
-        tops, bottoms = self._parts(rows)
+        tops, bottoms = self.parts(rows)
         if bottoms is not None:
             return float(tops.sum() / (bottoms.sum() or 1))
         return float(tops.sum() / (len(rows) if self.index == "unserved_fraction" else samples))
-
-    def interval(self, rows: Floats) -> dict[str, float | None]:
-        tops, bottoms = self._parts(rows)
-        return ratio(tops, bottoms) if bottoms is not None and bottoms.any() else estimate(tops)
 
     def excess(self, value: float) -> float:
         """By what share of itself the limit is missed; of a limit of 0, by how much."""
@@ -82,10 +77,14 @@ def excess(measures: Sequence[Measure], values: Sequence[float]) -> float:
     return sum(measure.excess(value) for measure, value in zip(measures, values, strict=True))
 
 
-def measures_of(search: Search, design: Design) -> list[Measure]:
-    """The limits, and then the objectives other than cost."""
+def _demands(design: Design) -> list[tuple[str, int]]:
     roles = ((node.name, role) for node, member in design.members.items() for role in member.roles)
-    demands = [(name, CARRIERS.index(role.carrier)) for name, role in roles if isinstance(role, Demand)]
+    return [(name, CARRIERS.index(role.carrier)) for name, role in roles if isinstance(role, Demand)]
+
+
+def measures_of(search: Search, design: Design, *others: Design) -> list[Measure]:
+    """The limits, and then the objectives other than cost. They must mean the same in the `others`."""
+    demands = _demands(design)
     blocks = {}
     for n, (name, carrier) in enumerate(demands):
         alone = sum(name == other for other, _ in demands) == 1
@@ -105,7 +104,12 @@ def measures_of(search: Search, design: Design) -> list[Measure]:
             refuse(design.scenario, where, "must be a share from 0 to 1, not a percentage")
     if wheres.keys() & OF_FREQUENCY:
         _check_frequency(search, design)
-    return [Measure(key, search.limits.get(key), *known[key]) for key in wheres]
+    measures = [Measure(key, search.limits.get(key), *known[key]) for key in wheres]
+    for measure in measures:
+        up_to = max(measure.block + 1 - len(CARRIERS), 0)  # a load is known by its place among the demands
+        if any(_demands(other)[:up_to][-1:] != demands[:up_to][-1:] for other in others):
+            refuse(design.scenario, wheres[measure.key], "is on a load, so vary may not add or change a demand")
+    return measures
 
 
 def _check_frequency(search: Search, design: Design) -> None:

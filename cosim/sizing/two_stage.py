@@ -48,11 +48,14 @@ class TwoStageProgramme:
         self._renewable, self._other = list[Term](), list[Term]()  # kW of electricity
         self._demands: list[tuple[int, Ints, Floats, Floats]] = []  # carrier, what is shed, its most, the demand
         self._switches = Switches()
+        self._metered: list[tuple[int, Ints]] = []  # a tie with a demand charge, and what it buys
         self._years = layout.design.timeline.hours / HOURS_A_YEAR
         adders = self._source, self._demand, self._converter, self._store, self._exchange, self._link
         for index, part in enumerate(plant.parts):
             adders[part.role](index)
             self.costs += scaled(self.first.total(index, "cost", np.ones((part.stop - part.first, 1))), self._years)
+        for index, bought in self._metered:
+            self._demand_charge(index, bought)
         for bus, flows in enumerate(self.flows):
             dumped = programme.columns(INFINITY)
             programme.rows([(dumped, 1), *scaled(self._dumpable[bus], -1)], high=0)
@@ -220,17 +223,46 @@ class TwoStageProgramme:
             )
         if (np.diff(prices) < 0).any():
             refuse(self.lattice.scenario, (), "the method milp needs tiers whose prices rise; use exact or genetic")
-        for counts in self.days.counts if len(prices) or part.demand_charge_per_kw else ():
+        for counts in self.days.counts if len(prices) else ():
             for chance, imports in zip(self.outcomes.probabilities, bought.reshape(self.shape), strict=True):
-                if len(prices):
-                    blocks = programme.columns([*tiers_kwh[:-1], INFINITY], count=len(prices))
-                    month_h = counts.repeat(self.shape[2]) * self.days.interval_h
-                    programme.rows([(imports.ravel(), month_h), (blocks, -1)], 0, 0, count=1)
-                    self.costs.append((blocks, chance * prices))
-                if part.demand_charge_per_kw:
-                    peak, seen = programme.columns(INFINITY, count=1), imports[counts > 0].ravel()
-                    programme.rows([(seen, 1), (peak, -1)], high=0, count=len(seen))
-                    self.costs.append((peak, chance * part.demand_charge_per_kw))
+                blocks = programme.columns([*tiers_kwh[:-1], INFINITY], count=len(prices))
+                month_h = counts.repeat(self.shape[2]) * self.days.interval_h
+                programme.rows([(imports.ravel(), month_h), (blocks, -1)], 0, 0, count=1)
+                self.costs.append((blocks, chance * prices))
+        self._metered += [(index, bought)] * bool(part.demand_charge_per_kw)
+
+    def _demand_charge(self, index: int, bought: Ints) -> None:
+        """A plant draws on its tie before it sheds. So shed load counts in a month's peak, up to the tie's limit."""
+        part, programme = self.plant.parts[index], self.programme
+        up = self.outcomes.up[part.first : part.stop].any(axis=0)
+        drawn = [(shed, up * self._drawn(c, part.carrier), most_kw) for c, shed, most_kw, _ in self._demands]
+        shed_kw = sum((ratio * most_kw for _, ratio, most_kw in drawn), np.zeros(len(up)))
+        limit, top_kw = self._size(index, "max_kw"), (part.stop - part.first) * self._ample_kw
+        if part.max_kw < pl.UNLIMITED:
+            top_kw = (part.stop - part.first) * part.max_kw
+        by_scenario = np.arange(len(up)).reshape(self.shape)
+        for counts in self.days.counts:
+            for chance, intervals in zip(self.outcomes.probabilities, by_scenario, strict=True):
+                at = intervals[counts > 0].ravel()
+                peak, at_limit = programme.columns(INFINITY, count=1), programme.columns(1.0, whole=True, count=1)
+                within = [(bought[at], 1.0), (peak, -1.0)]
+                shed = [(columns[at], ratio[at]) for columns, ratio, _ in drawn]
+                programme.rows(within, high=0, count=len(at))
+                programme.rows([*within, *shed, (at_limit, -shed_kw[at])], high=0, count=len(at))
+                sizes = [(column, np.asarray(kw)[at]) for column, kw in limit]
+                programme.rows([*sizes, (peak, -1.0), (at_limit, top_kw)], high=top_kw, count=len(at))
+                self.costs.append((peak, chance * part.demand_charge_per_kw))
+
+    def _drawn(self, carrier: int, source: int) -> Floats:
+        """By interval, the most of the carrier `source` that a kW of `carrier` may take."""
+        found = np.full(len(self.hours), float(carrier == source))
+        for index, part in enumerate(self.plant.parts):
+            feeds = part.role == pl.CONVERTER and part.bus != NONE and self.plant.ports[index, carrier].bus != NONE
+            if feeds and part.stop > part.first:
+                gains = self._gains(index, carrier)
+                input_kw = self._ratios[index] / np.where(gains > 0, gains, math.inf)
+                found = np.maximum(found, input_kw * self._drawn(part.carrier, source))
+        return found
 
     def _limit(self, measure: Measure) -> tuple[list[Term], float]:
         """Add a limit. Returns the terms from which it is measured, and what they are divided by."""
@@ -282,7 +314,8 @@ class TwoStageProgramme:
         found = {"scenarios": self.settings.scenarios, "kept": self.shape[0], "typical_days": self.shape[1]}
         if x is None:
             return None, found
-        gap = max(1 - bound / float(weights @ x), 0.0) if weights @ x and math.isfinite(bound) else None
+        found_cost = float(weights @ x)
+        gap = max(found_cost - bound, 0.0) / abs(found_cost) if found_cost and math.isfinite(bound) else None
         figures = {
             "annual_cost": float(costs @ x) / self._years,
             "limits": {k: self._value(k, x) for k in self._measured},

@@ -7,18 +7,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .. import __version__
-from ..engine.design import Design
-from ..engine.layout import Layout
 from ..engine.plant import Floats
 from ..errors import InputError
 from ..report.sizing import Sizing
 from ..scenario.loading import load
 from ..scenario.model import Scenario
-from ..sizing.docket import Docket, Journal
+from ..sizing.docket import Docket
 from ..sizing.exact import Field, all_points, coarser, settle
 from ..sizing.findings import Findings
-from ..sizing.floors import least_fixed_costs, most_earned
+from ..sizing.floors import least_costs
+from ..sizing.journal import Journal
 from ..sizing.judge import HOLDS, Judge, recounted_keys
 from ..sizing.lattice import Lattice, Point, refuse, with_strategies_named
 from ..sizing.measures import OF_FREQUENCY, measures_of
@@ -51,30 +49,29 @@ def size(
     scenario = scenario.override({"sample": 0, "versions": None} | ({} if seed is None else {"seed": seed}))
     lattice = Lattice(with_strategies_named(scenario))
     probes = lattice.probe()
-    measures, recounted = measures_of(lattice.search, probes[0]), recounted_keys(lattice, probes)
+    measures, recounted = measures_of(lattice.search, *probes), recounted_keys(lattice, probes)
     run_s = max(rough_sample_s(design, choose_engine(design)[0]) for design in probes) + 1e-4
     if any(measure.index in OF_FREQUENCY for measure in measures):  # each design is screened, on the agents
         run_s += rough_sample_s(probes[0], "agents") + _BUILD_S
     families = math.prod(n for n, free in zip(lattice.shape, recounted, strict=True) if not free)
     run_s += _BUILD_S * families / lattice.size
     method, reason = _choose(lattice, method, run_s)
-    least_costs = _least_costs(lattice, probes) if method == "exact" else np.zeros(0)
-    planned: tuple[Point | None, dict[str, Any]] = None, {}
+    floors = least_costs(lattice, probes[0]).ravel() if method == "exact" else np.zeros(0)
     if method == "milp":
         from ..sizing.two_stage import TwoStageProgramme
 
-        planned = TwoStageProgramme(lattice, measures).solve()
+        programme = TwoStageProgramme(lattice, measures)
     settled = lattice.scenario.override({f"sizing.{key}": None for key in ("genetic", "milp", "base")})
-    kept = Journal(Path(journal) if journal else None, f"{Parcel(settled).digest} {__version__}", resume)
+    kept = Journal(Path(journal) if journal else None, Parcel(settled).digest, resume)
     with Crew(Parcel(lattice.scenario), Judge, (tuple(measures), tuple(recounted)), workers, scheduler) as crew:
         docket = Docket(lattice, measures, crew, kept, run_s, recounted, progress or (lambda done, of: None))
         findings = Findings(docket, scenario, probes[0])
         if method == "exact":
-            _exact(findings, least_costs)
+            _exact(findings, floors)
         elif method == "genetic":
             _genetic(findings)
         else:
-            _milp(findings, *planned)
+            _milp(findings, *programme.solve())
         return findings.result(method, reason)
 
 
@@ -98,14 +95,7 @@ def _choose(lattice: Lattice, asked: Method | None, run_s: float) -> tuple[Metho
     return "genetic", f"{lattice.size:,} designs would take long"
 
 
-def _least_costs(lattice: Lattice, probes: Sequence[Design]) -> Floats:
-    """A plant that can earn may cost less than its fixed cost. A worker then finds out by how much."""
-    costs = least_fixed_costs(lattice).ravel()
-    earns = any(most_earned(Layout(design, for_study=True)).any() for design in probes)
-    return costs - 1e15 * earns
-
-
-def _exact(findings: Findings, least_costs: Floats) -> None:
+def _exact(findings: Findings, floors: Floats) -> None:
     docket = findings.docket
     points = all_points(docket.lattice)
     if len(docket.lattice.search.objectives) > 1:
@@ -113,7 +103,7 @@ def _exact(findings: Findings, least_costs: Floats) -> None:
     subsets = coarser(docket.lattice, points)
 
     def cheapest(goal: int) -> Point | None:
-        return Field(docket, points, least_costs, goal, docket.lattice.search.ranked if goal == HOLDS else 1).cheapest(
+        return Field(docket, points, floors, goal, docket.lattice.search.ranked if goal == HOLDS else 1).cheapest(
             subsets
         )
 

@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -15,7 +16,11 @@ from cosim.engine.model import Microgrid
 from cosim.engine.physics import tally
 from cosim.engine.physics.replay import STAGES
 from cosim.sizing import exact
+from cosim.sizing.appraisal import year_of
 from cosim.sizing.family import Family
+from cosim.sizing.floors import least_costs
+from cosim.sizing.lattice import Lattice, with_strategies_named
+from cosim.sizing.proration import prorated
 
 from plants import RULES, RandomPlant, hourly, load, scenario, steady_plant, turbine
 
@@ -40,16 +45,27 @@ def priced_plant(seed):
     return plant.override({f"{name}.capex": draw.choice([0, 1e3, 1e5]) for name in [*others, "spare"]}), vary
 
 
+def annual_cost(plant, sample, run):
+    """Of one design by itself, with no floor and no run cut short. `test_year.py` holds this to runs of a year."""
+    design = Design(plant)
+    family = Family(design)
+    cost = year_of(family, sample).cost["total"]
+    if run and family.design is design and not family.repeats:
+        assert cost == pytest.approx(run["cost"]["total"] * 8760 / run["hours"], rel=1e-9)
+    return cost
+
+
+def made_with(plant, design):
+    made = plant._under(design.get("strategy", plant.strategy.type_name()))
+    return made.override({key: value for key, value in design.items() if key != "strategy"})
+
+
 def brute_force(plant, vary, expected):
-    """Each design's annual cost and figures, by whole runs of the agents and whole reliability studies."""
+    """Each design's annual cost and figures, by whole runs and whole reliability studies."""
     for values in itertools.product(*vary.values()):
         design = dict(zip(vary, values, strict=True))
-        made = plant.override({key: value for key, value in design.items() if key != "strategy"})
-        made = made._under(design.get("strategy", made.strategy.type_name()))
-        runs = [
-            cosim.run(made, **how).summary
-            for how in ([{"sample": 0}, {"sample": 1}] if expected else [{"nominal": True}])
-        ]
+        made, samples = made_with(plant, design), (0, 1) if expected else (None,)
+        runs = [cosim.run(made, sample=sample, nominal=sample is None).summary for sample in samples]
         power = cosim.reliability(made, samples=2 if expected else SAMPLES, workers=1).summary["carriers"][
             "electricity"
         ]
@@ -57,7 +73,7 @@ def brute_force(plant, vary, expected):
             f"electricity.{key}": power[key]["mean"] for key in ("lole_h", "eens_kwh", "lolf", "unserved_fraction")
         }
         figures["co2_kg"] = np.mean([run["co2_kg"] for run in runs])
-        yield np.mean([run["cost"]["total"] * 8760 / run["hours"] for run in runs]), design, figures
+        yield np.mean([annual_cost(made, *each) for each in zip(samples, runs, strict=True)]), design, figures
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -85,12 +101,70 @@ def test_exact_finds_what_brute_force_finds(seed, monkeypatch):
             assert best["limits"] == pytest.approx({key: figures[key] for key in limits}, rel=1e-9, abs=1e-9)
 
 
+SUN = {"periods": [{"hours": [9, 15], "value": 0.8}], "otherwise": 0}
+TRADER = {
+    "site": load(30, voll_per_kwh=2),
+    "pv": {"type": "pv", "rated_kw": 20, "capex_per_kw": 1000, "profile": SUN},
+    "mgt": turbine(40, fuel="gas", efficiency=0.3, capex_per_kw=600),
+    "battery": {"type": "battery", "capacity_kwh": 50, "capex_per_kwh": 300, "cycle_life": [[0.2, 9000], [1, 2000]]},
+    "grid": {"type": "grid", "buy_per_kwh": 0.15},
+}
+# Keys of every kind, in groups whose members do something, such as earn money, only together.
+TOGETHER = {
+    "limit and price": {"grid.export_kw": [0, 550], "grid.sell_per_kwh": [0, 0.1]},
+    "price and count": {"grid.sell_per_kwh": [0.1, 0], "grid.count": [0, 1], "grid.export_kw": [550]},
+    "subsidy": {"pv.om_per_kwh": [0, -0.1], "grid.export_kw": [0, 550]},
+    "carbon credit": {"economics.co2_price_per_kg": [0, 2], "pv.co2_kg_per_kwh": [0, -0.5]},
+    "paid fuel": {"fuels.gas.price_per_kwh": [0.04, -0.3], "mgt.count": [0, 1], "mgt.efficiency": [0.3, 0.1]},
+    "event": {"events.0.factor": [1, 40], "grid.export_kw": [0, 550], "grid.sell_per_kwh": [0.004]},
+    "rating and minimum": {"mgt.rated_kw": [10, 40], "mgt.min_kw": [35, 0], "mgt.start_cost": [9]},
+    "money": {"economics.discount_rate": [0.3, 0], "pv.life_years": [2, 30]},
+    "store": {"battery.initial_soc": [0, 1], "battery.capacity_kwh": [50, 2000], "battery.capex_per_kwh": [1]},
+    "tariff": {"grid.demand_charge_per_kw": [0, 40], "mgt.count": [0, 1], "site.voll_per_kwh": [2, 0]},
+    "strategy": {"strategy": ["follow_electric", "cycle_charging"], "strategy.reserve_soc": [0, 0.5]},
+    "time": {"mgt.time_constant": ["0s", "20min"], "mgt.min_up": ["0s", "5h"]},
+}
+
+
+@pytest.mark.parametrize("kind", TOGETHER)
+def test_exact_finds_what_brute_force_finds_for_every_kind_of_key(kind):
+    vary = {"pv.count": [0, 2, 35]} | TOGETHER[kind]
+    events = [{"at": "8h", "action": "scale", "device": "grid", "price": "sell", "factor": 1}] * (kind == "event")
+    keys = {"fuels": {"gas": {"price_per_kwh": 0.04}}, "economics": {"discount_rate": 0.05, "years": 20}}
+    plant = scenario(TRADER, 24, events=events, sizing={"vary": vary, "ranked": 2}, **keys)
+    lattice, table = Lattice(with_strategies_named(plant)), []
+    floors = least_costs(lattice, lattice.probe()[0]).ravel()
+    for values, floor in zip(itertools.product(*vary.values()), floors, strict=True):
+        with suppress(cosim.ScenarioError):
+            table.append(annual_cost(made_with(plant, dict(zip(vary, values, strict=True))), None, None))
+            assert floor <= table[-1] + 1e-6
+    summary = cosim.size(plant, method="exact", workers=1).summary
+    assert [found["annual_cost"] for found in summary["ranked"]] == pytest.approx(sorted(table)[:2], rel=1e-9)
+
+
+def test_keys_that_earn_only_together_are_not_passed_over():
+    """35 units of 16 kW for 6 h a day just serve 10 kW and fill the 550 kW of export."""
+    devices = {"site": load(10, voll_per_kwh=5), "pv": TRADER["pv"], "grid": TRADER["grid"]}
+    vary = {"pv.count": {"min": 0, "max": 40, "step": 5}, **TOGETHER["limit and price"]}
+    plant = scenario(devices, 24, economics={"discount_rate": 0, "years": 10}, sizing={"vary": vary, "ranked": 1})
+    best = cosim.size(plant, workers=1).summary["best"]
+    assert best["design"] == {"pv.count": 35, "grid.export_kw": 550, "grid.sell_per_kwh": 0.1}
+    assert best["annual_cost"] == pytest.approx(35 * 2000 + 365 * (18 * 10 * 0.15 - 6 * 550 * 0.1))
+
+
+def test_a_limit_on_a_load_that_a_key_changes_is_refused():
+    sizing = {"vary": {"site.carrier": ["electricity", "heat"]}, "limits": {"site.lole_h": 1}}
+    with pytest.raises(cosim.InputError, match="vary may not add or change a demand"):
+        cosim.size(scenario({"site": load(10), "mgt": turbine()}, sizing=sizing), workers=1)
+
+
 @pytest.mark.parametrize("seed", range(7 * len(SEEDS)))
 def test_no_sample_loses_or_costs_less_than_its_floor(seed):
     plant = RandomPlant(seed).scenario([*RULES, "schedule"][seed % 7])
     loads = {f"{name}.failure": None for name in plant.devices if name.startswith("load")}
     design = Design(plant.override({"events": [], **loads}))
-    family, rows = Family(design), CompiledDriver(design).run(0, 5).rows
+    family = Family(design)
+    rows = CompiledDriver(family.design).run(0, 5).rows
     assert family.has_fixed_demand
     assert (rows[:, tally.COST] >= -family.most_earned - 1e-9).all()
     for carrier in (pl.ELECTRICITY, pl.HEAT, pl.COOLING):
@@ -103,7 +177,7 @@ def test_no_sample_loses_or_costs_less_than_its_floor(seed):
 def assert_spends_its_floors(plant, nominal):
     """From every stage on, by a run of the agents."""
     family = Family(Design(plant))
-    model, spent = Microgrid(Design(plant.override({"nominal": nominal})), for_study=True), [0.0]
+    model, spent = Microgrid(prorated(Design(plant.override({"nominal": nominal}))), for_study=True), [0.0]
     while model.running:
         model.step()
         spent.append(tally.operating_cost(model.plant))

@@ -281,3 +281,14 @@ def test_a_journal_from_other_searches_does_not_change_a_genetic_one(here):
         for how in ({}, {"journal": "j", "resume": True})
     )
     assert sorted(alone.tolist()) == sorted(helped.tolist())
+
+
+@pytest.mark.parametrize("method", ["exact", "genetic", "milp"])
+def test_the_winner_has_the_warnings_of_its_run(method):
+    devices = {"site": load(100, forecast_sigma_kw=8), "mgt": turbine(capex_per_kw=500)}
+    strategy = {"type": "chance_constrained", "confidence": {"electricity": 0.9}}
+    sizing = {"vary": {"mgt.count": {"min": 1, "max": 2}}, "samples": 2}
+    result = cosim.size(scenario(devices, 2, strategy=strategy, sizing=sizing), method=method, workers=1)
+    said = cosim.run(result.scenario).summary["warnings"]
+    assert any("could not hold all the reserve" in warning for warning in said)
+    assert set(said) <= set(result.summary["warnings"])

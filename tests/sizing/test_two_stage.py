@@ -162,3 +162,38 @@ def test_an_optimum_that_is_not_next_to_the_relaxations_is_found(
     found = sized(*search, milp={"gap": 0})["milp"]
     assert (whole["rounded"], found["rounded"]) == (False, True)
     assert (found["design"], found["annual_cost"]) == (whole["design"], pytest.approx(whole["annual_cost"]))
+
+
+PEAK = {"daily": [50] * 23 + [100]}
+
+
+@pytest.mark.parametrize("voll", [{}, {"voll_per_kwh": 0.3}], ids=["unpriced", "priced"])
+@pytest.mark.parametrize("carrier", ["electricity", "heat"])
+def test_shed_load_does_not_dodge_a_demand_charge(carrier, voll):
+    """A kW off the peak saves 12 x 15 a year. Evening sun does that for 170, and shedding would for 110 or less."""
+    pump = {"type": "heat_pump", "rated_input_kw": 100, "cop_heating": 1, "count": int(carrier == "heat")}
+    devices = {
+        "site": load(PEAK, carrier, **voll),
+        "pump": pump,
+        "pv": {"type": "pv", "rated_kw": 1, "profile": {"daily": [0] * 23 + [1]}, "capex_per_kw": 170},
+        "grid": {"type": "grid", "buy_per_kwh": 0.1, "demand_charge_per_kw": 15},
+    }
+    summary = sized(devices, {"pv.rated_kw": {"min": 0, "max": 80}}, {}, 24, milp={"gap": 0})
+    cost = 50 * 170 + 8760 * 50 * 0.1 + 12 * 15 * 50
+    assert summary["best"]["design"] == {"pv.rated_kw": pytest.approx(50)}
+    assert (summary["milp"]["annual_cost"], summary["best"]["annual_cost"]) == pytest.approx((cost, cost))
+
+
+def test_load_beyond_a_ties_limit_is_no_part_of_its_peak():
+    grid = {"type": "grid", "import_kw": 1, "buy_per_kwh": 0.1, "demand_charge_per_kw": 15}
+    vary = {"grid.import_kw": {"min": 0, "max": 120}}
+    summary = sized({"site": load(PEAK, voll_per_kwh=0.3), "grid": grid}, vary, {}, 24, milp={"gap": 0})
+    cost = 8760 * 50 * 0.1 + 12 * 15 * 50 + 365 * 50 * 0.3
+    assert summary["best"]["design"] == {"grid.import_kw": pytest.approx(50)}
+    assert (summary["milp"]["annual_cost"], summary["best"]["annual_cost"]) == pytest.approx((cost, cost))
+
+
+def test_a_programme_that_the_simulation_does_not_bear_out_is_no_proof():
+    devices = {"site": load(10, voll_per_kwh=5), "mgt": turbine(min_kw=50, om_per_kwh=0.1)}
+    summary = sized(devices, {"mgt.count": {"min": 0, "max": 1}}, {}, 24)
+    assert "8,760 a year in the programme and 43,800 in simulation, so the gap" in " ".join(summary["warnings"])

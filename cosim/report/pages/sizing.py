@@ -102,8 +102,9 @@ def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
         yield Tile("Best design", "none", "", "no design was found that meets the limits")
     found = best or summary["nearest"]
     for key, value in found["limits"].items() if found else ():
-        fresh = not best or best["check"]["limits"][key]["holds"]
-        verdict = "misses" if key in found["missed"] else "meets" if fresh else "on fresh samples, misses"
+        fresh = best["check"]["limits"][key] if best else {"holds": True, "clearly": True}
+        verdict = "meets" if fresh["clearly"] else "may meet" if fresh["holds"] else "on fresh samples, misses"
+        verdict = "misses" if key in found["missed"] else verdict
         name, unit = _measure(key)
         yield Tile(name, limited(key, value), unit, f"{verdict} the limit of {limited(key, summary['limits'][key])}")
     of = f"of {summary['designs']:,}; " if summary["designs"] else ""
