@@ -134,11 +134,11 @@ class Findings:
     def _unsure(self, check: dict[str, Any]) -> Iterator[str]:
         """What the fresh samples are too few to show."""
         few = f"fewer than {FEW} of the {check['samples']:,} fresh samples differ from the rest"
-        for key, limit in check["limits"].items():
-            if limit["holds"] and not limit["clearly"] and limit["rough"]:
-                yield f"the limit on {key} is not shown to hold: {few}, and they may have missed a rarer, larger event"
-            elif limit["holds"] and not limit["clearly"]:
-                yield f"the limit on {key} lies within the design's interval; more samples would tell"
+        unclear = {key: each["rough"] for key, each in check["limits"].items() if each["holds"] and not each["clearly"]}
+        if rough := ", ".join(key for key in unclear if unclear[key]):
+            yield f"a limit is not shown to hold on {rough}: {few}, so a rarer, larger event may have been missed"
+        for key in (key for key in unclear if not unclear[key]):
+            yield f"the limit on {key} lies within the design's interval; more samples would tell"
         if check.get("annual_cost", {}).get("rough"):
             yield f"the expected cost and its interval cannot be trusted: {few}; run more"
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..engine.books import Books
+from ..engine.books import Books, cycle_damage
 from ..engine.design import Design
 from ..engine.driver import AgentDriver, CompiledDriver
 from ..engine.layout import Layout
@@ -21,36 +21,37 @@ _ALIKE = 1e-6  # of a store's capacity, or in kelvin: states that differ by less
 
 
 class Carried:
-    """What goes from the end of a run to the start of the next: stored energy, indoor temperature, and what is on."""
+    """What goes from the end of a run to the start of the next.
+
+    That is stored energy with its open cycles, indoor temperature, and which units are on where that matters.
+    """
 
     def __init__(self, plant: Plant) -> None:
         parts, owners = np.asarray(plant.parts), field(plant.units, "part")
         switched = parts["start_cost"] + parts["stop_cost"] + parts["min_up_s"] + parts["min_down_s"] > 0
         stores = np.flatnonzero(parts["capacity_kwh"][owners] > 0)
         rooms, switches = np.flatnonzero(parts["room"] != NONE), np.flatnonzero(switched[owners])
-        places = ("units", "stored_kwh", stores), ("parts", "indoor_c", rooms), ("units", "on", switches)
-        self._places = [place for place in places if len(place[2])]
+        self._places = ("units", "stored_kwh", stores), ("parts", "indoor_c", rooms), ("units", "on", switches)
         self._alike = _ALIKE * np.append(parts["capacity_kwh"][owners[stores]], np.ones(len(rooms) + len(switches)))
-        self._stacked = np.flatnonzero(field(plant.units, "stack") != NONE)
-        self._stacks, self._stack_owners = field(plant.units, "stack")[self._stacked], owners[self._stacked]
         self.parts: list[int] = np.unique([*owners[stores], *rooms, *owners[switches]]).tolist()
 
-    def read(self, plant: Plant) -> Floats:
-        return np.concatenate([field(getattr(plant, table), name)[rows] for table, name, rows in self._places]) + 0.0
+    def state(self, plant: Plant) -> bytes:
+        """The same for plants that are alike in all but their open cycles."""
+        values = np.concatenate([field(getattr(plant, table), name)[rows] for table, name, rows in self._places])
+        return np.rint(values / self._alike).astype(np.int64).tobytes()
 
-    def write(self, plant: Plant, state: Floats) -> None:
+    def hand_on(self, ended: Plant, start: Plant) -> None:
         for table, name, rows in self._places:
-            field(getattr(plant, table), name)[rows], state = state[: len(rows)], state[len(rows) :]
-        if len(self._stacks):  # cycles are counted from here
-            capacity_kwh = field(plant.parts, "capacity_kwh")[self._stack_owners]
-            stored_kwh = field(plant.units, "stored_kwh")[self._stacked]
-            plant.reversals[self._stacks, 0] = stored_kwh / np.where(capacity_kwh > 0, capacity_kwh, 1)
+            field(getattr(start, table), name)[rows] = field(getattr(ended, table), name)[rows]
+        start.reversals[:] = ended.reversals
+        sizes = field(start.units, "stack_size")[:] = field(ended.units, "stack_size")
+        damages = field(start.units, "damage")
+        damages[:] = field(ended.units, "damage")
+        for row in np.flatnonzero(sizes > 1).tolist():  # so that the next run shows only the damage that it adds
+            damages[row] -= cycle_damage(ended, row)
 
-    def key(self, state: Floats) -> bytes:
-        return np.rint(state / self._alike).astype(np.int64).tobytes()
 
-
-def mean_of_repeats(runs: Iterator[tuple[Floats, bytes]], first_state: bytes, times: float) -> Floats:
+def _mean_of(runs: Iterator[tuple[Floats, bytes]], first_state: bytes, times: float) -> Floats:
     """The mean of the figures of `times` runs, each given with the state that it leaves.
 
     Once a state comes round again, so do the runs from it, and they are not made again.
@@ -76,30 +77,33 @@ def over_a_year(
     The driver has just made the first, at `cost`.
     """
     start = driver._start if isinstance(driver, CompiledDriver) else Layout(driver.design, for_study=True).plant
-    first, reversals = carried.read(start), start.reversals[:, 0].copy()
+    changed = np.asarray(start.units), np.asarray(start.parts), start.reversals
+    kept, first = [table.copy() for table in changed], carried.state(start)
+    cycles = bool((field(driver.plant.units, "stack_size") > 1).any())
 
     def runs(plant: Plant, cost: float) -> Iterator[tuple[Floats, bytes]]:
+        state = first
         while True:
-            state = carried.read(plant)
-            yield np.append(cost, read(plant)), carried.key(state)
+            before, state = state, carried.state(plant)
+            yield np.append(cost, read(plant)), state + before * cycles  # open cycles tell of the run before
             if isinstance(driver, CompiledDriver):
-                carried.write(start, state)
+                carried.hand_on(plant, start)
                 cost = driver.run_within(sample, 1, np.zeros(0))[0][0, tally.COST]
             else:
-                plant, cost = _run_agents(driver.design, sample, carried, state)
+                plant, cost = _run_agents(driver.design, sample, carried, plant)
 
     try:
-        return mean_of_repeats(runs(driver.plant, cost), carried.key(first), times)
+        return _mean_of(runs(driver.plant, cost), first, times)
     finally:
-        carried.write(start, first)
-        start.reversals[:, 0] = reversals
+        for table, values in zip(changed, kept, strict=True):
+            table[:] = values
 
 
-def _run_agents(design: Design, sample: int, carried: Carried, state: Floats) -> tuple[Plant, float]:
+def _run_agents(design: Design, sample: int, carried: Carried, ended: Plant) -> tuple[Plant, float]:
     design = copy.copy(design)
     design.scenario = design.scenario.model_copy(update={"sample": sample})
     layout = Layout(design, for_study=True)
-    carried.write(layout.plant, state)
+    carried.hand_on(ended, layout.plant)
     model = Microgrid(design, layout=layout)
     while model.running:
         model.step()

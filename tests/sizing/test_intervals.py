@@ -77,7 +77,7 @@ def test_a_limit_that_is_truly_missed_never_clearly_holds(name):
     assert lucky
     for each, said in lucky:
         assert not each["electricity.lole_h"]["clearly"]
-        assert "electricity.lole_h is not shown to hold" in said
+        assert "not shown to hold on electricity.lole_h" in said
 
 
 def test_no_index_clearly_holds_for_want_of_a_loss():
@@ -90,7 +90,7 @@ def test_co2_that_no_sample_shows_is_not_clearly_within_its_limit():
     devices = PLANTS["no loss seen"][0] | {"standby": turbine(om_per_kwh=1, co2_kg_per_kwh=1)}
     limits, said = checked(devices, {"co2_kg": 1}, cost="expected", samples=5)
     assert (limits["co2_kg"]["mean"], limits["co2_kg"]["clearly"]) == (0, False)
-    assert "co2_kg is not shown to hold" in said
+    assert "not shown to hold on co2_kg" in said
 
 
 @pytest.mark.parametrize(

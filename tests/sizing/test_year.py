@@ -30,10 +30,11 @@ def battery(capacity_kwh, **keys):
 HOUSE = {"type": "building", "ua_kw_per_k": 1, "capacity_kwh_per_k": 100, "heat_to_c": 20, "outdoor_c": 0}
 BOILER = {"type": "boiler", "rated_kw": 60, "om_per_kwh": 0.05}
 TANK = {"type": "thermal_tank", "capacity_kwh": 3000, "initial_soc": 1, "loss_per_h": 0.001}
-AGEING = {"capex": 50_000, "cycle_life": [[1, 500]]}
+AGEING = {"capex": 50_000, "cycle_life": [[0.3, 9000], [1, 500]]}
 PLANTS = {
     "a battery that lasts days": {"site": load(30), "grid": GRID, "store": battery(2500, initial_soc=1, **AGEING)},
     "a battery that starts empty": {"site": load(20), "pv": SUN, "grid": GRID, "store": battery(500, **AGEING)},
+    "a cycle across midnight": {"site": load(20), "pv": SUN, "grid": GRID, "store": battery(300, **AGEING)},
     "a tank": {"site": load(30, "heat"), "boiler": BOILER, "tank": TANK},
     "a warm building": {"house": HOUSE | {"initial_c": 35}, "boiler": BOILER},
     "a cold building": {"house": HOUSE | {"initial_c": 0}, "boiler": BOILER},
@@ -47,7 +48,7 @@ def test_a_day_costs_what_a_year_of_such_days_does(name):
     whole = year(scenario(PLANTS[name], 8760, economics=FREE_MONEY))
     for engine in ("compiled", "agents"):
         day = year(scenario(PLANTS[name], 24, economics=FREE_MONEY), engine)
-        assert day.cost == pytest.approx(whole.cost, rel=2e-3 if "battery" in name else 1e-6)  # a stop that is open
+        assert day.cost == pytest.approx(whole.cost, rel=1e-6)
         assert day.served_kwh == pytest.approx(whole.served_kwh, rel=1e-6)
 
 
