@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.design import Design
-from ..engine.roles import Conditioning, Converter
+from ..engine.roles import Conditioning, Converter, Demand
 from ..report.result import scenario_files, study_files
 from ..report.sizing import Sizing
 from ..report.summary import heading
@@ -136,7 +136,7 @@ class Findings:
         few = f"fewer than {FEW} of the {check['samples']:,} fresh samples differ from the rest"
         unclear = {key: each["rough"] for key, each in check["limits"].items() if each["holds"] and not each["clearly"]}
         if rough := ", ".join(key for key in unclear if unclear[key]):
-            yield f"a limit is not shown to hold on {rough}: {few}, so a rarer, larger event may have been missed"
+            yield f"a limit is not shown to hold on {rough}: {few}, so a rarer event may have been missed; run more"
         for key in (key for key in unclear if not unclear[key]):
             yield f"the limit on {key} lies within the design's interval; more samples would tell"
         if check.get("annual_cost", {}).get("rough"):
@@ -254,10 +254,12 @@ class Findings:
 
 
 def _left_out(design: Design) -> list[str]:
-    """The dynamics of a plant that the programme does not model."""
+    """What a plant has that the programme does not model."""
     roles = [role for member in design.members.values() for role in member.roles]
     has = {
         "start-ups and shut-downs": any(isinstance(r, Converter) and (r.start_time or r.stop_time) for r in roles),
         "buildings' thermal mass": any(isinstance(role, Conditioning) for role in roles),
+        "that a generator is on standby": any(isinstance(role, Converter) and role.standby for role in roles),
+        "that a load is not backed up": any(isinstance(role, Demand) and not role.backed_up for role in roles),
     }
     return [f"the programme does not see {what}; the simulation does" for what, there in has.items() if there]

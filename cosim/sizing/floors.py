@@ -73,7 +73,8 @@ def _over_own_keys(lattice: Lattice, node: Node, own: list[int], unit_cost: Call
             each.flat[place] = -_ANY_AMOUNT
     if counted is None:
         return each
-    return each * np.reshape(lattice.axes[counted].values, [-1 if n == counted else 1 for n in range(each.ndim)])
+    shape = [-1 if n == counted else 1 for n in range(each.ndim)]
+    return np.asarray(each * np.reshape(lattice.axes[counted].values, shape))
 
 
 def scales_prices(scenario: Scenario) -> bool:

@@ -6,7 +6,7 @@ month's demand, fixed and minimum charges, and its tiers are `s` times as wide. 
 
 import copy
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeGuard
@@ -79,7 +79,8 @@ def _terms(terms: Sequence[Terms], edges_s: Floats, covered: Floats, stretch: fl
     for begin_s, end_s, share in zip(edges_s.tolist(), edges_s[1:].tolist(), covered.tolist(), strict=False):
         spans = [(min(t.end_s, end_s) - max(at_s, begin_s), t) for at_s, t in zip(begins_s, terms, strict=False)]
         spans = [(span_s, each) for span_s, each in spans if span_s > 0]
-        month_bills, period_bills = Counter[Points](), defaultdict[int, Counter[Points]](Counter)
+        month_bills = defaultdict[Points, float](float)
+        period_bills = defaultdict[int, dict[Points, float]](lambda: defaultdict(float))
         rates = dict.fromkeys(("fixed_per_h", "least_per_h", "year_least_per_h"), 0.0)
         for span_s, each in spans:
             month_bills[_times(each.month_bill, share * stretch)] += span_s
@@ -103,12 +104,12 @@ def _widened(bill: Points, share: float) -> Points:
     return tuple((share * kwh, share * cost) for kwh, cost in bill)
 
 
-def _mean(bills: Counter[Points]) -> Points:
+def _mean(bills: dict[Points, float]) -> Points:
     """Of piecewise-linear bills, by their weights. Each begins at the origin, and its last piece goes on for ever."""
     amounts = np.array(sorted({amount for bill in bills for amount, _ in bill}))
     costs = np.zeros(len(amounts))
     for bill in filter(None, bills):
         x, y = np.array([(0, 0), *bill]).T
         beyond = (y[-1] - y[-2]) / (x[-1] - x[-2]) * (amounts - x[-1]).clip(0)
-        costs += bills[bill] / bills.total() * (np.interp(amounts, x, y) + beyond)
+        costs += bills[bill] / sum(bills.values()) * (np.interp(amounts, x, y) + beyond)
     return tuple(zip(amounts.tolist(), costs.tolist(), strict=True))

@@ -38,7 +38,7 @@ class Carried:
     def state(self, plant: Plant) -> bytes:
         """The same for plants that are alike in all but their open cycles."""
         values = np.concatenate([field(getattr(plant, table), name)[rows] for table, name, rows in self._places])
-        return np.rint(values / self._alike).astype(np.int64).tobytes()
+        return bytes(np.rint(values / self._alike).astype(np.int64))
 
     def hand_on(self, ended: Plant, start: Plant) -> None:
         for table, name, rows in self._places:

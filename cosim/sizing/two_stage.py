@@ -234,7 +234,7 @@ class TwoStageProgramme:
     def _demand_charge(self, index: int, bought: Ints) -> None:
         """A plant draws on its tie before it sheds. So shed load counts in a month's peak, up to the tie's limit."""
         part, programme = self.plant.parts[index], self.programme
-        up = self.outcomes.up[part.first : part.stop].any(axis=0)
+        up = self.outcomes.up[part.first : part.stop].max(axis=0, initial=0)
         drawn = [(shed, up * self._drawn(c, part.carrier), most_kw) for c, shed, most_kw, _ in self._demands]
         shed_kw = sum((ratio * most_kw for _, ratio, most_kw in drawn), np.zeros(len(up)))
         limit, top_kw = self._size(index, "max_kw"), (part.stop - part.first) * self._ample_kw

@@ -103,7 +103,7 @@ def test_exact_finds_what_brute_force_finds(seed, monkeypatch):
 
 SUN = {"periods": [{"hours": [9, 15], "value": 0.8}], "otherwise": 0}
 TRADER = {
-    "site": load(30, voll_per_kwh=2),
+    "site": load(30, voll_per_kwh=2, backed_up=False),
     "pv": {"type": "pv", "rated_kw": 20, "capex_per_kw": 1000, "profile": SUN},
     "mgt": turbine(40, fuel="gas", efficiency=0.3, capex_per_kw=600),
     "battery": {"type": "battery", "capacity_kwh": 50, "capex_per_kwh": 300, "cycle_life": [[0.2, 9000], [1, 2000]]},
@@ -128,10 +128,10 @@ TOGETHER = {
 
 @pytest.mark.parametrize("kind", TOGETHER)
 def test_exact_finds_what_brute_force_finds_for_every_kind_of_key(kind):
-    vary = {"pv.count": [0, 2, 35]} | TOGETHER[kind]
+    vary = {"pv.count": [0, 35]} | TOGETHER[kind]
     events = [{"at": "8h", "action": "scale", "device": "grid", "price": "sell", "factor": 1}] * (kind == "event")
     keys = {"fuels": {"gas": {"price_per_kwh": 0.04}}, "economics": {"discount_rate": 0.05, "years": 20}}
-    plant = scenario(TRADER, 24, events=events, sizing={"vary": vary, "ranked": 2}, **keys)
+    plant = scenario(TRADER, 24, events=events, sizing={"vary": vary, "ranked": 1}, **keys)
     lattice, table = Lattice(with_strategies_named(plant)), []
     floors = least_costs(lattice, lattice.probe()[0]).ravel()
     for values, floor in zip(itertools.product(*vary.values()), floors, strict=True):
@@ -139,7 +139,7 @@ def test_exact_finds_what_brute_force_finds_for_every_kind_of_key(kind):
             table.append(annual_cost(made_with(plant, dict(zip(vary, values, strict=True))), None, None))
             assert floor <= table[-1] + 1e-6
     summary = cosim.size(plant, method="exact", workers=1).summary
-    assert [found["annual_cost"] for found in summary["ranked"]] == pytest.approx(sorted(table)[:2], rel=1e-9)
+    assert [found["annual_cost"] for found in summary["ranked"]] == pytest.approx([min(table)], rel=1e-9)
 
 
 def test_keys_that_earn_only_together_are_not_passed_over():

@@ -124,6 +124,12 @@ def test_the_programme_says_what_dynamics_it_leaves_out():
     assert [what in " ".join(found["warnings"]) for what in ("see start-ups", "thermal mass")] == [True, True]
 
 
+def test_the_programme_says_that_it_runs_a_standby_unit_and_backs_up_every_load():
+    devices = {"site": load(10, backed_up=False), "mgt": turbine(standby=True)}
+    said = " ".join(sized(devices, {"mgt.count": {"min": 1, "max": 2}}, {}, 2)["warnings"])
+    assert [what in said for what in ("is on standby", "is not backed up")] == [True, True]
+
+
 def test_switches_that_are_settled_from_the_relaxation_bracket_the_optimum(monkeypatch):
     devices = {
         "site": load({"daily": [20] * 12 + [60] * 11 + [130]}),
