@@ -87,7 +87,7 @@ def _on_run(record: Record, timeline: Timeline, sells: bool, ignored: set[str], 
     terms = _terms(record, timeline, np.stack([energy * tiered, demand, flat, 12 * local.year + local.month], axis=1))
     if timeline.months_s[[0, -1]].tolist() != [0, timeline.end_s] and any(t.period_bill or t.month_bill for t in terms):
         warnings.append("the run covers part of a month, for which the demand charges are due in full")
-    if not any(any(t._replace(end_s=0)) for t in terms):
+    if not any(any(t._replace(end_s=0, daily=frozenset())) for t in terms):
         terms, window = (), timedelta(0)
     prices = (timeline.fit(edges_s, values) for values in (buy, sell))
     return Tariff(next(prices), next(prices), terms, window, _summary(record, window), tuple(warnings))
@@ -123,6 +123,13 @@ def _terms(record: Record, timeline: Timeline, quarters: Ints) -> tuple[Terms, .
     for (energy, demand, flat, month), end_s, days in zip(quarters[firsts].tolist(), ends_s, month_days, strict=True):
         hours = months_h[month - quarters[0, 3]]
         per_h = {"day": days / hours, "month": 1 / hours, "year": 1 / 12 / hours}
+        daily = {
+            "tier_bill": record.energy.periods[energy].daily,
+            "period_bill": record.demand.periods[demand].daily,
+            "month_bill": record.flat_demand.periods[flat].daily,
+            "fixed_per_h": record.fixed.get("day"),
+            "least_per_h": record.least.get("day"),
+        }
         terms.append(
             Terms(
                 end_s=end_s,
@@ -133,6 +140,7 @@ def _terms(record: Record, timeline: Timeline, quarters: Ints) -> tuple[Terms, .
                 fixed_per_h=sum(amount * per_h[span] for span, amount in record.fixed.items()),
                 least_per_h=sum(amount * per_h[span] for span, amount in record.least.items() if span != "year"),
                 year_least_per_h=record.least.get("year", 0) * per_h["year"],
+                daily=frozenset(key for key in daily if daily[key]),
             )
         )
     return tuple(terms)

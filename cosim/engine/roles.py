@@ -233,6 +233,7 @@ class Terms(NamedTuple):
     fixed_per_h: float
     least_per_h: float  # the month's minimum bill
     year_least_per_h: float
+    daily: frozenset[str] = frozenset()  # the fields above that the tariff states by the day, and not by the month
 
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)

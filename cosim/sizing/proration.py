@@ -61,7 +61,7 @@ def prorated(design: Design) -> Design:
             role,
             demand_charge_per_kw=share * role.demand_charge_per_kw,
             tier_bill=_widened(role.tier_bill, share),
-            terms=tuple(_terms(role.terms, edges_s, covered, billed_months / months)),
+            terms=tuple(_terms(role.terms, months_s, edges_s, covered, billed_months / months)),
         )
 
     made = copy.copy(design)
@@ -70,29 +70,40 @@ def prorated(design: Design) -> Design:
     return made
 
 
-def _terms(terms: Sequence[Terms], edges_s: Floats, covered: Floats, stretch: float) -> Iterator[Terms]:
+def _terms(
+    terms: Sequence[Terms], months_s: Floats, edges_s: Floats, covered: Floats, stretch: float
+) -> Iterator[Terms]:
     """Each billing period covers a share of a calendar month, and stands for `stretch` times that of a year's twelve.
 
     Where a period straddles two seasons, each peak is priced at the mean of their rates.
     """
+
+    def part(each: Terms, key: str, period_s: float, share: float) -> float:
+        """Of its month's bill, that a period pays. What a tariff states by the day is paid by the day."""
+        month_s = np.diff(months_s)[np.searchsorted(months_s, each.end_s) - 1]
+        return float(period_s / month_s if key in each.daily else share * stretch)
+
     begins_s = [0.0, *(each.end_s for each in terms)]
     for begin_s, end_s, share in zip(edges_s.tolist(), edges_s[1:].tolist(), covered.tolist(), strict=False):
         spans = [(min(t.end_s, end_s) - max(at_s, begin_s), t) for at_s, t in zip(begins_s, terms, strict=False)]
         spans = [(span_s, each) for span_s, each in spans if span_s > 0]
+        period = end_s - begin_s, share
         month_bills = defaultdict[Points, float](float)
         period_bills = defaultdict[int, dict[Points, float]](lambda: defaultdict(float))
         rates = dict.fromkeys(("fixed_per_h", "least_per_h", "year_least_per_h"), 0.0)
         for span_s, each in spans:
-            month_bills[_times(each.month_bill, share * stretch)] += span_s
+            month_bills[_times(each.month_bill, part(each, "month_bill", *period))] += span_s
             if each.period_bill:
-                period_bills[each.period][_times(each.period_bill, share * stretch)] += span_s
+                period_bills[each.period][_times(each.period_bill, part(each, "period_bill", *period))] += span_s
             for key in rates:
-                rates[key] += getattr(each, key) * stretch * span_s / (end_s - begin_s)
-        month_bill, means = _mean(month_bills), {period: _mean(bills) for period, bills in period_bills.items()}
+                rates[key] += getattr(each, key) * (1 if key in each.daily else stretch) * span_s / (end_s - begin_s)
+        month_bill, means = _mean(month_bills), {n: _mean(bills) for n, bills in period_bills.items()}
+        fixed, least, year_least = rates.values()
         for _, each in spans:
-            tier_bill = _widened(each.tier_bill, share * stretch)
+            tier_bill = _widened(each.tier_bill, part(each, "tier_bill", *period))
             period_bill = each.period_bill and means[each.period]
-            yield Terms(min(each.end_s, end_s), tier_bill, each.period, period_bill, month_bill, **rates)
+            bills = tier_bill, each.period, period_bill, month_bill
+            yield Terms(min(each.end_s, end_s), *bills, fixed, least, year_least)
 
 
 def _times(bill: Points, share: float) -> Points:

@@ -118,6 +118,12 @@ TARIFFS = {
 }
 RECORDS = {
     "fixed": ({"fixedchargefirstmeter": 900, "fixedchargeunits": "$/month"}, 0.1 * KWH + 12 * 900),
+    "fixed by the day": ({"fixedchargefirstmeter": 30, "fixedchargeunits": "$/day"}, 0.1 * KWH + 365 * 30),
+    "minimum by the day": ({"mincharge": 300, "minchargeunits": "$/day"}, 365 * 300),
+    "tiers by the day": (
+        {"energyratestructure": [[{"max": 300, "rate": 0.1, "unit": "kWh daily"}, {"rate": 0.3, "unit": "kWh daily"}]]},
+        0.3 * KWH - 365 * 0.2 * 300,
+    ),
     "minimum": ({"mincharge": 9000, "minchargeunits": "$/month"}, 12 * 9000),
     "flat demand": (
         {"flatdemandstructure": [[{"max": 100, "rate": 5}, {"rate": 9}]], "flatdemandmonths": [0] * 12},
