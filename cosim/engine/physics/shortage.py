@@ -25,7 +25,7 @@ def review(plant: Plant, workspace: Workspace, task: int, leeway: Leeway) -> boo
     standby units to what the load needs, and `CALL_STANDBY` first raises them.
     """
     p, w = borrow(plant), borrow(workspace)
-    if task == NOTHING or (task in (SERVE, CALL_STANDBY) and not _lacks_any(p)):
+    if task == NOTHING or (task in (SERVE, CALL_STANDBY) and not _may_shed(p)):
         return False
     w.progress[0].hours = _hours(p)
     if task != LIMIT_STANDBY and not preview(p, w, GIVEN):
@@ -47,9 +47,11 @@ def review(plant: Plant, workspace: Workspace, task: int, leeway: Leeway) -> boo
 
 
 @kernel
-def _lacks_any(p: Plant) -> bool:
-    """By a rule's own reckoning, which it leaves in `Plant.short`."""
+def _may_shed(p: Plant) -> bool:
+    """By a rule's own reckoning, which it leaves in `Plant.short`. It misses a reversible unit with a `lead`."""
     lacking = False
+    for index in range(len(p.parts)):
+        lacking |= p.parts[index].reversible and control.is_ahead(p, p.parts[index])
     for bus in range(len(p.buses)):
         lacking |= p.short[bus, 0] > 10.0 * p.clock[0].slack_kw
     return lacking
