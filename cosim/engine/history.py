@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .plant import Floats, Ints, Table
 
@@ -41,7 +42,7 @@ class Life:
 class Cue:
     """The beginning or end of one occurrence of a scripted event on one device."""
 
-    time_s: float
+    time_s: float  # negative if it began before the run
     action: int
     begins: bool
     first: int  # its rows in `lives`; its parts, to scale
@@ -85,3 +86,4 @@ class History(NamedTuple):
     followed: Ints  # by lead
     stack: Floats  # row, (kW so far, cost so far, price): the merit order of a plant with no memory
     pools: Table[Pool]  # by part, and then by carrier
+    under_way: NDArray[np.bool_]  # as `Plant.was_short`: the interruptions that began before the sample

@@ -42,7 +42,7 @@ def lay_history(layout: Layout) -> History:
             for start_s in (at_s for at_s in script.starts_s(turn) if at_s + script.duration_s > 0):
                 for action in scaled if event.action == "scale" else [_ACTIONS[event.action]]:
                     rest = taken.start, taken.start + len(taken), event.units or len(taken), event.factor or 0.0, marks
-                    cues.append(((max(start_s, 0.0), 1 + place), (action, True, *rest)))
+                    cues.append(((start_s, 1 + place), (action, True, *rest)))
                     if script.duration_s < math.inf:
                         cues.append(((on_tick(start_s + script.duration_s), 0), (action, False, *rest)))
                     marks += len(taken)
@@ -51,6 +51,5 @@ def lay_history(layout: Layout) -> History:
     leads_s = np.union1d([0.0], field(plant.parts, "lead_s"))
     products = table(hs.Product, len(lives)), table(hs.Product, len(plant.parts), 2)
     stack, pools = np.zeros((len(plant.parts) + 1, 3)), table(hs.Pool, len(plant.parts) + len(CARRIERS))
-    return History(
-        lives, played, np.zeros(marks, np.int64), *products, leads_s, np.zeros(len(leads_s), np.int64), stack, pools
-    )
+    followed, under_way = np.zeros(len(leads_s), np.int64), np.zeros_like(plant.was_short)
+    return History(lives, played, np.zeros(marks, np.int64), *products, leads_s, followed, stack, pools, under_way)

@@ -1,10 +1,13 @@
 """The microgrid as a Mesa model on a SimPy clock."""
 
 import bisect
+import math
 from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
 import simpy
+from numpy.typing import NDArray
 
 from .abm import mesa
 from .coupling import Couplings, Move
@@ -15,7 +18,7 @@ from .manager import EnergyManager
 from .network import Node
 from .physics import control
 from .physics.advance import advance
-from .plant import field
+from .plant import INTERRUPTIONS, PROBE_S, Floats, field
 from .unit import UnitAgent
 
 
@@ -30,6 +33,14 @@ class Happening(NamedTuple):
     factor: float
 
 
+class Condition(NamedTuple):
+    """All that failures and events do to a plant."""
+
+    health: Floats  # by unit
+    scale: Floats  # by part
+    sell_scale: Floats
+
+
 class Microgrid(mesa.Model):  # type: ignore[misc]
     """Every unit and the energy manager as agents. `step()` acts, then runs the clock to the step's end.
 
@@ -42,8 +53,9 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.layout = layout or Layout(design, for_study)
         self.plant = self.layout.plant
         self.graph = design.network.graph
-        self.clock = simpy.Environment()
-        self.now_s = 0.0
+        # The clock starts early, so that what began before the run is played first, and in its order.
+        self.clock = simpy.Environment(math.floor(min([0.0, *(script.first_s for script in design.scripts)])) - 1.0)
+        self.now_s = self.first_s = 0.0
         self.health = field(self.plant.units, "health")
         self.happenings: list[Happening] = []
         self.failures: Counter[Node] = Counter()
@@ -57,7 +69,8 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.couplings = Couplings(self.layout)
         self.move: Move = advance  # which a close-up wraps
         self._coupled = bool(self.couplings.each)
-        self._changed, self._moved, self._is_twin, self._first_s = True, False, False, 0.0
+        self._changed, self._moved, self._is_twin = True, False, False
+        self._inherited: Condition | None = None  # from before the first instant, until that has passed
         self._step_s, self._end_s = design.timeline.step_s, design.timeline.end_s
         # Mesa 3.3 keeps a counter for every model ever made, and with it the model.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
@@ -71,15 +84,31 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         """Have the strategy decide again, as after an event."""
         self._changed = True
 
+    @property
+    def condition(self) -> Condition:
+        parts = self.plant.parts
+        return Condition(self.health.copy(), field(parts, "scale").copy(), field(parts, "sell_scale").copy())
+
+    def rescale(self, condition: Condition) -> None:
+        """Take the factors on demands and prices from a condition."""
+        parts = self.plant.parts
+        field(parts, "scale")[:], field(parts, "sell_scale")[:] = condition.scale, condition.sell_scale
+        self._changed = True
+
     def catch_up(self) -> None:
         """Let everything happen that is due now."""
+        if self.clock.peek() < self.first_s:
+            while self.clock.peek() < self.first_s:
+                self.clock.step()
+            self._inherited = self.condition if self.happenings else None
+            field(self.plant.parts, "first_short_s")[:] = math.inf
         while self.clock.peek() <= self.now_s:
             self.clock.step()
 
     def start_at(self, step: int) -> None:
         """Begin at a later step: with the plant's initial state, and the outages that its history has by then."""
         clock = self.plant.clock[0]
-        self.now_s = self._first_s = clock.now_s = step * self._step_s
+        self.now_s = self.first_s = clock.now_s = step * self._step_s
         clock.step, clock.month = step, bisect.bisect_right(self.plant.months.tolist(), self.now_s) - 1
         field(self.plant.units, "ramp_step")[:] = step
 
@@ -108,7 +137,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.catch_up()
         if self._changed:
             control.refresh(self.plant)
-            self.manager.call_for("event" if self.now_s > self._first_s else "step")
+            self.manager.call_for("event" if self.now_s > self.first_s else "step")
         elif self._moved:
             self.manager.call_for(None if self.now_s % self._step_s else "step")
         self._changed = self._moved = False
@@ -123,15 +152,50 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         else:
             self.move(self.plant, end_s)
         self.now_s, self._moved = end_s, True
+        if self._inherited and end_s > self.first_s:
+            self._discount_under_way(self._inherited)
+            self._inherited = None
         if end_s >= self._end_s:
             self.running = False
             if not self._is_twin:  # which may yet wrap round
                 self.couplings.close()
 
+    def _discount_under_way(self, inherited: Condition) -> None:
+        """Take back the interruptions at the first instant that began before it, as `replay._begin` finds them."""
+        parts = self.plant.parts
+        demands = np.flatnonzero(field(parts, "first_short_s") == self.first_s)
+        if len(demands):
+            rows = np.union1d(demands, len(parts) + field(parts, "carrier")[demands])
+            under_way = self._probe(inherited) & ~self._probe(None)
+            self.plant.totals[rows, INTERRUPTIONS] -= under_way[rows]
+
+    def _probe(self, condition: Condition | None) -> NDArray[np.bool_]:
+        """The loads and carriers that a copy of the plant leaves short at the first instant. With None it is whole."""
+        twin = Microgrid(self.design, for_study=True)
+        twin.clock = simpy.Environment()  # on which nothing happens
+        twin.start_at(round(self.first_s / self._step_s))
+        if condition:
+            twin.health[:] = condition.health
+            twin.rescale(condition)
+        twin.start_up()
+        advance(twin.plant, self.first_s + PROBE_S)
+        twin.couplings.close()
+        return twin.plant.was_short
+
+    def start_up(self) -> None:
+        """Make the run's first decision, at whose set-points the plant starts settled."""
+        self.settle()
+        self.manager.look()
+        self.manager.decide()
+
     def step(self) -> None:
         if self.now_s >= self._end_s:
             raise RuntimeError("the run has ended")
-        manager, end_s = self.manager, self.now_s + self._step_s
+        self.run_to(self.now_s + self._step_s)
+
+    def run_to(self, end_s: float) -> None:
+        """Act and run on in turn, to an instant within the run."""
+        manager = self.manager
         while self.now_s < end_s:
             while self.settle():
                 manager.look()

@@ -16,6 +16,7 @@ Ints = NDArray[np.int64]
 
 UNLIMITED = 1e15  # kW; finite, so that shares of it can be taken
 UNSERVED_KW = 1e-6  # load counts as unserved while more than this is missing
+PROBE_S = 2.0**-20  # how long a plant is run to see which loads it leaves short at an instant
 
 CLOSURE = 1e-9  # of a carrier's demand: what its books may miss by
 CLOSURE_FLOOR = 1e-12  # of all the energy in the plant: the same, for a carrier with next to no demand
@@ -261,6 +262,7 @@ class Clock:
     recall_s: float  # when a planner wants to decide again within the step, if that is still to come
     measures_lags: bool  # whether the settled plant runs beside the real one
     unsettled: bool  # whether the two may differ
+    probing: bool  # whether it is run for `PROBE_S` alone, and what it loses is no part of a sample
 
 
 Row_co = TypeVar("Row_co", covariant=True)

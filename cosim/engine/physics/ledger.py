@@ -37,8 +37,9 @@ def book_shortfall(p: Plant, row: int, shed: Floats, span_h: float) -> None:
 @kernel
 def note_loss(p: Plant, carrier: int, kwh: float) -> None:
     """Note for a study when load was lost, and what was down then."""
-    p.risk[p.cells[p.clock[0].step], carrier] += kwh
-    blame(p, kwh)
+    if not p.clock[0].probing:
+        p.risk[p.cells[p.clock[0].step], carrier] += kwh
+        blame(p, kwh)
 
 
 @kernel

@@ -91,6 +91,15 @@ def next_change_s(h: History, cue: int) -> float:
 
 
 @kernel
+def is_whole(h: History) -> bool:
+    """Whether every unit is up."""
+    whole = True
+    for row in range(len(h.lives)):
+        whole &= _is_up(h.lives[row])
+    return whole
+
+
+@kernel
 def play(p: Plant, h: History, sample: int, cue: int) -> tuple[int, bool]:
     """Do what is due, in the clock's order. Returns the next cue, and whether anything changed."""
     now_s, changed = p.clock[0].now_s, False
@@ -112,9 +121,24 @@ def play(p: Plant, h: History, sample: int, cue: int) -> tuple[int, bool]:
             life.next_s = _on_tick(min(life.spell_ends_s, 1e12))
             _show(p, h, row)
     while cue < len(h.cues) and h.cues[cue].time_s <= now_s:
-        changed |= _scale(p, h, h.cues[cue]) if h.cues[cue].action >= SCALE_BUY else _take_units(p, h, h.cues[cue])
+        changed |= _act(p, h, h.cues[cue])
         cue += 1
     return cue, changed
+
+
+@kernel
+def play_earlier(p: Plant, h: History) -> int:
+    """Begin the scripted events from before the run. Returns the next cue."""
+    cue = 0
+    while cue < len(h.cues) and h.cues[cue].time_s < 0.0:
+        _act(p, h, h.cues[cue])
+        cue += 1
+    return cue
+
+
+@kernel
+def _act(p: Plant, h: History, cue: Cue) -> bool:
+    return _scale(p, h, cue) if cue.action >= SCALE_BUY else _take_units(p, h, cue)
 
 
 @kernel

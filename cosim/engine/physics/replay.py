@@ -9,9 +9,9 @@ from ..history import History
 from ..jit import kernel
 from ..plant import Floats, Plant
 from . import advance, control, tally
-from .lives import begin_lives, draw_states, fail_starts, next_change_s, play
+from .lives import begin_lives, draw_states, fail_starts, is_whole, next_change_s, play, play_earlier
 from .pools import Pools, run_pools
-from .shortcuts import Trail, is_whole, leave_trail, rejoin, serve_by_merit
+from .shortcuts import Trail, leave_trail, rejoin, serve_by_merit
 from .signals import assign
 
 Keys = TypeVar("Keys")
@@ -45,9 +45,8 @@ class Job(NamedTuple):
 def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], plan: Plan[Keys], keys: Keys) -> None:
     """Run a sample for each of the job's rows, each from the state in `start`, until a total is over."""
     for n in range(len(job.rows)):
-        _reset(p, start)
-        begin_lives(p, h, job.first_sample + n)
-        _run(p, h, job, job.first_sample + n, job.rows[n], decide, plan, keys)
+        cue = _begin(p, start, h, job.first_sample + n, decide, keys)
+        _run(p, h, job, job.first_sample + n, cue, job.rows[n], decide, plan, keys)
         over = _is_over(p, job, job.rows[n])
         _tally(p, job.rows[n])
         job.rows[n, tally.COST] += cost_to_come(p, job.to_come)
@@ -79,6 +78,50 @@ def _is_over(p: Plant, job: Job, row: Floats) -> bool:
 
 
 @kernel
+def _begin(p: Plant, start: Plant, h: History, sample: int, decide: Decide[Keys], keys: Keys) -> int:
+    """Put the plant at a sample's first instant, and return the next cue.
+
+    An interruption is already under way if the outages and events from before the run cause it: the load is short with
+    them, and is served without them.
+    """
+    cue = _inherit(p, start, h, sample)
+    if cue == 0 and is_whole(h):
+        return cue
+    _probe(p, decide, keys)
+    short = False
+    for row in range(len(p.was_short)):
+        h.under_way[row] = p.was_short[row]
+        short |= p.was_short[row]
+    if short:
+        _reset(p, start)
+        _probe(p, decide, keys)
+        for row in range(len(p.was_short)):
+            h.under_way[row] &= not p.was_short[row]
+    _inherit(p, start, h, sample)
+    for row in range(len(p.was_short)):
+        p.was_short[row] = h.under_way[row]
+    return cue
+
+
+@kernel
+def _inherit(p: Plant, start: Plant, h: History, sample: int) -> int:
+    _reset(p, start)
+    begin_lives(p, h, sample)
+    return play_earlier(p, h)
+
+
+@kernel
+def _probe(p: Plant, decide: Decide[Keys], keys: Keys) -> None:
+    """Make the first decision, and leave in `was_short` the loads that it does not serve."""
+    p.clock[0].probing = True
+    _refresh(p)
+    _observe(p, 0)
+    decide(p, keys)
+    _issue(p)
+    advance.run_on(p, pl.PROBE_S, None)
+
+
+@kernel
 def _reset(p: Plant, start: Plant) -> None:
     p.clock[0] = start.clock[0]  # type: ignore[index]
     for index in range(len(p.parts)):
@@ -95,10 +138,18 @@ def _reset(p: Plant, start: Plant) -> None:
 
 @kernel
 def _run(
-    p: Plant, h: History, job: Job, sample: int, row: Floats, decide: Decide[Keys], plan: Plan[Keys], keys: Keys
+    p: Plant,
+    h: History,
+    job: Job,
+    sample: int,
+    cue: int,
+    row: Floats,
+    decide: Decide[Keys],
+    plan: Plan[Keys],
+    keys: Keys,
 ) -> None:
     clock = p.clock[0]
-    cue, changed, change_s, timer_s, end_s = 0, True, 0.0, math.inf, clock.steps * clock.step_s
+    changed, change_s, timer_s, end_s = True, 0.0, math.inf, clock.steps * clock.step_s
     for n in range(len(h.followed)):
         h.followed[n] = 0
     stepped = -1  # the last step whose beginning has been seen

@@ -15,6 +15,7 @@ from ..history import History
 from ..jit import kernel
 from ..plant import CARRIERS, ELECTRICITY, Floats, Ints, Plant, Unit
 from .converters import unlocks_s
+from .lives import is_whole
 from .routing import members
 from .tally import COST, DEMANDED, HEAD, INDICES, tally
 
@@ -108,14 +109,6 @@ def leave_trail(p: Plant, trail: Trail) -> None:
         mark = p.clock[0].step // trail.stride
         _state(p, trail.states[mark], False, False)
         _tally(p, trail.sums[mark])
-
-
-@kernel
-def is_whole(h: History) -> bool:
-    whole = True
-    for life in range(len(h.lives)):
-        whole &= not h.lives[life].worn
-    return whole
 
 
 @kernel
