@@ -1,5 +1,6 @@
 """How long the plant holds out when something is lost, from every start step."""
 
+import bisect
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -11,7 +12,7 @@ import numpy as np
 from ..engine import plant as pl
 from ..engine.design import Design
 from ..engine.fork import state_bytes
-from ..engine.model import Microgrid
+from ..engine.model import Condition, Microgrid
 from ..engine.network import Node
 from ..engine.plant import Floats, field
 from ..engine.roles import Conditioning, Demand
@@ -104,11 +105,35 @@ def _losses(design: Design, names: Sequence[str] | None, units: int | None, pair
     return {" + ".join(names): tuple((nodes[name], units or design.members[nodes[name]].count) for name in names)}
 
 
+def _rescalings(design: Design) -> dict[float, Condition]:
+    """The factors on demands and prices from the run's start, and from each instant at which they change."""
+    model = Microgrid(design, for_study=True)
+    model.catch_up()
+    found = {0.0: model.condition}
+    while (now_s := model.clock.peek()) < design.timeline.end_s:
+        model.now_s, before = now_s, model.condition
+        model.catch_up()
+        after = model.condition
+        if (after.scale != before.scale).any() or (after.sell_scale != before.sell_scale).any():
+            found[now_s] = after
+    model.couplings.close()
+    return found
+
+
 class Trial:
-    """Runs the plant normally, and at each step lets a twin with no scripted events meet the loss."""
+    """Runs the plant normally, and at each step lets a twin meet the loss. Only `scale` events go on in the twin."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.design, self.calm = Design(scenario), Design(scenario.model_copy(update={"events": ()}))
+        self._rescalings = _rescalings(self.design)
+        self._changes_s = [*self._rescalings, math.inf]
+
+    def _step(self, twin: Microgrid) -> None:
+        end_s = twin.now_s + self.design.timeline.step_s
+        while twin.now_s < end_s:
+            if twin.now_s in self._rescalings:
+                twin.rescale(self._rescalings[twin.now_s])
+            twin.run_to(min(end_s, self._changes_s[bisect.bisect_right(self._changes_s, twin.now_s)]))
 
     def run(self, loss: Loss, duration_s: float, starts: range) -> Floats:
         """Hours to the first unserved load, by start step and priority; infinite if there is none in time.
@@ -125,6 +150,7 @@ class Trial:
         first_harsh_s = field(parts, "first_harsh_s")
         levels += [[len(parts) + index] for index in rooms]
         survived_s = np.empty((len(starts), len(levels)))
+        normal.start_up()  # or a loss at the first step would find the plant already settled without what is lost
         for _ in range(starts.start):
             normal.step()
         for start in range(len(starts)):
@@ -143,7 +169,7 @@ class Trial:
                 if not twin.running:
                     twin.wrap_round()
                     begun_s -= timeline.end_s
-                twin.step()
+                self._step(twin)
                 shorts_s = first_short_s.tolist() + first_harsh_s.tolist()
                 times_s = [
                     min(shorts_s[n] for n in level) - begun_s if t == math.inf else t
