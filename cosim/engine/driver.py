@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from .model import Microgrid
 from .physics import control, replay, tally
 from .physics.shortcuts import PART_STATE, SLOW_STATE, UNIT_STATE, Trail
 from .plant import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
+from .script import Script
 from .steady import has_no_memory, runs_as_pools
 
 _MOST_TRAIL_VALUES, _POOLED_STRIDE = 20_000_000, 8  # a mark costs as much as several pooled steps
@@ -40,6 +41,12 @@ def _checked(rows: Floats, first: int) -> Floats:
         sample = first + int(np.argmin(closed))
         raise BalanceError(f"the books of sample {sample} do not close. This is a fault in cosim; please report it")
     return rows
+
+
+def _with_scripts(design: Design, scripts: Sequence[Script]) -> Design:
+    design = copy.copy(design)
+    design.scripts = [*design.scripts, *scripts]
+    return design
 
 
 class AgentDriver:
@@ -75,6 +82,11 @@ class AgentDriver:
             if ((left := left - rows[-1][: len(left)]) < 0).any():
                 break
         return _checked(np.array(rows), first), len(rows)
+
+    def run_with(self, sample: int, outages: Sequence[Script]) -> Floats:
+        """A sample's row with further scripted outages, of devices that also fail at random."""
+        row: Floats = AgentDriver(_with_scripts(self.design, outages)).run(sample, 1).rows[0]
+        return row
 
     def _row(self) -> Floats:
         row: Floats = _blank(self.plant, 1)[0]
@@ -128,6 +140,17 @@ class CompiledDriver:
             if reached < n + at_once:
                 break
         return _checked(rows[: math.ceil(reached)], first), reached
+
+    def run_with(self, sample: int, outages: Sequence[Script]) -> Floats:
+        """As `AgentDriver.run_with`. The shortcuts hold, since they allow for those devices' being down."""
+        self.take_shortcuts()
+        layout, rows = copy.copy(self.layout), np.zeros((1, self._width))
+        layout.design = _with_scripts(self.design, outages)
+        layout.draw_errors(sample)
+        history = lay_history(layout)._replace(stack=self._history.stack)
+        self._replay(layout, history, self.way, sample, rows, np.zeros((2, 0)))
+        row: Floats = _checked(rows, sample)[0]
+        return row
 
     def take_shortcuts(self) -> None:
         """Prepare to jump over time, which pays for more than a few samples."""

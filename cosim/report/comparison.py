@@ -10,7 +10,10 @@ import pandas as pd
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from ..engine.design import Design
+from ..engine.outage_odds import of_device
 from .csv_files import read_csv, write_csv
+from .estimates import FEW, is_skewed
 from .folder import reading, whole_folder, write_json
 from .pages import Reported
 from .result import Result
@@ -41,7 +44,12 @@ class Comparison(Reported):
 
     @classmethod
     def of(cls, summary: dict[str, Any], rows: list[dict[str, Any]], results: dict[str, Result]) -> "Comparison":
-        return cls(summary, pd.DataFrame(rows).set_index(["strategy", "sample"]).astype(float), results)
+        samples = pd.DataFrame(rows).set_index(["strategy", "sample"]).astype(float)
+        if summary["samples"] > 1 and (
+            why := _doubt(samples, summary["baseline"], Design(results[summary["baseline"]].scenario))
+        ):
+            summary["warnings"].append(f"the intervals are rough and cannot be trusted: {why}; run more samples")
+        return cls(summary, samples, results)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -76,6 +84,23 @@ class Comparison(Reported):
             samples = rows.astype({"sample": int}).set_index(["strategy", "sample"]).astype(float)
             results = {name: Result.open(path / _subfolder(n, name)) for n, name in enumerate(summary["strategies"])}
             return cls(summary, samples, results)
+
+
+def _doubt(samples: pd.DataFrame, baseline: str, design: Design) -> str | None:
+    """Why the intervals of cost and unserved energy, or of their differences, cannot be trusted."""
+    costs, lost_kwh = (samples[key].unstack("strategy") for key in ("operating_cost", "unserved_kwh"))
+    outages = [each for member in design.members.values() for each in of_device(member)[:1]]
+    if outages and len(costs) < FEW:
+        return f"there are only {len(costs)} samples of a plant with random failures"
+    for outage in outages:
+        if len(costs) * outage.met_in(design.timeline.end_s)[0] < FEW:
+            return f"the samples have met too few outages of {outage.name}"
+    if outages and (lost_kwh.std() <= 1e-9 * lost_kwh.mean()).any():
+        return "no sample has lost more load than another, though rarer outages might"
+    frames = [frame for each in (costs, lost_kwh) for frame in (each, each.sub(each[baseline], axis=0))]
+    if any(is_skewed(frame[name].to_numpy()) for frame in frames for name in frame):
+        return "a few samples make most of the spread"
+    return None
 
 
 def _subfolder(n: int, name: str) -> str:

@@ -8,6 +8,10 @@ from scipy.special import stdtrit
 
 from ..engine.plant import Floats
 
+FEW = 30  # samples, below which Student's interval is not trusted
+_SAMPLES_A_SQUARED_SKEW = 10
+ROUGH = "*"  # marks an estimate whose interval cannot be trusted
+
 
 def estimate(values: Sequence[float] | Floats) -> dict[str, float | None]:
     """The mean, the deviation, and the half-width of Student's 95 % interval; one value has only a mean."""
@@ -16,6 +20,19 @@ def estimate(values: Sequence[float] | Floats) -> dict[str, float | None]:
     std = float(np.std(values, ddof=1))
     half = float(stdtrit(len(values) - 1, 0.975)) * std / math.sqrt(len(values))
     return {"mean": float(np.mean(values)), "std": std, "ci95": half}
+
+
+def is_skewed(values: Floats) -> bool:
+    """Whether a few samples make most of the spread, so that Student's interval is too narrow.
+
+    It is so if few differ from the median at all, or if there are too few for their skewness, as in Cochran's rule.
+    """
+    median = np.median(values)
+    differing = np.count_nonzero(abs(values - median) > 1e-9 * max(abs(median), 1))
+    if differing < min(FEW, len(values) - 1):
+        return bool(differing)
+    off = values - np.mean(values)
+    return bool(_SAMPLES_A_SQUARED_SKEW * (off**3).sum() ** 2 > (off**2).sum() ** 3)
 
 
 def tail(values: Floats) -> dict[str, float | None]:

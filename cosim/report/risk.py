@@ -1,6 +1,8 @@
 """The result of a reliability study."""
 
 import json
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +18,7 @@ from ..engine.physics import tally
 from ..engine.plant import CARRIERS, Floats
 from ..engine.roles import Demand
 from .csv_files import read_csv, write_csv
-from .estimates import estimate, ratio, tail
+from .estimates import FEW, ROUGH, estimate, is_skewed, ratio, tail
 from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
 from .pages import Reported
 from .result import study_files
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     from .pages.page import Page
 
 _TOTALS = ("unserved_h", "unserved_kwh", "interruptions", "demand_kwh")
-_FEW_LOSSES = 30
+_INDICES = {"lole_h": ("LOLE", tally.HOURS), "eens_kwh": ("EENS", tally.ENERGY), "lolf": ("frequency", tally.SPELLS)}
 MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 
 
@@ -78,18 +80,46 @@ class Reliability(Reported):
             return cls(summary, samples.rename_axis("sample"), sums, read_scenario_files(path))
 
 
-def summarise_risk(design: Design, batch: Batch, how: dict[str, Any]) -> Reliability:
+def doubts_of(rows: Floats, unmet: Mapping[int, str]) -> dict[int, str]:
+    """Why the intervals of some of the samples' totals cannot be trusted, by column. `unmet` is from stress tests."""
+    losses = {tally.COST: len(rows)}
+    for first in range(tally.HEAD, rows.shape[1], tally.INDICES):
+        losses |= {first + n: int(np.count_nonzero(rows[:, first + tally.HOURS])) for _, n in _INDICES.values()}
+    doubts = {}
+    for column, count in losses.items():
+        if 0 < count < FEW:
+            doubts[column] = f"there are only {count} samples" + " with a loss" * (count < len(rows))
+        elif count and column in unmet:
+            doubts[column] = f"the samples have met too few of the outages of {unmet[column]} that would matter"
+        elif count and is_skewed(rows[:, column]):
+            doubts[column] = "a few samples make most of the spread"
+    return doubts
+
+
+def summarise_risk(design: Design, batch: Batch, how: dict[str, Any], doubts: Mapping[int, str]) -> Reliability:
     rows, hours, sequential = batch.rows, design.timeline.hours, how["method"] == "sequential"
     parts = [(member.node, role) for member in design.members.values() for role in member.roles]
     demands = [(node.name, role.carrier) for node, role in parts if isinstance(role, Demand)]
     prefixes = [f"carriers.{name}" for name in CARRIERS] + [f"loads.{name}.{carrier}" for name, carrier in demands]
     columns = ["operating_cost", "balance_error_share", *(f"{prefix}.{key}" for prefix in prefixes for key in _TOTALS)]
     blocks = rows[:, tally.HEAD :].reshape(len(rows), -1, tally.INDICES)
+    whys = [
+        {
+            key: doubts[first + n]
+            for key, (_, n) in _INDICES.items()
+            if first + n in doubts and (sequential or key != "lolf")
+        }
+        for first in range(tally.HEAD, rows.shape[1], tally.INDICES)
+    ]
+    carriers = {name: _indices(blocks[:, n], hours, sequential, whys[n]) for n, name in enumerate(CARRIERS) if n}
+    doubted = {name: whys[n] for n, name in enumerate(CARRIERS)}
     loads: dict[str, dict[str, Any]] = {}
-    for n, (name, carrier) in enumerate(demands):
-        loads.setdefault(name, {})[carrier] = _indices(blocks[:, len(CARRIERS) + n], hours, sequential)
+    for n, (name, carrier) in enumerate(demands, len(CARRIERS)):
+        loads.setdefault(name, {})[carrier] = own = _indices(blocks[:, n], hours, sequential, whys[n])
+        _bound_by_carrier(own, carriers[carrier], float(blocks[:, n, tally.DEMANDED].min()))
+        doubted[f"{name}'s {carrier}"] = {key: why for key, why in whys[n].items() if key not in doubted[carrier]}
     lost_kwh = blocks[:, : len(CARRIERS), tally.ENERGY].sum(axis=1)
-    carriers = {name: _indices(blocks[:, n], hours, sequential) for n, name in enumerate(CARRIERS) if n}
+    spread = tail if sequential else estimate
     all_kwh = float(batch.risk_kwh.sum())
     shares = np.array(batch.blame_kwh) / (all_kwh or 1)
     down = {
@@ -104,14 +134,14 @@ def summarise_risk(design: Design, batch: Batch, how: dict[str, Any]) -> Reliabi
             "samples": len(rows),
             "carriers": carriers,
             "loads": loads,
-            "operating_cost": tail(rows[:, tally.COST]) if sequential else estimate(rows[:, tally.COST]),
-            "unserved_kwh": tail(lost_kwh) if sequential else estimate(lost_kwh),
+            "operating_cost": spread(rows[:, tally.COST]) | {"rough": tally.COST in doubts},
+            "unserved_kwh": spread(lost_kwh) | {"rough": any(c["eens_kwh"]["rough"] for c in carriers.values())},
             "worst_sample": int(np.argmax(lost_kwh if all_kwh else rows[:, tally.COST])) if sequential else None,
             "risk_by_month": by_cell.sum(axis=1).tolist(),
             "risk_by_hour": by_cell.sum(axis=0).tolist(),
             "down_during_loss": {name: float(s) for name, s in sorted(down.items(), key=lambda item: -item[1]) if s},
             "nothing_down_during_loss": float(shares[-1]),
-            "warnings": [*design.site.warnings, *_doubts(carriers, how, len(rows))],
+            "warnings": [*design.site.warnings, *_rough(doubted, doubts.get(tally.COST)), *_unfinished(how, len(rows))],
         }
     )
     sums = {"risk_kwh": batch.risk_kwh.tolist(), "blame_kwh": batch.blame_kwh.tolist()}
@@ -119,12 +149,16 @@ def summarise_risk(design: Design, batch: Batch, how: dict[str, Any]) -> Reliabi
     return Reliability(summary, samples, sums, study_files(design))
 
 
-def _indices(totals: Floats, hours: float, sequential: bool) -> dict[str, Any]:
+def _indices(totals: Floats, hours: float, sequential: bool, doubts: Mapping[str, str]) -> dict[str, Any]:
     lost_h, lost_kwh, spells, demand_kwh = (totals[:, n] for n in range(tally.INDICES))
     fractions = np.divide(lost_kwh, demand_kwh, out=np.zeros(len(totals)), where=demand_kwh > 0)
     found = {"lole_h": lost_h, "eens_kwh": lost_kwh, "lolf": spells, "unserved_fraction": fractions}
     indices: dict[str, Any] = {key: estimate(values) for key, values in found.items()}
     indices["duration_h"] = ratio(lost_h, spells) if spells.any() else None
+    rests_on = {"unserved_fraction": ["eens_kwh"], "duration_h": ["lole_h", "lolf"]}
+    for key, index in indices.items():
+        if index:
+            index["rough"] = any(each in doubts for each in rests_on.get(key, [key]))
     losses = int(np.count_nonzero(lost_h))
     if not losses and demand_kwh.any():  # the chance of any loss in a period, times the most that one could be
         chance = -float(np.expm1(np.log(0.05) / len(totals)))
@@ -136,25 +170,49 @@ def _indices(totals: Floats, hours: float, sequential: bool) -> dict[str, Any]:
     return indices | {"demand_kwh": float(demand_kwh.mean()), "samples_with_loss": losses}
 
 
-def _doubts(carriers: dict[str, Any], how: dict[str, Any], samples: int) -> list[str]:
-    doubts = [
-        f"only {each['samples_with_loss']} samples lost {name}, so its intervals are rough; run more"
-        for name, each in carriers.items()
-        if 0 < each["samples_with_loss"] < _FEW_LOSSES
-    ]
+def _bound_by_carrier(load: dict[str, Any], carrier: dict[str, Any], least_demand_kwh: float) -> None:
+    """A load is short for no longer than its carrier, and of no more energy. It may well be interrupted more often."""
+    shares = {
+        "lole_h": ("lole_h", 1.0),
+        "eens_kwh": ("eens_kwh", 1.0),
+        "unserved_fraction": ("eens_kwh", least_demand_kwh),
+    }
+    for key, (whole, divisor) in shares.items():
+        index, most = load[key], carrier[whole]["mean"] + carrier[whole]["ci95"]
+        if most < index.get("upper95", 0.0) * divisor:
+            index |= {
+                "upper95": most / divisor,
+                "ci95": most / divisor - index["mean"],
+                "rough": carrier[whole]["rough"],
+            }
+
+
+def _rough(doubted: Mapping[str, Mapping[str, str]], of_cost: str | None) -> Iterator[str]:
+    """A warning for each reason to doubt an interval, with the figures that it is about."""
+    about = defaultdict[str, list[str]](list)
+    for name, whys in doubted.items():
+        for why in dict.fromkeys(whys.values()):
+            about[why].append(f"{name} ({', '.join(_INDICES[key][0] for key in whys if whys[key] == why)})")
+    if of_cost:
+        about[of_cost].append("the operating cost")
+    for why, names in about.items():
+        yield f"the intervals of {' and '.join(names)} are rough and cannot be trusted: {why}; run more samples"
+
+
+def _unfinished(how: dict[str, Any], samples: int) -> Iterator[str]:
     if how["stopped"] == "interrupted":
-        doubts.append(f"interrupted after {samples:,} samples; the same command with --resume goes on from them")
+        yield f"interrupted after {samples:,} samples; the same command with --resume goes on from them"
     elif how["precision"] and how["stopped"] != "precision":
-        doubts.append(f"{samples:,} samples did not reach the precision of {how['precision']:g}")
-    return doubts
+        yield f"{samples:,} samples did not reach the precision of {how['precision']:g}"
 
 
-def _shown(index: dict[str, Any] | None, factor: float = 1) -> str:
+def _shown(index: dict[str, Any] | None) -> str:
     if index is None:
         return ""
+    mark = ROUGH * index.get("rough", False)
     if "upper95" in index:
-        return f"< {number(index['upper95'] * factor)}"
-    return f"{number(index['mean'] * factor)} ± {number(index['ci95'] * factor)}"
+        return f"< {number(index['upper95'])}{mark}"
+    return f"{number(index['mean'])} ± {number(index['ci95'])}{mark}"
 
 
 def risk_report(summary: dict[str, Any]) -> Printout:
@@ -165,7 +223,9 @@ def risk_report(summary: dict[str, Any]) -> Printout:
         named += [(carrier.capitalize(), each), *loads]
     keys = {"lole_h": "LOLE, h", "eens_kwh": "EENS, kWh", "lolf": "Frequency", "duration_h": "Duration, h"}
     blocks: list[RenderableType] = [table(["", *keys.values()], [(n, *(_shown(e[k]) for k in keys)) for n, e in named])]
-    blocks.append(Text("± is a 95 % interval. < is a 95 % upper bound, where no loss was seen."))
+    rough = any(each[key] and each[key].get("rough") for _, each in named for key in keys)
+    legend = "± is a 95 % interval. < is a 95 % upper bound, where no loss was seen."
+    blocks.append(Text(legend + f" {ROUGH} is rough, and cannot be trusted." * rough))
     spreads = {
         f"Operating cost, {summary['currency']}": summary["operating_cost"],
         "Unserved, kWh": summary["unserved_kwh"],

@@ -19,6 +19,7 @@ from ..engine.plant import CARRIERS
 from ..errors import InputError
 from ..scenario.schema import suggest
 from .csv_files import write_csv
+from .estimates import ROUGH
 from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
 from .pages import Reported
 from .result import study_files
@@ -170,9 +171,14 @@ def figure_name(key: str) -> str:
     return key.removeprefix("carriers.").removeprefix("best.design.").removesuffix(".mean")
 
 
+def _beside(figures: Mapping[str, Any], key: str, name: str) -> float | None:
+    """Another figure of the estimate whose mean is at `key`."""
+    return figures.get(f"{key.removesuffix('.mean')}.{name}") if key.endswith(".mean") else None
+
+
 def interval_of(figures: Mapping[str, Any], key: str) -> float | None:
     """Half of the 95 % interval of a mean."""
-    return figures.get(f"{key.removesuffix('.mean')}.ci95") if key.endswith(".mean") else None
+    return _beside(figures, key, "ci95")
 
 
 def is_collapse(figures: Mapping[str, Any], key: str) -> bool:
@@ -188,7 +194,9 @@ def figure_text(figures: Mapping[str, Any], key: str) -> str:
         return "none" if value is None else value_name(value)
     if key.endswith("_hz"):
         return f"{value:.3f}"
-    return with_interval({"mean": value, "ci95": interval_of(figures, key)})
+    bound = _beside(figures, key, "upper95")
+    text = with_interval({"mean": value, "ci95": interval_of(figures, key)}) if bound is None else f"< {number(bound)}"
+    return text + ROUGH * bool(_beside(figures, key, "rough"))
 
 
 def sweep_report(summary: dict[str, Any]) -> Printout:
@@ -199,6 +207,8 @@ def sweep_report(summary: dict[str, Any]) -> Printout:
     ]
     headers = [name.replace(".", "\n", 1) for name in (*keys, *map(figure_name, shown))]
     blocks: list[RenderableType] = [table(headers, rows, text_columns=len(keys))]
+    if any(_beside(point["figures"], key, "rough") for point in points[:_MOST_ROWS] for key in shown):
+        blocks.append(Text(f"{ROUGH} is rough, and cannot be trusted; run more samples."))
     if len(points) > _MOST_ROWS:
         blocks.append(Text(f"These are the first {_MOST_ROWS} points; sweep.csv has all."))
     draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}"

@@ -13,15 +13,19 @@ from ..engine.driver import AgentDriver, Batch, CompiledDriver
 from ..engine.physics import tally
 from ..engine.plant import CARRIERS, Floats
 from ..errors import InputError
-from ..report.risk import Reliability, summarise_risk
+from ..report.estimates import FEW
+from ..report.risk import Reliability, doubts_of, summarise_risk
 from ..scenario.loading import load
 from ..scenario.model import Scenario
 from .engines import Engine, choose_engine, rough_sample_s
+from .stress import unmet_outages
 from .workers import Crew, Parcel
 
 Method = Literal["sequential", "states"]
 SAMPLES, MOST_SAMPLES = 1000, 10_000_000
-_SAMPLES_FOR_PRECISION, _LOSSES_FOR_PRECISION = 1_000_000, 30
+_SAMPLES_FOR_PRECISION = 1_000_000
+_GROWTH = 1.25  # of the samples, before an interval that was in doubt is looked at again
+_EENS = range(tally.HEAD + tally.ENERGY, tally.HEAD + tally.INDICES * len(CARRIERS), tally.INDICES)
 _BATCH_S = 0.4
 
 
@@ -38,7 +42,7 @@ def reliability(
     resume: Reliability | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Reliability:
-    """Run samples 0, 1, 2, ... until there are `samples`, or each carrier's EENS is known to `precision`.
+    """Run samples 0, 1, 2, ... until there are `samples`, or each carrier's EENS can be trusted to `precision`.
 
     Ctrl-C returns what is finished, marked `interrupted`. Passing that as `resume` goes on from it.
     """
@@ -64,7 +68,13 @@ def reliability(
     size = int(np.clip(_BATCH_S / rough_sample_s(design, engine) / (1 if method == "sequential" else 100), 1, 2000))
     edges = [done, *range((done // size + 1) * size, samples, size), samples]
     tasks = ((first, stop - first) for first, stop in itertools.pairwise(edges) if stop > first)
-    spreads = _Spreads(batches)
+    spreads, look_at = _Spreads(batches), 0.0
+
+    def find_doubts() -> dict[int, str]:
+        rows = _rows(batches)
+        unmet = unmet_outages(_driver(design, engine, method), rows, method == "sequential") if len(rows) >= FEW else {}
+        return doubts_of(rows, unmet)
+
     try:
         with Crew(parcel, _driver, (engine, method), workers, scheduler) as crew:
             for batch in crew.in_order(tasks):
@@ -72,16 +82,24 @@ def reliability(
                 spreads.add(batch.rows)
                 if progress:
                     progress(spreads.count, samples)
-                if precision and spreads.are_within(precision):
-                    stopped = "precision"
-                    break
+                if precision and spreads.count >= look_at and spreads.are_within(precision):
+                    doubts, look_at = find_doubts(), _GROWTH * spreads.count
+                    if doubts.keys().isdisjoint(_EENS):
+                        stopped = "precision"
+                        break
+            else:
+                doubts = find_doubts()
     except KeyboardInterrupt:
         if sum(len(batch.rows) for batch in batches) < 2:
             raise
-        stopped = "interrupted"
-    whole = batches[-1]._replace(rows=np.concatenate([batch.rows for batch in batches]))
+        stopped, doubts = "interrupted", doubts_of(_rows(batches), {})
+    whole = batches[-1]._replace(rows=_rows(batches))
     how = {"method": method, "engine": engine, "engine_reason": reason, "stopped": stopped, "precision": precision}
-    return summarise_risk(design, whole, how | {"scenario_digest": parcel.digest})
+    return summarise_risk(design, whole, how | {"scenario_digest": parcel.digest}, doubts)
+
+
+def _rows(batches: list[Batch]) -> Floats:
+    return np.concatenate([batch.rows for batch in batches])
 
 
 def _joined(batches: list[Batch], batch: Batch) -> list[Batch]:
@@ -94,8 +112,8 @@ def _joined(batches: list[Batch], batch: Batch) -> list[Batch]:
     return batches
 
 
-def _driver(scenario: Scenario, engine: Engine, method: Method) -> AgentDriver | CompiledDriver:
-    design = Design(scenario)
+def _driver(source: Scenario | Design, engine: Engine, method: Method) -> AgentDriver | CompiledDriver:
+    design = source if isinstance(source, Design) else Design(source)
     return AgentDriver(design) if engine == "agents" else CompiledDriver(design, state_sampling=method == "states")
 
 
@@ -108,14 +126,14 @@ class _Spreads:
             self.add(batch.rows)
 
     def add(self, rows: Floats) -> None:
-        kwh = rows[:, tally.HEAD + tally.ENERGY :: tally.INDICES][:, : len(CARRIERS)]
+        kwh = rows[:, _EENS]
         self.count += len(rows)
         self._sums += [kwh.sum(axis=0), (kwh**2).sum(axis=0), (kwh > 0).sum(axis=0)]
 
     def are_within(self, precision: float) -> bool:
         """For every carrier that has lost load, of which there must be one, and in enough samples to tell."""
         total, squares, losses = self._sums[:, self._sums[2] > 0]
-        if not len(losses) or losses.min() < _LOSSES_FOR_PRECISION:
+        if not len(losses) or losses.min() < FEW:
             return False
         variance = np.maximum(squares - total**2 / self.count, 0) / (self.count - 1)
         half = stdtrit(self.count - 1, 0.975) * np.sqrt(variance / self.count)

@@ -44,6 +44,10 @@ def reliability_page(result: "Reliability") -> Page:
     return Page("Reliability study", printout, list(_tiles(summary)), sections)
 
 
+def _trust(index: dict[str, Any]) -> str:
+    return "is rough; run more samples" if index.get("rough") else "at 95 %"
+
+
 def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
     for name, each in summary["carriers"].items():
         for key, what, unit in (("lole_h", "time short", "h"), ("eens_kwh", "unserved", "kWh")) * bool(
@@ -53,10 +57,10 @@ def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
             if "upper95" in index:
                 yield Tile(title, f"< {number(index['upper95'])}", unit, "a 95 % bound; no loss was seen")
             else:
-                yield Tile(title, number(index["mean"]), unit, f"± {number(index['ci95'])} {unit} at 95 %")
+                yield Tile(title, number(index["mean"]), unit, f"± {number(index['ci95'])} {unit} {_trust(index)}")
     cost = summary["operating_cost"]
     interval = with_interval(cost).partition(" ")[2]
-    yield Tile("Operating cost", number(cost["mean"]), summary["currency"], interval and f"{interval} at 95 %")
+    yield Tile("Operating cost", number(cost["mean"]), summary["currency"], interval and f"{interval} {_trust(cost)}")
     yield Tile("Samples", f"{summary['samples']:,}", "", f"of {number(summary['hours'])} h each")
 
 
