@@ -60,3 +60,18 @@ def test_a_bundled_failure_loses_load_only_through_its_event(command, name, carr
 def test_an_unknown_device_is_refused(command):
     done = command("outage", "storm", "--device", "gird")
     assert (done.code, "Did you mean grid?" in done.err) == (2, True)
+
+
+@pytest.mark.parametrize("slow", [{"start_time": "5min"}, {"time_constant": "30s"}, {"ramp_up_kw_per_h": 10}], ids=str)
+@pytest.mark.parametrize("strategy", ["follow_thermal", "milp"])
+def test_an_idle_unit_is_as_slow_at_the_first_step_as_at_any(slow, strategy):
+    plant = scenario({"site": load(50), "grid": GRID, "mgt": turbine(om_per_kwh=1, **slow)}, 2, strategy=strategy)
+    assert cosim.outage(plant, "grid", duration="1h", workers=1).survived_h["grid: all"].tolist() == [0, 0]
+
+
+def test_scale_events_begin_and_end_during_an_outage_and_wrap_round():
+    # The battery's 60 kWh against 10 kW, but 40 kW from 1:30 to 2:30 of every 4 h.
+    surge = {"at": "90min", "action": "scale", "device": "site", "factor": 4, "duration": "1h"}
+    plant = scenario({"site": load(10), "grid": GRID, "battery": BATTERY}, 4, strategy="schedule", events=[surge])
+    hours = cosim.outage(plant, "grid", duration="8h", workers=1).survived_h["grid: all"]
+    assert hours.tolist() == pytest.approx([3, 3, 3.75, 3.375])

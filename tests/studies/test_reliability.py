@@ -40,7 +40,7 @@ def test_a_two_state_unit_has_its_closed_form_indices():
     plant = scenario(TWO_STATE, 24)
     summary = cosim.reliability(plant, samples=20_000, workers=1).summary
     power = summary["carriers"]["electricity"]
-    exact = {"lole_h": 2.4, "eens_kwh": 144, "lolf": 0.1 + 24 / 100, "unserved_fraction": 0.1, "duration_h": 2.4 / 0.34}
+    exact = {"lole_h": 2.4, "eens_kwh": 144, "lolf": 24 / 100, "unserved_fraction": 0.1, "duration_h": 10}
     assert all(covers(power[key], value) for key, value in exact.items())
     assert (summary["engine"], summary["loads"]["site"]["electricity"]) == ("compiled", power)
     assert summary["down_during_loss"] == {"mgt": pytest.approx(1)}
