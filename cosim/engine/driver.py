@@ -12,7 +12,7 @@ from . import plant as pl
 from .counts import Counts
 from .design import Design
 from .history import History
-from .lay_history import lay_history
+from .lay_history import lay_cues, lay_history
 from .layout import Layout
 from .model import Microgrid
 from .physics import control, replay, tally
@@ -41,12 +41,6 @@ def _checked(rows: Floats, first: int) -> Floats:
         sample = first + int(np.argmin(closed))
         raise BalanceError(f"the books of sample {sample} do not close. This is a fault in cosim; please report it")
     return rows
-
-
-def _with_scripts(design: Design, scripts: Sequence[Script]) -> Design:
-    design = copy.copy(design)
-    design.scripts = [*design.scripts, *scripts]
-    return design
 
 
 class AgentDriver:
@@ -85,7 +79,9 @@ class AgentDriver:
 
     def run_with(self, sample: int, outages: Sequence[Script]) -> Floats:
         """A sample's row with further scripted outages, of devices that also fail at random."""
-        row: Floats = AgentDriver(_with_scripts(self.design, outages)).run(sample, 1).rows[0]
+        design = copy.copy(self.design)
+        design.scripts = [*design.scripts, *outages]
+        row: Floats = AgentDriver(design).run(sample, 1).rows[0]
         return row
 
     def _row(self) -> Floats:
@@ -112,7 +108,7 @@ class CompiledDriver:
             field(plant.units, "stack")[:] = NONE
         copied = ("clock", "parts", "units", "reversals")
         self._start = plant._replace(**{name: getattr(plant, name).copy() for name in copied})
-        self._history = lay_history(self.layout)
+        self._history = self._every_unit = lay_history(self.layout)
         self._counts = Counts(self.layout, self._start, self._history)
         self._stepping = replay.STATE_SAMPLING if state_sampling else replay.STEPWISE
         self._trail = Trail(1, np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, np.int64))
@@ -144,11 +140,10 @@ class CompiledDriver:
     def run_with(self, sample: int, outages: Sequence[Script]) -> Floats:
         """As `AgentDriver.run_with`. The shortcuts hold, since they allow for those devices' being down."""
         self.take_shortcuts()
-        layout, rows = copy.copy(self.layout), np.zeros((1, self._width))
-        layout.design = _with_scripts(self.design, outages)
-        layout.draw_errors(sample)
-        history = lay_history(layout)._replace(stack=self._history.stack)
-        self._replay(layout, history, self.way, sample, rows, np.zeros((2, 0)))
+        self.layout.draw_errors(sample)
+        cues, marks = lay_cues(self.layout, [*self.design.scripts, *outages])
+        history, rows = self._every_unit._replace(cues=cues, marks=marks), np.zeros((1, self._width))
+        self._replay(self.layout, history, self.way, sample, rows, np.zeros((2, 0)))
         row: Floats = _checked(rows, sample)[0]
         return row
 

@@ -1,6 +1,8 @@
 """Laying a design's failure processes and scripted events out as the compiled driver's tables."""
 
+import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,20 +10,28 @@ from ..scenario.timeline import on_tick
 from . import history as hs
 from .history import History
 from .layout import Layout
-from .plant import CARRIERS, field, table
+from .network import Node
+from .plant import CARRIERS, Ints, Table, field, table
+from .script import Script
 from .unit import law
 
 _ACTIONS = {"fail": hs.FAIL, "maintain": hs.MAINTAIN, "repair": hs.REPAIR, "derate": hs.DERATE}
 
 
+def _rows(layout: Layout) -> dict[Node, range]:
+    """Each device's rows in `History.lives`."""
+    members = layout.design.members
+    stops = itertools.accumulate(member.count for member in members.values())
+    return {node: range(stop - members[node].count, stop) for node, stop in zip(members, stops, strict=True)}
+
+
 def lay_history(layout: Layout) -> History:
     design, plant = layout.design, layout.plant
     lives = table(hs.Life, sum(member.count for member in design.members.values()))
-    rows, row = {}, 0
-    for node, member in design.members.items():
-        rows[node], parts = range(row, row + member.count), layout.parts_of[node]
-        for number in range(member.count):
-            life, row = lives[row], row + 1
+    for node, rows in _rows(layout).items():
+        member, parts = design.members[node], layout.parts_of[node]
+        for number, row in enumerate(rows):
+            life = lives[row]
             life.first_part, life.stop_part, life.number = parts[0], parts[-1] + 1, number
             if (failure := member.failure) and not design.scenario.nominal:
                 life.first_key, life.up_key, life.down_key, life.start_key, life.mend_key = (
@@ -31,8 +41,18 @@ def lay_history(layout: Layout) -> History:
                 life.down_law, life.down_mean_s, life.down_shape = law(
                     failure.time_to_repair, failure.mttr.total_seconds()
                 )
+    leads_s = np.union1d([0.0], field(plant.parts, "lead_s"))
+    products = table(hs.Product, len(lives)), table(hs.Product, len(plant.parts), 2)
+    stack, pools = np.zeros((len(plant.parts) + 1, 3)), table(hs.Pool, len(plant.parts) + len(CARRIERS))
+    followed, under_way = np.zeros(len(leads_s), np.int64), np.zeros_like(plant.was_short)
+    return History(lives, *lay_cues(layout, design.scripts), *products, leads_s, followed, stack, pools, under_way)
+
+
+def lay_cues(layout: Layout, scripts: Sequence[Script]) -> tuple[Table[hs.Cue], Ints]:
+    """`History.cues` and `History.marks`."""
+    rows = _rows(layout)
     cues, marks = [], 0
-    for place, script in enumerate(design.scripts):
+    for place, script in enumerate(scripts):
         event = script.event
         scaled = {"sell": [hs.SCALE_SELL], "both": [hs.SCALE_BUY, hs.SCALE_SELL]}.get(event.price or "", [hs.SCALE_BUY])
         for turn, node in ((turn, node) for turn in range(script.turns) for node in script.targets):
@@ -48,8 +68,4 @@ def lay_history(layout: Layout) -> History:
                     marks += len(taken)
     played = table(hs.Cue, len(cues))
     np.asarray(played)[:] = [(when[0], *cue) for when, cue in sorted(cues, key=lambda item: item[0])]
-    leads_s = np.union1d([0.0], field(plant.parts, "lead_s"))
-    products = table(hs.Product, len(lives)), table(hs.Product, len(plant.parts), 2)
-    stack, pools = np.zeros((len(plant.parts) + 1, 3)), table(hs.Pool, len(plant.parts) + len(CARRIERS))
-    followed, under_way = np.zeros(len(leads_s), np.int64), np.zeros_like(plant.was_short)
-    return History(lives, played, np.zeros(marks, np.int64), *products, leads_s, followed, stack, pools, under_way)
+    return played, np.zeros(marks, np.int64)

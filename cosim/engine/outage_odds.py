@@ -46,7 +46,7 @@ class Contingency(NamedTuple):
 
     def met_in(self, run_s: float) -> Floats:
         """How many of those a run is expected to meet, with one that is under way at its start."""
-        return self.shares + run_s * self.per_s
+        return np.asarray(self.shares + run_s * self.per_s)
 
 
 def _repair_lasts(failure: Failure) -> Floats:

@@ -85,12 +85,12 @@ def test_a_sound_interval_is_not(name):
 
 
 def test_precision_waits_for_a_rare_loss():
-    plant = scenario({"site": load(101), "mgt": failing(999_950, 50)}, 4)
+    plant = scenario({"site": load(101), "mgt": failing(249_950, 50)}, 4)
     assert eens(plant, samples=2000)["std"] == 0  # in the first batch
     summary = cosim.reliability(plant, precision=0.1, workers=1).summary
     found = summary["carriers"]["electricity"]["eens_kwh"]
     assert (summary["stopped"], found["rough"]) == ("precision", False)
-    assert 0 < abs(found["mean"] - 4 * (1 + 100 * 50e-6)) < 2 * found["ci95"]
+    assert 0 < abs(found["mean"] - 4 * (1 + 100 * 50 / 250_000)) < 2 * found["ci95"]
 
 
 def test_precision_is_reached_at_once_where_nothing_can_change_the_loss():
