@@ -55,7 +55,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.graph = design.network.graph
         # The clock starts early, so that what began before the run is played first, and in its order.
         self.clock = simpy.Environment(math.floor(min([0.0, *(script.first_s for script in design.scripts)])) - 1.0)
-        self.now_s = self.first_s = 0.0
+        self.now_s = self._first_s = 0.0
         self.health = field(self.plant.units, "health")
         self.happenings: list[Happening] = []
         self.failures: Counter[Node] = Counter()
@@ -96,11 +96,12 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self._changed = True
 
     def catch_up(self) -> None:
-        """Let everything happen that is due now."""
-        if self.clock.peek() < self.first_s:
-            while self.clock.peek() < self.first_s:
+        """Let everything happen that is due now. What began before the first instant is inherited, and not counted."""
+        if self.clock.peek() < self._first_s:
+            while self.clock.peek() < self._first_s:
                 self.clock.step()
             self._inherited = self.condition if self.happenings else None
+            self.failures.clear()
             field(self.plant.parts, "first_short_s")[:] = math.inf
         while self.clock.peek() <= self.now_s:
             self.clock.step()
@@ -108,7 +109,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
     def start_at(self, step: int) -> None:
         """Begin at a later step: with the plant's initial state, and the outages that its history has by then."""
         clock = self.plant.clock[0]
-        self.now_s = self.first_s = clock.now_s = step * self._step_s
+        self.now_s = self._first_s = clock.now_s = step * self._step_s
         clock.step, clock.month = step, bisect.bisect_right(self.plant.months.tolist(), self.now_s) - 1
         field(self.plant.units, "ramp_step")[:] = step
 
@@ -137,7 +138,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.catch_up()
         if self._changed:
             control.refresh(self.plant)
-            self.manager.call_for("event" if self.now_s > self.first_s else "step")
+            self.manager.call_for("event" if self.now_s > self._first_s else "step")
         elif self._moved:
             self.manager.call_for(None if self.now_s % self._step_s else "step")
         self._changed = self._moved = False
@@ -152,7 +153,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         else:
             self.move(self.plant, end_s)
         self.now_s, self._moved = end_s, True
-        if self._inherited and end_s > self.first_s:
+        if self._inherited and end_s > self._first_s:
             self._discount_under_way(self._inherited)
             self._inherited = None
         if end_s >= self._end_s:
@@ -163,7 +164,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
     def _discount_under_way(self, inherited: Condition) -> None:
         """Take back the interruptions at the first instant that began before it, as `replay._begin` finds them."""
         parts = self.plant.parts
-        demands = np.flatnonzero(field(parts, "first_short_s") == self.first_s)
+        demands = np.flatnonzero(field(parts, "first_short_s") == self._first_s)
         if len(demands):
             rows = np.union1d(demands, len(parts) + field(parts, "carrier")[demands])
             under_way = self._probe(inherited) & ~self._probe(None)
@@ -173,12 +174,12 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         """The loads and carriers that a copy of the plant leaves short at the first instant. With None it is whole."""
         twin = Microgrid(self.design, for_study=True)
         twin.clock = simpy.Environment()  # on which nothing happens
-        twin.start_at(round(self.first_s / self._step_s))
+        twin.start_at(round(self._first_s / self._step_s))
         if condition:
             twin.health[:] = condition.health
             twin.rescale(condition)
         twin.start_up()
-        advance(twin.plant, self.first_s + PROBE_S)
+        advance(twin.plant, self._first_s + PROBE_S)
         twin.couplings.close()
         return twin.plant.was_short
 

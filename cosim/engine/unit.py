@@ -55,7 +55,7 @@ class UnitAgent(mesa.Agent):  # type: ignore[misc]
         return float(sum(self.model.plant.units[row].output_kw for row in self.rows))
 
     def go_down(self, cause: object, event: str, why: str) -> None:
-        if self.up and event in ("fail", "start_failure") and self.model.clock.now >= self.model.first_s:
+        if self.up and event in ("fail", "start_failure"):
             self.model.failures[self.member.node] += 1
         self.outages.add(cause)
         self._changed(event, why)
