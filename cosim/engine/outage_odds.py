@@ -42,11 +42,11 @@ class Contingency(NamedTuple):
     @property
     def shares(self) -> Floats:
         """The share of all time that is spent in those."""
-        return self.lasting + DURATIONS_S * self.per_s
+        return np.asarray(self.lasting + DURATIONS_S * self.per_s)
 
     def met_in(self, run_s: float) -> Floats:
         """How many of those a run is expected to meet, with one that is under way at its start."""
-        return np.asarray(self.shares + run_s * self.per_s)
+        return self.shares + run_s * self.per_s
 
 
 def _repair_lasts(failure: Failure) -> Floats:
