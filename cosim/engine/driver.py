@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +12,13 @@ from . import plant as pl
 from .counts import Counts
 from .design import Design
 from .history import History
-from .lay_history import lay_history
+from .lay_history import lay_cues, lay_history
 from .layout import Layout
 from .model import Microgrid
 from .physics import control, replay, tally
 from .physics.shortcuts import PART_STATE, SLOW_STATE, UNIT_STATE, Trail
 from .plant import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
+from .script import Script
 from .steady import has_no_memory, runs_as_pools
 
 _MOST_TRAIL_VALUES, _POOLED_STRIDE = 20_000_000, 8  # a mark costs as much as several pooled steps
@@ -76,6 +77,13 @@ class AgentDriver:
                 break
         return _checked(np.array(rows), first), len(rows)
 
+    def run_with(self, sample: int, outages: Sequence[Script]) -> Floats:
+        """A sample's row with further scripted outages, of devices that also fail at random."""
+        design = copy.copy(self.design)
+        design.scripts = [*design.scripts, *outages]
+        row: Floats = AgentDriver(design).run(sample, 1).rows[0]
+        return row
+
     def _row(self) -> Floats:
         row: Floats = _blank(self.plant, 1)[0]
         tally.tally(self.plant, row)
@@ -100,7 +108,7 @@ class CompiledDriver:
             field(plant.units, "stack")[:] = NONE
         copied = ("clock", "parts", "units", "reversals")
         self._start = plant._replace(**{name: getattr(plant, name).copy() for name in copied})
-        self._history = lay_history(self.layout)
+        self._history = self._every_unit = lay_history(self.layout)
         self._counts = Counts(self.layout, self._start, self._history)
         self._stepping = replay.STATE_SAMPLING if state_sampling else replay.STEPWISE
         self._trail = Trail(1, np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, np.int64))
@@ -128,6 +136,16 @@ class CompiledDriver:
             if reached < n + at_once:
                 break
         return _checked(rows[: math.ceil(reached)], first), reached
+
+    def run_with(self, sample: int, outages: Sequence[Script]) -> Floats:
+        """As `AgentDriver.run_with`. The shortcuts hold, since they allow for those devices' being down."""
+        self.take_shortcuts()
+        self.layout.draw_errors(sample)
+        cues, marks = lay_cues(self.layout, [*self.design.scripts, *outages])
+        history, rows = self._every_unit._replace(cues=cues, marks=marks), np.zeros((1, self._width))
+        self._replay(self.layout, history, self.way, sample, rows, np.zeros((2, 0)))
+        row: Floats = _checked(rows, sample)[0]
+        return row
 
     def take_shortcuts(self) -> None:
         """Prepare to jump over time, which pays for more than a few samples."""
