@@ -9,7 +9,7 @@ from .flow_problem import counted_bus
 from .preview import is_better
 from .signals import assign
 from .simplex import solve
-from .workspace import BEST, GIVEN, MOST_BRANCHES, NODE, ROOT, Bank, Branch, Workspace
+from .workspace import BEST, GIVEN, MOST_BRANCHES, MUST_RUN, NODE, ROOT, Bank, Branch, Workspace
 
 MOST_NODES = 400  # after which the best so far is taken
 _WHOLE = 1e-9  # of a unit
@@ -25,6 +25,7 @@ def search(p: Plant, w: Workspace) -> bool:
         promising = solve(w.lp, w.goals[NODE]) and is_better(w, NODE, BEST)
         if node == 0:
             assign(w.goals[ROOT], w.goals[NODE], 1.0)
+        promising &= w.goals[NODE, MUST_RUN] <= w.goals[ROOT, MUST_RUN] + 10.0 * w.lp.extent[0].slack_kw
         if promising and depth < MOST_BRANCHES:
             if _choose_branch(p, w, w.branches[depth]):
                 depth += 1

@@ -11,7 +11,7 @@ from .. import plant as pl
 from ..jit import kernel
 from ..plant import CARRIERS, ELECTRICITY, FUEL, NONE, UNLIMITED, Plant, Unit
 from .control import coming_kw, import_price, is_ahead, merit_of
-from .converters import bus_kw
+from .converters import bus_kw, total_planned_kw
 from .simplex import add_column, add_row, add_term
 from .stores import spread_kw
 from .workspace import MOST_STATES, MUST_RUN, STANDBY, STORED, WARMTH, Workspace
@@ -125,7 +125,7 @@ def _add_supply(p: Plant, w: Workspace, index: int, raising: float) -> None:
         for near, far in ((part.bus, part.far_bus), (part.far_bus, part.bus)):
             add_term(w.lp, far, _add_flow(w, near, -1.0, most_kw, 0.0, _DUMPING), part.out_efficiency)
     else:
-        kw = min(max(part.plan_kw, least_kw), most_kw, 1e-6 * UNLIMITED)
+        kw = w.states[index].need_kw = min(max(total_planned_kw(p, part), least_kw), most_kw, 1e-6 * UNLIMITED)
         w.lp.variables[part.bus].value += kw
         w.states[index].variable = _add_flow(w, part.bus, 1.0, most_kw - kw, 0.0, raising * (part.carrier != FUEL))
         _add_flow(w, part.bus, -1.0, kw, 0.0, _LOWERING)
@@ -142,17 +142,15 @@ def counted_bus(p: Plant, index: int, carrier: int) -> int:
 @kernel
 def _add_converter(p: Plant, w: Workspace, index: int, raising: float, leeway: Leeway) -> None:
     part, first = p.parts[index], w.progress[0].banks
-    fixed = is_ahead(p, part) or (part.own_priority and leeway.keeps_priorities and not part.standby)
+    kept = part.own_priority and leeway.keeps_priorities and not part.standby
     heat_follows = leeway.raises_for_heat or p.ports[index, ELECTRICITY].bus == NONE
     for row in range(part.first, part.stop):
         unit, kw = p.units[row], coming_kw(p, part, p.units[row])
-        w.bank_of[row] = NONE if fixed or unit.most_kw <= 0.0 else _join_bank(p, w, row, first)
-        for carrier in range(len(CARRIERS)):
-            bus = counted_bus(p, index, carrier)
-            if bus != NONE and w.bank_of[row] == NONE:
-                w.lp.variables[bus].value += w.states[index].fed * bus_kw(p, index, carrier, kw)
-            if bus != NONE and carrier == FUEL and kw == 0.0:
-                w.lp.variables[bus].value -= unit.burn_kw
+        w.bank_of[row] = NONE if kept or is_ahead(p, part) or unit.most_kw <= 0.0 else _join_bank(p, w, row, first)
+        if kw == 0.0 and part.carrier == FUEL and p.clock[0].fuel_limited:
+            w.lp.variables[part.bus].value -= unit.burn_kw
+        elif kw != 0.0 and w.bank_of[row] == NONE:
+            _add_fixed(p, w, index, kw, w.states[index].fed if kept else 1.0)
     for side in range(1 + part.reversible if w.progress[0].banks > first else 0):
         raised = _add_change(p, w, index, 1 - 2 * side, raising, heat_follows)
         for n in range(first + side, w.progress[0].banks, 1 + part.reversible):
@@ -160,6 +158,18 @@ def _add_converter(p: Plant, w: Workspace, index: int, raising: float, leeway: L
     for n in range(first, w.progress[0].banks, 1 + part.reversible):
         if part.reversible or p.units[w.banks[n].unit].must_run:
             _add_total(p, w, n)
+
+
+@kernel
+def _add_fixed(p: Plant, w: Workspace, index: int, kw: float, share: float) -> None:
+    """A unit whose set-point stands, with a share of its input. It goes short of that only if there is none."""
+    starved = add_column(w.lp, share * abs(kw), 0.0, 0.0)
+    _count_in(w, starved, MUST_RUN, 1.0)
+    for carrier in range(len(CARRIERS)):
+        bus = counted_bus(p, index, carrier)
+        if bus != NONE:
+            w.lp.variables[bus].value += share * bus_kw(p, index, carrier, kw)
+            add_term(w.lp, bus, starved, -bus_kw(p, index, carrier, kw) / abs(kw))
 
 
 @kernel

@@ -6,34 +6,34 @@ from ..plant import NONE, Plant
 from . import control, converters, rooms, stores
 from .advance import find_segment
 from .signals import constant
-from .workspace import MARGIN, STANDBY, Workspace
+from .workspace import MARGIN, PREVIEW, STANDBY, Workspace
 
 _ALIKE = 1e-10  # of the load: plans that lose amounts this near each other are as good
 _MOST_SEGMENTS = 100_000
 
 
 @kernel
-def save(p: Plant, w: Workspace) -> None:
-    w.clock[0] = p.clock[0]  # type: ignore[index]
+def save(p: Plant, w: Workspace, copy: int) -> None:
+    w.clock[copy] = p.clock[0]  # type: ignore[index]
     for index in range(len(p.parts)):
-        w.parts[index] = p.parts[index]  # type: ignore[index]
+        w.parts[copy, index] = p.parts[index]  # type: ignore[index]
         for row in range(p.parts[index].first, p.parts[index].stop):
-            w.units[row] = p.units[row]  # type: ignore[index]
+            w.units[copy, row] = p.units[row]  # type: ignore[index]
 
 
 @kernel
-def restore(p: Plant, w: Workspace) -> None:
-    p.clock[0] = w.clock[0]  # type: ignore[index]
+def restore(p: Plant, w: Workspace, copy: int) -> None:
+    p.clock[0] = w.clock[copy]  # type: ignore[index]
     for index in range(len(p.parts)):
-        p.parts[index] = w.parts[index]  # type: ignore[index]
+        p.parts[index] = w.parts[copy, index]  # type: ignore[index]
         for row in range(p.parts[index].first, p.parts[index].stop):
-            p.units[row] = w.units[row]  # type: ignore[index]
+            p.units[row] = w.units[copy, row]  # type: ignore[index]
 
 
 @kernel
 def preview(p: Plant, w: Workspace, into: int) -> bool:
     """Put what the plan comes to in a row of `Workspace.goals`, and say whether it sheds any load."""
-    save(p, w)
+    save(p, w, PREVIEW)
     _follow_plan(p, w)
     hours = left_h = w.progress[0].hours
     for _ in range(_MOST_SEGMENTS):
@@ -44,7 +44,7 @@ def preview(p: Plant, w: Workspace, into: int) -> bool:
         if left_h <= 0.0:
             break
     sheds = _sum_up(p, w, into)
-    restore(p, w)
+    restore(p, w, PREVIEW)
     return sheds
 
 

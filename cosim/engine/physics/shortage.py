@@ -8,7 +8,7 @@ from .branching import search
 from .flow_problem import Leeway, build, store_range_kw
 from .preview import is_better, preview, restore, save
 from .routing import members
-from .workspace import BEST, GIVEN, MARGIN, NODE, STANDBY, TRIED, Workspace
+from .workspace import BEST, GIVEN, MARGIN, NODE, REVIEW, STANDBY, TRIED, Workspace
 
 # Tasks. They share one way in, so that the balance and the simplex method are compiled once for all of them.
 NOTHING, SERVE, CALL_STANDBY, LIMIT_STANDBY, AUDIT = range(5)
@@ -30,20 +30,18 @@ def review(plant: Plant, workspace: Workspace, task: int, leeway: Leeway) -> boo
     w.progress[0].hours = _hours(p)
     if task != LIMIT_STANDBY and not preview(p, w, GIVEN):
         return False
-    if task == AUDIT:
-        save(p, w)
-    if task != LIMIT_STANDBY:
-        control.offer_converters(p)
     if task in (CALL_STANDBY, LIMIT_STANDBY):
         _limit_standby(p, w, task == CALL_STANDBY)
         return False
+    _sum_losses(p, w, 0)
+    save(p, w, REVIEW)
+    control.offer_converters(p)
     build(p, w, leeway)
-    found = search(p, w)
-    if task == AUDIT:
-        restore(p, w)
-        _sum_losses(p, w)
-        return found
-    return found and _adopt(p, w, leeway)
+    found = search(p, w) and _adopt(p, w, leeway)
+    _sum_losses(p, w, 1)
+    if task == AUDIT or not found:
+        restore(p, w, REVIEW)
+    return found
 
 
 @kernel
@@ -73,24 +71,21 @@ def _hours(p: Plant) -> float:
 
 
 @kernel
-def _sum_losses(p: Plant, w: Workspace) -> None:
+def _sum_losses(p: Plant, w: Workspace, row: int) -> None:
+    """Those of the last preview."""
     for carrier in range(len(CARRIERS)):
-        w.lost_kw[0, carrier] = w.lost_kw[1, carrier] = 0.0
+        w.lost_kw[row, carrier] = 0.0
     for index in range(len(p.parts)):
         if p.parts[index].role == pl.DEMAND:
-            w.lost_kw[0, p.parts[index].carrier] += w.states[index].shed_kw
-            w.lost_kw[1, p.parts[index].carrier] += w.states[index].first_kw
+            w.lost_kw[row, p.parts[index].carrier] += w.states[index].shed_kw
 
 
 @kernel
 def _adopt(p: Plant, w: Workspace, leeway: Leeway) -> bool:
-    """Write the best solution, holding back as few loads as will do. The balance has the last word on it."""
+    """Write the best solution, holding back as few loads as will do, and say whether the balance bears it out."""
     for index in range(len(p.parts)):
-        part = p.parts[index]
-        w.states[index].given_kw = part.plan_kw
-        for row in range(part.first, part.stop):
-            w.given_kw[row] = p.units[row].plan_kw
-        _set_supply(p, w, index, leeway.reserve_soc if part.carrier == ELECTRICITY else leeway.tank_reserve_soc)
+        electric = p.parts[index].carrier == ELECTRICITY
+        _set_supply(p, w, index, leeway.reserve_soc if electric else leeway.tank_reserve_soc)
     for n in range(w.progress[0].banks):
         _set_bank(p, w, n)
     for held in range(_NO_LOAD, _EVERY_LOAD + 1):
@@ -100,21 +95,17 @@ def _adopt(p: Plant, w: Workspace, leeway: Leeway) -> bool:
         preview(p, w, TRIED)
         if not is_better(w, BEST, TRIED):
             break
-    if is_better(w, TRIED, GIVEN):
-        return True
-    for index in range(len(p.parts)):
-        part = p.parts[index]
-        part.plan_kw, part.plan_sheds = w.states[index].given_kw, False
-        for row in range(part.first, part.stop):
-            p.units[row].plan_kw = w.given_kw[row]
-    return False
+    return is_better(w, TRIED, GIVEN)
 
 
 @kernel
 def _set_supply(p: Plant, w: Workspace, index: int, reserve_soc: float) -> None:
     part, state = p.parts[index], w.states[index]
-    if part.role == pl.EXCHANGE and part.carrier != FUEL:
-        part.plan_kw += state.first_kw - state.second_kw
+    part.plan_by_unit = part.role == pl.CONVERTER or part.role == pl.STORE
+    if part.role == pl.SOURCE:
+        part.plan_kw = UNLIMITED
+    elif part.role == pl.EXCHANGE and part.carrier != FUEL:
+        part.plan_kw = state.need_kw + state.first_kw - state.second_kw
     for row in range(part.first, part.stop):
         unit = p.units[row]
         if part.role == pl.STORE:
@@ -146,14 +137,18 @@ def _set_load(p: Plant, w: Workspace, index: int, held: int) -> None:
     for place in members(p, part.carrier, pl.CONSUMERS):
         other = p.order[place]
         if p.parts[other].role == pl.DEMAND and _are_alike(p, index, other):
-            need_kw += w.states[other].need_kw
+            need_kw += w.lp.variables[w.states[other].variable].high
             shed_kw += w.states[other].first_kw
     holds = shed_kw > slack_kw and (held == _EVERY_LOAD or (held != _NO_LOAD and shed_kw > need_kw - slack_kw))
-    part.plan_kw, part.plan_sheds = UNLIMITED, holds
+    own_kw, whole_kw = w.lp.variables[state.variable].high, 0.0
+    for row in range(part.first, part.stop):
+        whole_kw -= p.units[row].most_kw
+    banded = part.tolerance > 0.0 and abs(own_kw - whole_kw) > slack_kw  # as a planner may leave it
+    part.plan_kw, part.plan_sheds = own_kw if banded else UNLIMITED, holds and not banded
     if holds:
-        part.plan_kw = state.need_kw * max(1.0 - shed_kw / need_kw, 0.0)
+        part.plan_kw = own_kw * max(1.0 - shed_kw / need_kw, 0.0)
     elif state.second_kw > slack_kw:
-        part.plan_kw = state.need_kw + w.lp.variables[state.variable + 1].high - state.second_kw
+        part.plan_kw = whole_kw - state.second_kw
 
 
 @kernel
@@ -167,6 +162,8 @@ def _are_alike(p: Plant, index: int, other: int) -> bool:
 def _limit_standby(p: Plant, w: Workspace, calling: bool) -> None:
     """Lower each standby device, the most expensive first, for as long as no more load is shed."""
     makers, asked = members(p, ELECTRICITY, pl.MAKERS), False
+    if calling:
+        control.offer_converters(p)
     for place in makers:
         part = p.parts[p.order[place]]
         if part.standby and not control.is_ahead(p, part):

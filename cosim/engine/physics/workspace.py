@@ -19,14 +19,14 @@ STANDBY, STORED, WARMTH, CHANGE = range(-4, 0)
 
 # Rows of `Workspace.goals`: what a plan comes to.
 GIVEN, TRIED, NODE, ROOT, BEST, MARGIN = range(6)
+PREVIEW, REVIEW = range(2)  # copies of the plant
 
 
 class PartState:
     goal: int  # a demand's first
-    need_kw: float  # of a demand, what is unserved if it is lacking
+    need_kw: float  # of a demand, what is unserved if it is lacking; of anything else, its set-point
     shed_kw: float  # in the last preview, as a mean
     fed: float  # the share of its set-point that a converter had the input for
-    given_kw: float  # the strategy's own total
     variable: int  # its first column
     first_kw: float  # that column and the next, in the best solution
     second_kw: float
@@ -70,9 +70,8 @@ class Workspace(NamedTuple):
     corners_kw: Floats  # variable -> a unit's output there
     branches: Table[Branch]
     goals: Floats
-    given_kw: Floats  # unit -> the strategy's own set-point
     lost_kw: Floats  # by carrier: what the strategy's set-points lose, and then what the best would
-    clock: Table[Clock]  # the plant's, during a preview
+    clock: Table[Clock]  # two copies of the plant's: from before a preview, and before a review
     parts: Table[Part]
     units: Table[Unit]
 
@@ -83,7 +82,9 @@ def lay_workspace(plant: Plant, counts: Sequence[int]) -> Workspace:
     converter, demand = parts["role"] == pl.CONVERTER, parts["role"] == pl.DEMAND
     banks = np.minimum(counts, MOST_STATES) * (1 + parts["reversible"]) * converter
     rows = int(len(plant.buses) + 2 * converter.sum() + 2 * banks.sum())
-    columns = int(2 * len(parts) + banks @ (parts["curve_stop"] - parts["curve_first"] + 3))
+    columns = int(
+        2 * len(parts) + converter @ np.array(counts) + banks @ (parts["curve_stop"] - parts["curve_first"] + 3)
+    )
     priorities, ranks = np.unique(-parts["priority"][demand], return_inverse=True)
     extent, states = table(Extent, 1), table(PartState, len(parts))
     extent[0].goals = 1 + 2 * len(priorities) - STANDBY
@@ -104,9 +105,8 @@ def lay_workspace(plant: Plant, counts: Sequence[int]) -> Workspace:
         corners_kw=np.zeros(rows + columns),
         branches=table(Branch, MOST_BRANCHES),
         goals=np.zeros((MARGIN + 1, extent[0].goals)),
-        given_kw=np.zeros(len(plant.units)),
         lost_kw=np.zeros((2, len(CARRIERS))),
-        clock=table(Clock, 1),
-        parts=table(Part, len(parts)),
-        units=table(Unit, len(plant.units)),
+        clock=table(Clock, 2),
+        parts=table(Part, 2, len(parts)),
+        units=table(Unit, 2, len(plant.units)),
     )
