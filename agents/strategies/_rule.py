@@ -77,7 +77,7 @@ class Rule(Compiled):
             return "in_shortage: serve would serve it"
         if not self._leeway.raises_for_heat:
             return "raise_for_heat: false keeps generators from serving heat or cooling"
-        return "check whether a converter's own priority keeps it from serving the load"
+        return "a converter with a priority or a lead of its own keeps its set-point in a shortage"
 
     @property
     def _serves_by_merit(self) -> bool:

@@ -82,9 +82,8 @@ def lay_workspace(plant: Plant, counts: Sequence[int]) -> Workspace:
     converter, demand = parts["role"] == pl.CONVERTER, parts["role"] == pl.DEMAND
     banks = np.minimum(counts, MOST_STATES) * (1 + parts["reversible"]) * converter
     rows = int(len(plant.buses) + 2 * converter.sum() + 2 * banks.sum())
-    columns = int(
-        2 * len(parts) + converter @ np.array(counts) + banks @ (parts["curve_stop"] - parts["curve_first"] + 3)
-    )
+    corners = parts["curve_stop"] - parts["curve_first"] + 2
+    columns = int(2 * len(parts) + converter @ np.array(counts) + banks @ (corners + 1))
     priorities, ranks = np.unique(-parts["priority"][demand], return_inverse=True)
     extent, states = table(Extent, 1), table(PartState, len(parts))
     extent[0].goals = 1 + 2 * len(priorities) - STANDBY
