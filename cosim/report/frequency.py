@@ -108,7 +108,7 @@ def summarise_frequency(design: Design, screening: Screening, trip: str | None, 
         **figures(outcomes),
         "traced": loss(to_trace(outcomes).iloc[0]),
         "losses": {name: figures(some) for name, some in outcomes.groupby("device", sort=False)},
-        "warnings": [*design.site.warnings, *warnings, *_doubts(outcomes)],
+        "warnings": [*design.site.warnings, *warnings, *doubts(outcomes)],
     }
     return Frequency(summary, _by_step(outcomes, design), trace, study_files(design))
 
@@ -121,10 +121,10 @@ def _by_step(outcomes: pd.DataFrame, design: Design) -> pd.DataFrame:
     return steps.astype(_STEP_TYPES).set_axis(design.timeline.index(steps.index.to_numpy()))
 
 
-def _doubts(outcomes: pd.DataFrame) -> Iterator[str]:
+def doubts(outcomes: pd.DataFrame) -> Iterator[str]:
     bare, collapsed = np.isinf(outcomes["rocof_hz_s"]), outcomes["collapsed"]
     leans = outcomes["curtailed_kw"] + outcomes["released_kw"] > UNSERVED_KW
-    doubts = {
+    cases = {
         "a tie, or a line to it, can meet its limit, and is taken to carry no more; if it can be overloaded for a "
         "while, raise its import_kw, export_kw or capacity_kw for this study": outcomes["tied"] & ~outcomes["held"],
         "the figures count on renewables to change their output at once, in place of a unit that is at its limit; "
@@ -136,7 +136,7 @@ def _doubts(outcomes: pd.DataFrame) -> Iterator[str]:
         "an island can be left with no inertia: no machine, and no battery with the power for it": bare,
         "the frequency can still be moving away at the end of frequency.window; lengthen that": outcomes["moving"],
     }
-    for doubt, which in doubts.items():
+    for doubt, which in cases.items():
         if which.any():
             yield f"after a loss of {', '.join(outcomes['device'][which].unique())}, {doubt}"
 

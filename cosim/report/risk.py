@@ -20,6 +20,7 @@ from ..engine.roles import Demand
 from .csv_files import read_csv, write_csv
 from .estimates import FEW, ROUGH, estimate, is_skewed, ratio, tail
 from .folder import read_scenario_files, reading, whole_folder, write_files, write_json
+from .outline import scenario_keys
 from .pages import Reported
 from .result import study_files
 from .summary import heading
@@ -49,6 +50,11 @@ class Reliability(Reported):
         """The expected unserved kWh of each carrier, by local month and hour of the day."""
         index = pd.MultiIndex.from_product([range(1, 13), range(24)], names=["month", "hour"])
         return pd.DataFrame(np.array(self._sums["risk_kwh"])[:, 1:] / len(self.samples), index, list(CARRIERS[1:]))
+
+    @property
+    def _version(self) -> str:
+        """Of the cosim that ran the samples."""
+        return str(scenario_keys(self._files["scenario.yaml"])["versions"]["cosim"])
 
     @property
     def _batch(self) -> Batch:

@@ -12,12 +12,14 @@ from ..engine.driver import CompiledDriver
 from ..engine.physics import tally
 from ..engine.plant import CARRIERS, Floats
 from ..errors import InputError, ScenarioError
+from ..report.frequency import doubts
 from ..scenario.model import Scenario
 from ..studies.run import run
+from ..swing.screening import screen
 from .appraisal import Year, year_of
 from .family import Family, can_recount
 from .lattice import Lattice, Point, brief
-from .measures import SLACK, Measure, excess
+from .measures import OF_FREQUENCY, SLACK, Measure, excess
 
 # How far a design has come: its cost is known, it meets its limits on the samples, and on fresh ones too.
 OPEN, COSTED, HOLDS, CONFIRMED = range(4)
@@ -87,8 +89,12 @@ class Judge:
         return [year_of(family, sample) for sample in samples]
 
     def warnings(self, values: dict[str, Any]) -> list[str]:
-        """Those that `cosim run` gives for a design, but for the one on a month's charges, which are prorated here."""
-        said = run(self.lattice.scenario_with(values)).summary["warnings"]
+        """Those of a design's run, and of its frequency if that is limited. A month's charges are prorated here."""
+        scenario = self.lattice.scenario_with(values)
+        said = run(scenario).summary["warnings"]
+        if any(measure.index in OF_FREQUENCY for measure in self.measures):
+            screening = screen(Design(scenario.model_copy(update={"nominal": True})), traced=False)
+            said += [*screening.warnings, *doubts(screening.outcomes)]
         return [warning for warning in said if "the run covers part of a month" not in warning]
 
     def samples_needed(self, point: Point, asked: int) -> int:

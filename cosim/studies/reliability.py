@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtrit
 
+from .. import __version__
 from ..engine.design import Design
 from ..engine.driver import AgentDriver, Batch, CompiledDriver
 from ..engine.physics import tally
@@ -59,6 +60,11 @@ def reliability(
         raise InputError("the method states runs on the compiled driver only; leave out the engine")
     design, parcel = Design(scenario), Parcel(scenario)
     engine, reason = choose_engine(design, engine or ("compiled" if method == "states" else None))
+    if resume and (version := resume._version) != __version__:
+        raise InputError(
+            f"cannot resume: those samples are by cosim {version}, whose results differ from this version's. They are "
+            "left as they are. Start afresh in another folder, or finish with that version"
+        )
     if resume and (resume.summary["scenario_digest"], resume.summary["method"]) != (parcel.digest, method):
         raise InputError("cannot resume: the scenario, its files, the seed or the method have changed since")
     if resume and resume.summary["samples"] > samples:

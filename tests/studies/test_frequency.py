@@ -138,8 +138,9 @@ def test_sizing_keeps_to_limits_on_frequency(limits, count, value):
 
 
 def test_a_short_window_flatters_no_design():
-    best = sized({"frequency.nadir_hz": 49.6}, frequency={"window": "10ms"}).summary["best"]
-    assert best["design"] == {"store.count": 7}
+    summary = sized({"frequency.nadir_hz": 49.6}, frequency={"window": "10ms"}).summary
+    assert summary["best"]["design"] == {"store.count": 7}
+    assert any("frequency.window; lengthen that" in warning for warning in summary["warnings"])
 
 
 def test_the_programme_leaves_frequency_to_the_simulation():

@@ -89,6 +89,16 @@ def test_an_interrupted_study_resumes_but_not_on_a_changed_scenario(here):
         cosim.reliability(plant.override({"site.demand_kw": 61}), samples=7000, resume=part)
 
 
+def test_samples_of_another_version_are_not_resumed_and_are_left_as_they_are(command, here, monkeypatch):
+    short = ("reliability", "storm", "--set", "time.duration=1d", "--engine", "agents", "--workers", 1, "--out", "out")
+    with monkeypatch.context() as earlier:
+        earlier.setattr("cosim.report.versions.__version__", "0.1.0")
+        command(*short, "--samples", 2)
+    before = (here / "out/manifest.json").read_text()
+    done = command(*short, "--samples", 4, "--resume")
+    assert (done.code, "by cosim 0.1.0" in done.err, (here / "out/manifest.json").read_text()) == (2, True, before)
+
+
 def test_the_command_resumes_from_its_folder(command):
     short = ("reliability", "storm", "--set", "time.duration=3d", "--engine", "agents", "--json", "--workers", 1)
     command(*short, "--samples", 2, "--out", "out")
