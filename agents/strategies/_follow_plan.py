@@ -4,9 +4,9 @@ import math
 
 from cosim.engine import plant as pl
 from cosim.engine.jit import borrow, compiled, kernel
-from cosim.engine.physics.converters import IDLING, clipped_kw, is_committed
+from cosim.engine.physics.converters import IDLING, clipped_kw, is_committed, total_planned_kw
 from cosim.engine.physics.rooms import allowed_kw
-from cosim.engine.physics.routing import buses_of, members
+from cosim.engine.physics.routing import buses_of, has_links, members
 from cosim.engine.physics.starts import awaited_s
 from cosim.engine.plant import COOLING, ELECTRICITY, HEAT, UNLIMITED, Floats, Part, Plant
 
@@ -49,14 +49,17 @@ def follow_plan(plant: Plant, units_kw: Floats, parts_kw: Floats, levels_kw: Flo
             _take_up(p, carrier, dumped_kw)
         if lacking_kw(p, HEAT) + lacking_kw(p, COOLING) == 0.0:
             break
-    return not waiting and _would_shed(p)
+    sheds = not waiting and _would_shed(p)
+    for carrier in (ELECTRICITY, HEAT, COOLING):
+        _shed_last(p, carrier)
+    return sheds
 
 
 @kernel
 def _commit(p: Plant, index: int, units_kw: Floats) -> None:
     """Set a converter's units, and keep those that are committed from starting or stopping to take up an error."""
     part = p.parts[index]
-    committed = is_committed(part)
+    committed = is_committed(part) or part.standby
     for row in range(part.first, part.stop):
         unit = p.units[row]
         unit.plan_kw, unit.least_kw = units_kw[row], 0.0 if unit.starting else unit.least_kw
@@ -108,6 +111,38 @@ def _take_up(p: Plant, carrier: int, dumped_kw: Floats) -> None:
         moves.trim(p, carrier, kind)
     for bus in buses_of(p, carrier):
         enter(p, carrier, bus, p.buses[bus].room_kw)
+
+
+@kernel
+def _shed_last(p: Plant, carrier: int) -> None:
+    """In the step in which the stores run out, serve in full until they do the loads that the plan serves in part.
+
+    Each load gets the same energy as in the plan's steady flows, but none is lost to a step in which a repair comes.
+    """
+    given_kw = 0.0
+    for group in (pl.STORES, pl.SELLERS):  # all must be giving their most, so that the balance finds nothing else
+        for place in members(p, carrier, group):
+            part = p.parts[p.order[place]]
+            kw = total_planned_kw(p, part)
+            if kw < most_kw(p, part) - pl.UNSERVED_KW or (kw > 0.0 and part.decay_per_h > 0.0):
+                return
+            given_kw += kw * (group == pl.STORES)
+    lowest, served_kw = math.inf, 0.0  # the lowest priority that is served at all, and what it gets
+    voll, alike = 0.0, True
+    for place in members(p, carrier, pl.CONSUMERS):
+        index = p.order[place]
+        part = p.parts[index]
+        kw = min(part.plan_kw, -most_kw(p, part)) if part.role == pl.DEMAND else -p.ports[index, carrier].plan_kw
+        if kw > pl.UNSERVED_KW and part.priority <= lowest:
+            if part.priority < lowest:
+                lowest, served_kw, voll, alike = part.priority, 0.0, p.inputs[index, pl.PENALTY], True
+            served_kw += kw
+            alike &= part.role == pl.DEMAND and part.room == pl.NONE and p.inputs[index, pl.PENALTY] == voll
+    if alike and 0.0 < given_kw <= served_kw + pl.UNSERVED_KW and not has_links(p, carrier):
+        for place in members(p, carrier, pl.CONSUMERS):
+            part = p.parts[p.order[place]]
+            if part.priority == lowest and part.role == pl.DEMAND and part.plan_kw > pl.UNSERVED_KW:
+                part.plan_kw = max(part.plan_kw, -most_kw(p, part) * (1.0 - part.tolerance))
 
 
 @kernel

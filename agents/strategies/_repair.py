@@ -3,16 +3,20 @@
 from cosim.engine import plant as pl
 from cosim.engine.jit import borrow, compiled, kernel
 from cosim.engine.physics.converters import input_kw, is_committed, port_gains
+from cosim.engine.physics.curves import slope_of
 from cosim.engine.physics.routing import buses_of, members
-from cosim.engine.plant import COOLING, ELECTRICITY, FUEL, HEAT, NONE, Floats, Ints, Plant
+from cosim.engine.plant import COOLING, ELECTRICITY, FUEL, HEAT, NONE, Floats, Ints, Part, Plant
 
 from . import _moves as moves
-from ._plan import begin, enter, run_at
+from ._plan import begin, enter, reach_kw, run_at
 
 
 @compiled
 def repair(plant: Plant, genes: Ints, totals_kw: Floats) -> None:
-    """Clip each total to its limits. Absorption chillers, boilers and the grid then take what is left."""
+    """Clip each total to its limits. Absorption chillers, boilers and the grid then take what is left.
+
+    Standby units take only what is left after the stores and all other units.
+    """
     p = borrow(plant)
     begin(p)
     for gene in range(len(genes)):
@@ -27,11 +31,31 @@ def repair(plant: Plant, genes: Ints, totals_kw: Floats) -> None:
                 enter(p, part.carrier, part.bus, unit.plan_kw)
     for carrier in (COOLING, HEAT, ELECTRICITY):
         for kind in (moves.ABSORPTION, moves.FIRED, moves.ELECTRIC):
-            moves.raise_all(p, carrier, kind, True)
+            _raise(p, carrier, kind, False)
         moves.trim(p, carrier, moves.ELECTRIC)
         moves.buy(p, carrier)
         moves.discharge(p, carrier)
+        if _has_standby(p, carrier):
+            _raise(p, carrier, moves.GENERATOR, False)
+            for kind in (moves.ABSORPTION, moves.FIRED, moves.ELECTRIC, moves.GENERATOR):
+                _raise(p, carrier, kind, True)
         moves.use_up(p, carrier)
+
+
+@kernel
+def _has_standby(p: Plant, carrier: int) -> bool:
+    found = False
+    for place in members(p, carrier, pl.MAKERS):
+        found |= p.parts[p.order[place]].standby
+    return found
+
+
+@kernel
+def _raise(p: Plant, carrier: int, kind: int, standby: bool) -> None:
+    for place in members(p, carrier, pl.MAKERS):
+        index = p.order[place]
+        if moves.kind_of(p, index) == kind and p.parts[index].standby == standby:
+            moves.raise_one(p, index, carrier, True, False)
 
 
 @compiled
@@ -67,11 +91,14 @@ def _hold(p: Plant, carrier: int, island: int, kind: int, need_kw: float) -> flo
         part = p.parts[index]
         if moves.kind_of(p, index) != kind or p.buses[p.ports[index, carrier].bus].island != island or part.max_kw == 0:
             continue
-        direction, room_kw = moves.direction_for(p, index, carrier), 0.0
+        direction, room_kw, slope = moves.direction_for(p, index, carrier), 0.0, 0.0
         for row in range(part.first, part.stop):
             unit = p.units[row]
-            if unit.plan_kw * direction > 0.0 or not is_committed(part):
+            if unit.plan_kw * direction > 0.0 or not (is_committed(part) or part.standby):
                 room_kw += unit.most_kw - abs(unit.plan_kw)
+                slope = max(slope, _steepest_above(p, part, abs(unit.plan_kw)))
+        if part.carrier == FUEL and p.clock[0].fuel_limited and slope > 0.0:
+            room_kw = min(room_kw, reach_kw(p, FUEL, part.bus, False) / slope)
         gain, per_input = port_gains(p, index, carrier, direction)
         drawn = input_kw(p, part, part.max_kw) / part.max_kw
         kw = min(room_kw * (gain + per_input * drawn), need_kw - held_kw)
@@ -79,4 +106,16 @@ def _hold(p: Plant, carrier: int, island: int, kind: int, need_kw: float) -> flo
             held_kw += kw
             if part.carrier > FUEL:
                 p.buses[p.buses[part.bus].island].room_kw += kw / (gain + per_input * drawn) * drawn
+            elif part.carrier == FUEL:
+                enter(p, FUEL, part.bus, -kw / (gain + per_input * drawn) * slope)
     return held_kw
+
+
+@kernel
+def _steepest_above(p: Plant, part: Part, kw: float) -> float:
+    """The most input that a further kW of output takes, from an output up."""
+    slope = 0.0
+    for piece in range(part.curve_first, part.curve_stop - 1):
+        if p.curves[piece + 1, 0] > kw * (1.0 + 1e-9):
+            slope = max(slope, slope_of(p.curves, piece))
+    return slope

@@ -35,7 +35,7 @@ class Trials(Problem):  # type: ignore[misc]
         self.fork = Fork(window.plant, window.inputs, window.edges_s[0])
         parts, genes, self._floors_kwh = window.plant.parts, [], np.zeros((2, len(window.plant.parts)))
         for index in window.parts(pl.CONVERTER):
-            most_kw = parts[index].max_kw * window.units(index).max()
+            most_kw = parts[index].max_kw * window.units(index).max() * (not parts[index].standby)
             for _, direction in offers(window.plant, index) * (kind_of(window.plant, index) in (GENERATOR, ELECTRIC)):
                 genes.append((index, direction, -_OFF * most_kw, most_kw))
         for index in window.parts(pl.STORE):
@@ -44,7 +44,8 @@ class Trials(Problem):  # type: ignore[misc]
             fastest_kw = part.capacity_kwh / window.hours.max()
             genes.append((index, 1, -units * min(part.intake_kw, fastest_kw), units * min(part.max_kw, fastest_kw)))
             reserve_soc = terms.battery_reserve_soc if part.carrier == ELECTRICITY else terms.tank_reserve_soc
-            socs = np.array([reserve_soc, role.initial_soc * terms.end_at_initial_soc]).clip(0, role.max_soc)
+            end_soc = terms.targets.end_socs.get(index, role.initial_soc * terms.end_at_initial_soc)
+            socs = np.array([reserve_soc, end_soc]).clip(0, role.max_soc)
             self._floors_kwh[:, index] = units * part.capacity_kwh * socs * (socs > role.min_soc)
         table = np.array([gene for gene in genes if gene[3] > gene[2]] or [(NONE, 1, 0, 1)])
         self._genes = table[:, :2].astype(np.int64)
@@ -70,12 +71,25 @@ class Trials(Problem):  # type: ignore[misc]
     def _evaluate(self, particles: Floats, out: dict[str, Floats], *args: object, **kwargs: object) -> None:
         out["F"] = np.array([self._try(particle, None) for particle in particles])
 
+    def _waive_coming_peaks(self, plant: pl.Plant) -> None:
+        """A peak that the month will have anyway costs a particle nothing."""
+        for index, rest in self.terms.targets.ties.items():
+            part = plant.parts[index]
+            for (month, meter), kw in rest.peaks_kw.items():
+                if month == plant.clock[0].month and meter == NONE:
+                    part.month_peak_kw = max(part.month_peak_kw, kw)
+                elif month == plant.clock[0].month:
+                    part.period_peaks_kw[meter] = max(part.period_peaks_kw[meter], kw)
+
     def _try(self, particle: Floats, plan: Plan | None) -> float:
         """The particle's cost with its penalties. With a `plan`, also write down what it did."""
         window, required, plant = self.window, self.required, self.fork.reset()
         books, owners, stored_kwh = Books(plant), field(plant.units, "part"), field(plant.units, "stored_kwh")
         share = -1.0 if required.electric_cooling_share is None else float(required.electric_cooling_share)
-        reserve_cost = lacking_kwh = uncharged_kwh = 0.0
+        if plan is None:
+            self._waive_coming_peaks(plant)
+        reserve_cost = lacking_kwh = uncharged_kwh = standby_kwh = 0.0
+        standby = field(plant.parts, "standby")[owners]
         held_kw = np.empty(len(plant.buses))
         for t, totals_kw in enumerate(np.ascontiguousarray(particle).reshape(len(window.hours), -1)):
             control.observe(plant, self.fork.first_step + t)
@@ -83,6 +97,7 @@ class Trials(Problem):  # type: ignore[misc]
             per_h = hold_reserve(plant, required.needs_kw[t], required.prices[t], share, held_kw)
             reserve_cost += per_h * window.hours[t]
             lacking_kwh += (required.needs_kw[t] - held_kw).sum() * window.hours[t]
+            standby_kwh += field(plant.units, "plan_kw")[standby].sum() * window.hours[t]
             over_kw = plant.spare[:, 0].copy() if plan else held_kw
             control.issue(plant)
             advance(plant, window.edges_s[t + 1])
@@ -99,5 +114,5 @@ class Trials(Problem):  # type: ignore[misc]
         shed_kwh = books.total(books.parts(pl.DEMAND), pl.MISSED)
         if plan:
             plan.missed = {goal for goal, by in ((RESERVE, lacking_kwh), (CO2_CAP, excess_kg)) if by > 1e-6}
-        missing = 10 * shed_kwh + 5 * excess_kg + lacking_kwh + uncharged_kwh
+        missing = 10 * shed_kwh + 7 * standby_kwh + 5 * excess_kg + lacking_kwh + uncharged_kwh
         return float(sum(books.operating_costs(reserve_cost).values()) + self._penalty * missing)

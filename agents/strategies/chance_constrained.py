@@ -1,6 +1,6 @@
 """Least-cost dispatch with spinning reserve, after Wei et al."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -20,7 +20,7 @@ from cosim.scenario.schema import Carrier, Kind, Schema, Share
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
 
-from .milp import Milp, Planning
+from .milp import Milp, Planning, errors_kw
 
 
 class Swarm(Schema):
@@ -30,6 +30,10 @@ class Swarm(Schema):
     """Plans that are tried in each iteration."""
     iterations: Annotated[int, Field(ge=1, le=100_000)] = 300
     """How often they move."""
+
+
+def _cover(covered: list[bool]) -> dict[str, float]:
+    return {"achieved": sum(covered) / len(covered), "steps": len(covered)}
 
 
 class ChanceConstrained(Milp):
@@ -69,8 +73,7 @@ class ChanceConstrained(Milp):
             self._prices[:, CARRIERS.index(carrier)] = site.timeline.means(prices)
         if not isinstance(self.forecast, AsGiven):
             site.warn("sizes its reserve by the devices' forecast_sigma_kw, which is not the error of this forecast")
-        self._steps_seen: Counter[str] = Counter()
-        self._steps_covered: Counter[str] = Counter()
+        self._covered: dict[str, dict[str, list[bool]]] = defaultdict(dict)  # by carrier and island, for each step
         self._erring: set[str] = set()
         self._nominal = self._has_starts = False
         self._swarm_costs = np.zeros(2)
@@ -103,24 +106,27 @@ class ChanceConstrained(Milp):
         if not first_in_step:
             return
         plant, plan, t = seen.layout.plant, expected.plan, expected.interval(seen)
-        over_kw = np.full(len(plant.buses), np.inf)
+        islands, over_kw = field(plant.buses, "island"), np.full(len(plant.buses), np.inf)
         if plan:
-            roles, units = field(plant.parts, "role"), plant.units
-            net_kw = np.bincount(field(units, "part"), field(units, "most_kw"), len(roles))
-            error_kw = np.where(roles == pl.DEMAND, -1, 1) * plan.levels_kw[t] - net_kw
-            islands = field(plant.buses, "island")[field(plant.parts, "bus")[roles <= pl.DEMAND]]
-            over_kw = np.bincount(islands, error_kw[roles <= pl.DEMAND], len(over_kw)) - plan.reserves_kw[t]
+            error_kw = errors_kw(plant, plan.levels_kw[t], rooms=True)
+            over_kw = np.bincount(islands[field(plant.parts, "bus")], error_kw, len(over_kw)) - plan.reserves_kw[t]
+        roles, names = seen.layout.roles, [bus.name for bus in seen.layout.design.network.buses]
+        erring = [
+            plant.parts[n].bus for n, (unit, role) in enumerate(roles) if unit.count and getattr(role, "sigma_kw", 0)
+        ]
         for carrier in self.confidence:
             first, stop = plant.bus_ranges[CARRIERS.index(carrier) :][:2]
-            for island in np.unique(field(plant.buses, "island")[first:stop]):
-                self._steps_seen[carrier] += 1
-                self._steps_covered[carrier] += int(over_kw[island] <= pl.UNSERVED_KW)
+            # An island with no error to cover would only flatter the others.
+            for island in np.unique(islands[[bus for bus in erring if first <= bus < stop] or slice(first, stop)]):
+                name = " + ".join(names[bus] for bus in np.flatnonzero(islands == island))
+                self._covered[carrier].setdefault(name, []).append(bool(over_kw[island] <= pl.UNSERVED_KW))
 
     def report(self) -> dict[str, Any]:
         report = super().report()
         report["cover"] = {carrier: {"promised": share} for carrier, share in self.confidence.items()}
-        for carrier, steps in self._steps_seen.items() if not self._nominal else ():
-            report["cover"][carrier] |= {"achieved": self._steps_covered[carrier] / steps, "steps": steps}
+        for carrier, islands in self._covered.items() if not self._nominal else ():
+            report["cover"][carrier] |= _cover([step for steps in islands.values() for step in steps])
+            report["cover"][carrier]["islands"] = {name: _cover(steps) for name, steps in islands.items()}
         if certain := [carrier for carrier in self.confidence if carrier not in self._erring]:
             report["warnings"].append(f"strategy: nothing on {', '.join(certain)} has a forecast_sigma_kw to cover")
         if self.solver == "pso":

@@ -4,13 +4,16 @@ import bisect
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
+import numpy as np
 from pydantic import Field
 
 from cosim.dispatch.forecasts import AnyForecast
-from cosim.dispatch.optimiser import Optimiser, Terms
+from cosim.dispatch.months import MonthPlanner
+from cosim.dispatch.optimiser import NO_TARGETS, Optimiser, Terms
 from cosim.dispatch.sheet import CO2_CAP, RESERVE, Plan
 from cosim.dispatch.starting import call_units, cuts_s
 from cosim.dispatch.window import Outlook, Window
@@ -28,6 +31,8 @@ from .follow_electric import follow_electric
 _TROUBLES = {
     "timed_out": "reached the time limit and used the best plan so far",
     "loose": "had no time to rule out what the plant cannot do, so their plans were corrected by the balance",
+    "inexact": "could not be solved to the end, as HiGHS found a later stage infeasible, so they may not cost least",
+    "month_timed_out": "followed a month's plan that reached the time limit, so its charges may be badly weighed",
     "unplanned": "found no plan in time, so follow_electric ran the plant",
     "over_co2_cap": "could not keep to the CO2 cap",
     "short_of_reserve": "could not hold all the reserve",
@@ -47,6 +52,15 @@ class Planning(NamedTuple):
         return bisect.bisect_right(self.window.edges_s, max(clock.now_s, seen.step * clock.step_s)) - 1
 
 
+def errors_kw(plant: pl.Plant, levels_kw: pl.Floats, rooms: bool) -> pl.Floats:
+    """By part: how much more a load wants, or how much less a renewable gives, than was planned for."""
+    roles = pl.field(plant.parts, "role")
+    net_kw = np.bincount(pl.field(plant.units, "part"), pl.field(plant.units, "most_kw"), len(roles))
+    error_kw = np.where(roles == pl.DEMAND, -1, 1) * levels_kw - net_kw
+    counted = (roles <= pl.DEMAND) & (rooms | (pl.field(plant.parts, "room") == pl.NONE))
+    return np.where(counted & (np.abs(error_kw) > 1e-9 * levels_kw), error_kw, 0.0)
+
+
 class Milp(Strategy):
     """Least cost over a rolling horizon, by unit commitment and dispatch of all carriers on HiGHS."""
 
@@ -60,8 +74,10 @@ class Milp(Strategy):
     """A plan is taken once it is proved to be within this share of the best."""
     time_limit: PositiveDuration = timedelta(seconds=60)
     """For one window. It then uses the best plan so far, or `follow_electric` if there is none, and warns."""
+    plan_month: bool = True
+    """Under a demand charge or tiers, a plan to the month's end sets each window's peak and its stores' end levels."""
     end_soc: Literal["initial", "free"] = "initial"
-    """`initial`: each window leaves every store at least at its `initial_soc`, unless that would shed load."""
+    """`initial`: each window, or month's plan, leaves every store at least at `initial_soc`, unless that sheds load."""
     forecast: AnyForecast = Field(default="series", validate_default=True)
     """What it expects of loads and renewables."""
     reserve_soc: Share = 0
@@ -87,6 +103,7 @@ class Milp(Strategy):
         spans = self.horizon, self.replan or self.horizon
         self._horizon, self._every = (math.ceil(span.total_seconds() / site.timeline.step_s) for span in spans)
         self._outlook: Outlook | None = None
+        self._months: MonthPlanner | None = None
         self._in_force: list[Planning] = []  # the last is ahead of the present if a device has a lead
         self._windows = 0
         self._troubles: dict[str, list[str]] = {key: [] for key in _TROUBLES}
@@ -109,7 +126,7 @@ class Milp(Strategy):
         return Planned(seen)
 
     def _follow(self, seen: Observation, planning: Planning) -> bool:
-        """Write the step's set-points, and say whether they would shed more than was planned."""
+        """Write the step's set-points, and say whether the forecast's error calls for a new plan."""
         plant, plan, t = seen.layout.plant, planning.plan, planning.interval(seen)
         if plant.clock[0].has_starts and seen.reason != "lead":
             call_units(plant, planning.window.edges_s, plan)
@@ -117,20 +134,28 @@ class Milp(Strategy):
         if plan is None:
             follow_electric(plant, Options(float(self.reserve_soc), float(self.tank_reserve_soc), raise_for_heat=True))
             return False
-        return follow_plan(plant, plan.units_kw[t], plan.parts_kw[t], plan.levels_kw[t], plan.dumped_kw[t])
+        standby = pl.field(plant.parts, "standby")[pl.field(plant.units, "part")]
+        misjudged = plan.units_kw[t, standby].any() and errors_kw(plant, plan.levels_kw[t], rooms=False).any()
+        sheds = follow_plan(plant, plan.units_kw[t], plan.parts_kw[t], plan.levels_kw[t], plan.dumped_kw[t])
+        return sheds or bool(misjudged)  # a standby unit runs for the load as it is, not as it was forecast
 
     def _plan(self, seen: Observation, measured: bool) -> Planning:
         self._outlook = self._outlook or Outlook(seen.layout, self.forecast)
         plant = seen.layout.plant
         starting = math.ceil(pl.field(plant.parts, "start_s").max(initial=0) / plant.clock[0].step_s)
-        window = self._outlook.window(max(self._horizon, self._every + starting), measured)  # to start for the next
+        locked_s = np.maximum(pl.field(plant.parts, "min_up_s"), pl.field(plant.parts, "min_down_s")).max(initial=0)
+        locked = min(max(math.ceil(locked_s / plant.clock[0].step_s) - 1, 0), self._horizon)
+        # It reaches far enough to start units for the next plan, and to see what its last starts and stops bind.
+        window = self._outlook.window(max(self._horizon, self._every + starting + locked), measured)
         steps = len(window.hours)
         window = window.cut(cuts_s(plant)) if starting and self._plans_within_steps else window
-        plan = self.optimise(window, self.terms(window))
+        self._months = self._months or MonthPlanner(self._outlook, self.terms)
+        targets = self._months.targets(window, measured) if self.plan_month else NO_TARGETS
+        plan = self.optimise(window, replace(self.terms(window), targets=targets))
         self._windows += 1
-        troubles = {"unplanned": plan is None}
+        troubles = {"unplanned": plan is None, "month_timed_out": targets.timed_out}
         if plan:
-            troubles |= {"timed_out": plan.timed_out, "loose": plan.loose}
+            troubles |= {"timed_out": plan.timed_out, "loose": plan.loose, "inexact": plan.inexact}
             troubles |= {"over_co2_cap": CO2_CAP in plan.missed, "short_of_reserve": RESERVE in plan.missed}
         for key in (key for key, happened in troubles.items() if happened):
             self._troubles[key].append(seen.time.isoformat(" ", "seconds"))

@@ -1,7 +1,7 @@
 """What an exchange's bill holds beside the price of each step. It goes on from the month so far."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,8 @@ from ..engine import plant as pl
 from ..engine.plant import Floats, Ints
 from .programme import Term
 from .sheet import Plan, Sheet
+
+_REBATE = 1 - 1e-4  # of the charge for a peak that is to come anyway; the rest keeps it from coming for no gain
 
 
 class _Spell(NamedTuple):
@@ -22,6 +24,27 @@ class _Spell(NamedTuple):
     fixed_per_h: float = 0.0
     least_per_h: float = 0.0
     year_least_per_h: float = 0.0
+
+
+class RestOfMonth(NamedTuple):
+    """What a plan for whole months expects of one tie."""
+
+    peaks_kw: dict[tuple[int, int], float]  # by month and meter
+    edges_s: Floats
+    bought_kwh: Floats  # by each edge
+    is_draft: bool = False  # of a month's plan itself, which takes from it when each tier is reached
+
+    def between_kwh(self, begin_s: float, end_s: float) -> float:
+        return float(np.diff(np.interp([begin_s, end_s], self.edges_s, self.bought_kwh))[0])
+
+
+def has_monthly_terms(plant: pl.Plant, index: int) -> bool:
+    """Whether what a tie's kWh costs depends on the rest of the month: by a demand charge or tiers."""
+    part = plant.parts[index]
+    spells = np.asarray(plant.spells)[part.spell_first : part.spell_stop]
+    demand = (spells["period_stop"] > spells["period_first"]) | (spells["month_stop"] > spells["month_first"])
+    tiers = spells["tier_stop"] - spells["tier_first"] > 2
+    return bool(part.demand_charge_per_kw or part.curve_stop - part.curve_first > 2 or (demand | tiers).any())
 
 
 def _price_at(curve: Floats, amounts: Floats) -> Floats:
@@ -37,12 +60,25 @@ def _cost_at(curve: Floats, amounts: Floats) -> Floats:
     return np.asarray(np.interp(amounts, curve[:, 0], curve[:, 1]) + beyond)
 
 
+def _stretches(spells: Iterable[_Spell]) -> list[list[_Spell]]:
+    """The runs of spells that have the same tiers."""
+    return [list(same) for _, same in itertools.groupby(spells, lambda spell: spell.tiers.tobytes())]
+
+
+def _tangent(curve: Floats, kwh: float) -> Floats:
+    """A straight curve with the slope that another has at an amount."""
+    return np.array([[0, 0], [1, _price_at(curve, np.array([kwh]))[0]]])
+
+
 class Bill:
     """Tiers, demand charges, and fixed and minimum charges on the columns `out`, of imports, and `back`."""
 
-    def __init__(self, sheet: Sheet, index: int, out: Ints, back: Ints, out_kw: Floats) -> None:
+    def __init__(
+        self, sheet: Sheet, index: int, out: Ints, back: Ints, out_kw: Floats, rest: RestOfMonth | None = None
+    ) -> None:
         self.sheet, self.index, self.part = sheet, index, sheet.plant.parts[index]
-        self.out, self.back, self.out_kw = out, back, out_kw
+        self.out, self.back, self.out_kw, self.rest = out, back, out_kw, rest
+        self._peaks: dict[tuple[int, int], tuple[float, Ints]] = {}  # by month and meter: the peak so far, and its rise
         self._tiered: list[tuple[list[_Spell], float, float, Ints]] = []  # a month, its energy, scale and last interval
         self._lumps: list[tuple[Ints, Term]] = []  # costs that belong to no one of their intervals
         part = self.part
@@ -56,10 +92,10 @@ class Bill:
         """`owed` is what a minimum charge exceeds the bill by, but for the costs that the plan decides."""
         now, year_costs, year_owed, year = self.sheet.plant.clock[0].month, list[Term](), 0.0, list[_Spell]()
         for month in months:
-            spells = list(self._spells(month))
+            spells = list(self._spells(month, *self.sheet.window.edges_s[[0, -1]]))
             first, hours = spells[0], self._hours(spells[0], spells[-1])
             self.sheet.fixed_costs += first.fixed_per_h * hours
-            costs = [*self._add_tiers(spells, month == now), *self._add_peaks(spells, month, month == now)]
+            costs = [*self._add_tiers(spells, month, month == now), *self._add_peaks(spells, month, month == now)]
             costs += self._priced(hours) if first.least_per_h or first.year_least_per_h else []
             if first.least_per_h:
                 before = self.part.month_owed * (month == now)
@@ -71,10 +107,10 @@ class Bill:
         if year[0].year_least_per_h:
             self._top_up(year, year_costs, self.part.year_owed * (months[0] // 12 == now // 12), year_owed)
 
-    def _spells(self, month: int) -> Iterator[_Spell]:
-        """Those of a month, as far as they lie in the window."""
-        plant, part, edges_s = self.sheet.plant, self.part, self.sheet.window.edges_s
-        begin_s, end_s = max(plant.months[month], edges_s[0]), min(plant.months[month + 1], edges_s[-1])
+    def _spells(self, month: int, from_s: float, to_s: float) -> Iterator[_Spell]:
+        """Those of a month, as far as they lie between two instants."""
+        plant, part = self.sheet.plant, self.part
+        begin_s, end_s = max(plant.months[month], from_s), min(plant.months[month + 1], to_s)
         if not part.spell_stop:
             meters = {pl.NONE: np.array([[0, 0], [1, part.demand_charge_per_kw]])} if part.demand_charge_per_kw else {}
             yield _Spell(begin_s, end_s, plant.curves[part.curve_first : part.curve_stop], meters)
@@ -105,7 +141,7 @@ class Bill:
         return [(self.out, buy * hours), (self.back, -sell * hours)]
 
     def _charge(self, amount: Ints, most: float, start: float, curve: Floats, less: Floats, scale: float = 1) -> Term:
-        """Pay for going `amount` further from `start` along one curve, less the same along another."""
+        """The cost of going `amount` further from `start` along one curve, less the same along another."""
         programme = self.sheet.programme
         bends = np.union1d(curve[:-1, 0], less[:-1, 0])
         ends = np.concatenate([[start], bends[(bends > start + 1e-9) & (bends < start + most - 1e-9)], [start + most]])
@@ -118,15 +154,15 @@ class Bill:
             filled = programme.columns(1.0, whole=True, count=len(prices) - 1)
             programme.rows([(blocks[:-1], 1), (filled, -sizes[:-1])], low=0, count=len(filled))
             programme.rows([(blocks[1:], 1), (filled, -sizes[1:])], high=0, count=len(filled))
-        self.sheet.costs.append((blocks, prices))
         return blocks, prices
 
-    def _add_tiers(self, spells: list[_Spell], begun: bool) -> Iterator[Term]:
+    def _add_tiers(self, spells: list[_Spell], number: int, begun: bool) -> Iterator[Term]:
         """Each stretch costs its curve at the month's energy by its end, less that by its beginning."""
-        if not any(len(spell.tiers) for spell in spells):
-            return
-        stretches = [list(same) for _, same in itertools.groupby(spells, lambda spell: spell.tiers.tobytes())]
         start_kwh, most_kwh, before = self.part.month_kwh * begun, 0.0, list[Term]()
+        later = self._later_tiers(number, spells[0].begin_s, start_kwh)
+        if not (len(later) or any(len(spell.tiers) for spell in spells)):
+            return
+        stretches = _stretches(spells)
         month = np.flatnonzero(self._hours(spells[0], spells[-1]))
         scale, last = float(self.sheet.window.scales[month, self.index].min()), month[-1:]
         self._tiered.append((spells, start_kwh, scale, last))
@@ -136,9 +172,38 @@ class Bill:
             so_far = self.sheet.programme.columns(most_kwh, count=1)
             self.sheet.programme.rows([*before, (self.out[within], hours[within]), (so_far, -1.0)], 0, 0, count=1)
             before, curve = [(so_far, 1.0)], stretch[0].tiers
-            cost = self._charge(so_far, most_kwh, start_kwh, curve, after[0].tiers if after else curve[:0], scale)
+            less = after[0].tiers if after else curve[:0]
+            if after and self.rest and self.rest.is_draft:  # or each change of period in a month would take a binary
+                reached_kwh = start_kwh + self.rest.between_kwh(spells[0].begin_s, stretch[-1].end_s)
+                curve, less = _tangent(curve, reached_kwh), _tangent(less, reached_kwh)
+            cost = self._charge(so_far, most_kwh, start_kwh, curve, less, scale)
+            self.sheet.costs.append(cost)
             self._lumps.append((last, cost))
             yield cost
+        if len(later):
+            self.sheet.later_costs.append(self._charge(so_far, most_kwh, start_kwh, later, later[:0], scale))
+
+    def _later_tiers(self, month: int, begin_s: float, start_kwh: float) -> Floats:
+        """What the month's energy after the window will cost, as a curve against that up to the window's end.
+
+        Where the tiers change with the time of day, it is the tangent at what the month's plan expects.
+        """
+        rest, from_s = self.rest, self.sheet.window.edges_s[-1]
+        if rest is None or from_s >= min(rest.edges_s[-1], self.sheet.plant.months[month + 1]):
+            return np.zeros((0, 2))
+        later = [  # each stretch's tiers, and the energy after the window by its beginning and its end
+            (own[0].tiers, rest.between_kwh(from_s, own[0].begin_s), rest.between_kwh(from_s, own[-1].end_s))
+            for own in _stretches(self._spells(month, from_s, rest.edges_s[-1]))
+        ]
+        if all(len(tiers) <= 2 for tiers, _, _ in later):
+            return np.zeros((0, 2))
+        if len(later) > 1:
+            kwh = start_kwh + rest.between_kwh(begin_s, from_s)
+            slopes = [np.diff(_price_at(tiers, kwh + np.array(ends)))[0] for tiers, *ends in later]
+            return np.array([[0, 0], [1, sum(slopes)]])
+        tiers, _, later_kwh = later[0]
+        amounts = np.unique(np.concatenate([tiers[:, 0], tiers[:, 0] - later_kwh]).clip(0).round(6))
+        return np.column_stack([amounts, _cost_at(tiers, amounts + later_kwh) - _cost_at(tiers, amounts)])
 
     def _add_peaks(self, spells: list[_Spell], month: int, begun: bool) -> Iterator[Term]:
         for meter, curve in {meter: curve for spell in spells for meter, curve in spell.meters.items()}.items():
@@ -150,7 +215,13 @@ class Bill:
                 self._limit_peak(spell, float(self.sheet.plant.months[month]), rise, peak_kw, begun) for spell in own
             ]
             cost = self._charge(rise, float(self.out_kw.max()), peak_kw, curve, curve[:0])
+            self.sheet.costs.append(cost)
             self._lumps.append((np.concatenate(within), cost))
+            self._peaks[month, meter] = peak_kw, rise
+            if self.rest and (coming_kw := self.rest.peaks_kw.get((month, meter), 0.0)) > peak_kw:
+                kw = np.array([*curve[curve[:, 0] < coming_kw, 0], coming_kw, coming_kw + 1])
+                rebate = np.c_[kw, -_REBATE * _cost_at(curve, kw.clip(max=coming_kw))]
+                self.sheet.later_costs.append(self._charge(rise, float(self.out_kw.max()), peak_kw, rebate, curve[:0]))
             yield cost
 
     def _limit_peak(self, spell: _Spell, month_s: float, rise: Ints, peak_kw: float, begun: bool) -> Ints:
@@ -184,6 +255,12 @@ class Bill:
         self.sheet.fixed_costs[within[-1]] -= max(owed_before, 0)
         self._lumps.append((within[-1:], (top_up, 1.0)))
         return top_up, 1.0
+
+    def rest_of_month(self, x: Floats) -> RestOfMonth:
+        peaks_kw = {key: so_far_kw + float(x[rise][0]) for key, (so_far_kw, rise) in self._peaks.items()}
+        for key, kw in self.rest.peaks_kw.items() if self.rest else ():
+            peaks_kw[key] = max(kw, peaks_kw.get(key, 0.0))
+        return RestOfMonth(peaks_kw, self.sheet.window.edges_s, np.append(0, np.cumsum(x[self.out] * self.sheet.hours)))
 
     def write(self, plan: Plan, x: Floats) -> None:
         """Put the costs into the intervals in which they arise."""

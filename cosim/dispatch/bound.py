@@ -61,7 +61,7 @@ def perfect_foresight(scenario: Scenario) -> dict[str, Any] | None:
     window = foreseen(scenario)
     relaxed = len(window.hours) > MOST_INTEGER_INTERVALS or bool(window.plant.clock[0].has_starts)
     optimiser = Optimiser(window, Terms(time_limit_s=_TIME_LIMIT_S, for_bound=True))
-    outcome, _ = optimiser.solve(relaxed)
+    outcome = optimiser.solve(relaxed)
     if outcome.x is None or not np.isfinite(outcome.bound):
         return None
     plan = optimiser.read(outcome.x)
@@ -70,7 +70,8 @@ def perfect_foresight(scenario: Scenario) -> dict[str, Any] | None:
     for index in window.parts(pl.DEMAND):
         least_kw = plan.levels_kw[:, index] * (1 - window.plant.parts[index].tolerance)
         free = window.inputs[:, index, pl.PENALTY] == 0
-        firm_kwh += float((shed_kw.get(index, least_kw - plan.parts_kw[:, index]).clip(0) * free) @ window.hours)
+        lost_kw = shed_kw.get(index, least_kw - plan.parts_kw[:, index]).clip(0) + window.cut_off_kw(index)
+        firm_kwh += float((lost_kw * free) @ window.hours)
     return {
         "operating_cost": float(outcome.bound),
         "unpriced_unserved_kwh": firm_kwh if firm_kwh > TOLERANCE else 0.0,

@@ -17,7 +17,8 @@ from ..engine import plant as pl
 from ..engine.physics.converters import IDLING, input_kw, is_committed, unlocks_s
 from ..engine.plant import CARRIERS, NONE, UNLIMITED, Floats, Ints, field
 from .programme import INFINITY, Term, earlier, scaled
-from .sheet import MUST_RUN, Plan, Sheet
+from .sheet import MUST_RUN, STANDBY, Plan, Sheet
+from .standby import may_be_needed
 from .starting import Staging, ready_s
 
 
@@ -25,6 +26,7 @@ class Piece(NamedTuple):
     direction: int
     output: Ints
     running: Ints | None  # None where units may start and stop freely
+    slope: float  # of its input
 
 
 def fleets(sheet: Sheet, index: int, most_pieces: int, strict_times: bool) -> Iterator["Fleet"]:
@@ -49,6 +51,8 @@ class Fleet:
         self.ramps = min(part.ramp_up_kw, part.ramp_down_kw) < part.max_kw
         self.most_kw = part.max_kw * sheet.window.available[:, rows[0]]
         self.most_kw[self.most_kw < part.min_kw] = 0
+        if part.standby and strict_times:
+            self.most_kw *= may_be_needed(sheet.window, index)
         self.least_kw = np.full(len(sheet.hours), part.min_kw)
         steps = sheet.window.edges_s[:-1] // sheet.plant.clock[0].step_s
         self._firsts = np.searchsorted(steps, steps)  # each interval's step begins with this interval
@@ -64,13 +68,17 @@ class Fleet:
         self.pieces: list[Piece] = []
         self.spare: list[Term] = []  # what is held in reserve
         corners_kw = self._corners_kw(most_pieces)
+        on_standby = part.standby and not strict_times
         for direction in (1, -1) if part.reversible else (1,):
             for low_kw, high_kw in itertools.pairwise(corners_kw):
-                self._add_piece(direction, low_kw, high_kw, is_committed(part) or len(corners_kw) > 2)
+                self._add_piece(direction, low_kw, high_kw, is_committed(part) or on_standby or len(corners_kw) > 2)
         self.output: list[Term] = [(piece.output, 1.0) for piece in self.pieces]
         self.running: list[Term] = [(piece.running, 1.0) for piece in self.pieces if piece.running is not None]
         sheet.run(index, self.output)
         sheet.nudges += scaled(self.running, sheet.hours * 0.01 * part.max_kw)
+        if on_standby:  # a unit that idles counts as if it gave a hundredth of its rating
+            used = [*self.output, *scaled(self.running, 0.01 * part.max_kw)]
+            sheet.goals[STANDBY, 0] += scaled(used, sheet.hours * sheet.sooner)
         switching = self._add_switching(strict_times) if self.running else None
         if self.ramps:
             self._add_ramps(switching)
@@ -102,7 +110,7 @@ class Fleet:
             output = sheet.columns(count * most_kw)
             if least_kw.any():
                 sheet.programme.rows([(output, 1), *self._excuse(least_kw)], low=least_kw)
-        self.pieces.append(Piece(direction, output, running))
+        self.pieces.append(Piece(direction, output, running, slope))
         drawn: list[Term] = [(output, slope)]
         if running is not None:
             drawn.append((running, low_input_kw - slope * low_kw))
@@ -180,17 +188,24 @@ class Fleet:
                 rows = self.sheet.programme.rows(terms, high=np.where(binds, most_kw, INFINITY))
                 self.ramp_up_rows = rows if sign > 0 else self.ramp_up_rows
 
-    def reserve(self, direction: int) -> Ints:
-        """Columns for how much higher its running units could go, within their ramp."""
+    def reserve(self, direction: int) -> list[tuple[Ints, float]]:
+        """Columns for how much higher the units on each piece could go, within their ramp.
+
+        With each is the most input that a kW of it takes: the steepest slope from that piece up.
+        """
         programme, pieces = self.sheet.programme, [piece for piece in self.pieces if piece.direction == direction]
-        held = self.sheet.columns(len(self.rows) * self.most_kw)
-        terms: list[Term] = [(held, 1), *((piece.output, 1) for piece in pieces)]
-        terms += [(piece.running, -self.most_kw) for piece in pieces if piece.running is not None]
-        programme.rows(terms, high=0 if self.running else len(self.rows) * self.most_kw)
-        if self.ramps and self.ramp_up_rows is not None:
-            programme.add(self.ramp_up_rows, [(held, 1)])
-        self.spare.append((held, 1.0))
-        return held
+        found = []
+        for n, piece in enumerate(pieces):
+            held = self.sheet.columns(len(self.rows) * self.most_kw)
+            if piece.running is None:
+                programme.rows([(held, 1), (piece.output, 1)], high=len(self.rows) * self.most_kw)
+            else:
+                programme.rows([(held, 1), (piece.output, 1), (piece.running, -self.most_kw)], high=0)
+            if self.ramps and self.ramp_up_rows is not None:
+                programme.add(self.ramp_up_rows, [(held, 1)])
+            self.spare.append((held, 1.0))
+            found.append((held, max(higher.slope for higher in pieces[n:])))
+        return found
 
     def tighten(self, x: Floats) -> bool:
         return False

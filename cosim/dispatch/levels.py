@@ -5,9 +5,11 @@ from collections import defaultdict
 import numpy as np
 
 from ..engine import plant as pl
-from ..engine.plant import UNLIMITED, Floats, Ints
+from ..engine.physics.converters import input_kw
+from ..engine.plant import CARRIERS, FUEL, NONE, UNLIMITED, Floats, Ints
 from .programme import TOLERANCE, Term
-from .sheet import FIRM_LOAD, Plan, Sheet
+from .sheet import FIRM_LOAD, PRICED_LOAD, Plan, Sheet
+from .window import Window
 
 
 class Renewable:
@@ -27,28 +29,45 @@ class Renewable:
         plan.parts_kw[:, self.index] = np.where(x[self.taken] < self.most_kw - TOLERANCE, x[self.taken], UNLIMITED)
 
 
+def _yields(window: Window) -> Floats:
+    """The most of a carrier that a kWh of another makes, and at least 1: by input, output and interval."""
+    plant, most = window.plant, np.zeros((len(CARRIERS), len(CARRIERS), len(window.hours)))
+    for index in window.parts(pl.CONVERTER):
+        part = plant.parts[index]
+        points_kw = [part.max_kw, *plant.curves[part.curve_first : part.curve_stop, 0]]
+        for kw in (kw for kw in points_kw if part.carrier > FUEL and 0 < kw <= part.max_kw):
+            for carrier in (c for c in range(len(CARRIERS)) if plant.ports[index, c].bus != NONE):
+                made = window.inputs[:, index, pl.GAIN + carrier] * kw / input_kw(plant, part, kw)
+                made += plant.ports[index, carrier].per_input
+                most[part.carrier, carrier] = np.maximum(most[part.carrier, carrier], made)
+    chained = most[pl.ELECTRICITY, pl.HEAT] * most[pl.HEAT, pl.COOLING]
+    most[pl.ELECTRICITY, pl.COOLING] = np.maximum(most[pl.ELECTRICITY, pl.COOLING], chained)
+    return most.clip(1)
+
+
 class Loads:
     """All loads. One with a value of lost load is traded against cost; any other is firm, and served first.
 
-    Priority holds either way: a load counts as worth more than any below it, and as firm if one of them is.
+    Priority holds either way: a load counts as worth more than its energy is to any below it, also through a
+    converter, and as firm if one of them is.
     """
 
     def __init__(self, sheet: Sheet, by_priority: bool) -> None:
-        self.sheet = sheet
+        self.sheet, self.by_priority = sheet, by_priority
         self.served: dict[int, tuple[Floats, list[Term]]] = {}  # a constant and terms, for each load
         self.true_costs: list[Term] = []  # what corrects the worth that priority has raised
         alike: dict[tuple[float, int, bytes, int], list[int]] = defaultdict(list)
         for index in sheet.window.parts(pl.DEMAND):
             part = sheet.plant.parts[index]
             alike[part.priority, part.bus, sheet.window.inputs[:, index, pl.PENALTY].tobytes(), part.room].append(index)
-        priority = None
-        below = highest = np.zeros(len(sheet.hours))  # the worth of the loads below; infinite where one is firm
+        priority, yields = None, _yields(sheet.window) if len({key[0] for key in alike}) > 1 else None
+        below = highest = np.zeros((len(CARRIERS), len(sheet.hours)))  # a kWh's worth to the loads below, or infinity
         for key in sorted(alike):
             if key[0] != priority and by_priority:
                 priority, below = key[0], highest
-            voll = sheet.window.inputs[:, alike[key][0], pl.PENALTY]
-            worth = np.maximum(np.where(voll > 0, voll, np.inf), 1.01 * below)
-            highest = np.maximum(highest, worth)
+            voll, carrier = sheet.window.inputs[:, alike[key][0], pl.PENALTY], sheet.plant.parts[alike[key][0]].carrier
+            worth = np.maximum(np.where(voll > 0, voll, np.inf), 1.01 * below[carrier])
+            highest = highest if yields is None else np.maximum(highest, worth * yields[:, carrier])
             self._add(alike[key], key[0] * by_priority, voll, worth)
 
     def _add(self, indices: list[int], priority: float, voll: Floats, worth: Floats) -> None:
@@ -60,12 +79,11 @@ class Loads:
         price = np.where(firm, voll, worth)
         sheet.pay([(shed, 1.0)], price)
         self.true_costs.append((shed, (voll - price) * sheet.hours))
-        late = sheet.hours * (1 + 1e-4 * (sheet.sooner - 1))  # a repair may come, so shed as late as can be
         sheet.nudge(shed, 4 * sheet.sooner)
         if firm.any():
-            sheet.goals[FIRM_LOAD, -priority].append((shed[firm], late[firm]))
-        if not firm.all():
-            sheet.priced_shedding.append((shed[~firm], (price * sheet.hours)[~firm]))
+            sheet.goals[FIRM_LOAD, -priority].append((shed[firm], sheet.hours[firm]))
+        if self.by_priority and not firm.all():
+            sheet.goals[PRICED_LOAD, -priority].append((shed[~firm], (price * sheet.hours)[~firm]))
         for index in indices:
             part, level_kw = sheet.plant.parts[index], sheet.window.level_kw(index)
             terms: list[Term] = [(shed, -least_kw[index] / np.where(all_kw > 0, all_kw, 1))]
@@ -73,6 +91,7 @@ class Loads:
                 band: Ints = sheet.columns(level_kw * part.tolerance)
                 sheet.nudge(band, -0.5 if len(terms) == 1 else 3.0)
                 terms.append((band, 1.0))
+            sheet.fixed_costs += voll * sheet.window.cut_off_kw(index) * sheet.hours
             self.served[index] = least_kw[index], terms
             sheet.wanted_kw[part.bus] += least_kw[index]
             sheet.flows[part.bus] += [(columns, -np.asarray(factor)) for columns, factor in terms]

@@ -1,26 +1,42 @@
 """The least-cost plan for a window."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..engine import plant as pl
 from ..engine.plant import CARRIERS, FUEL, Floats, field
 from ..engine.roles import Store
+from .billing import RestOfMonth
 from .comfort import Rooms
 from .commitment import Fleet, fleets
 from .dumping import Dumping
+from .goals import Goals, Solution
 from .lags import cover_lags
 from .levels import Loads, Renewable
-from .programme import TOLERANCE, Outcome, Solver
+from .programme import SolverError
 from .reserves import Requirement, Reserves
-from .sheet import CO2_CAP, Block, Plan, Rank, Sheet
+from .sheet import CO2_CAP, Block, Plan, Sheet
 from .storage import Storage
 from .trade import Line, Tie
 from .window import Window
 
 _NUDGE = 2e-5  # of a typical price
+
+
+class Targets(NamedTuple):
+    """What a window takes from the plan for its month."""
+
+    ties: Mapping[int, RestOfMonth]
+    end_socs: Mapping[int, float]  # by store
+    sheds: bool = False  # whether that plan sheds priced load in the window
+    timed_out: bool = False
+
+
+NO_TARGETS = Targets({}, {})
 
 
 @dataclass(frozen=True)
@@ -36,6 +52,8 @@ class Terms:
     co2_kg: float | None = None
     cover_lags: bool = False
     reserve: Requirement | None = None
+    targets: Targets = NO_TARGETS
+    for_month: bool = False  # a plan that only sets targets, so a good solution need not be proved
     for_bound: bool = False  # leave out what only costs: priorities, nudges, start-ups, parts of minimum times
 
 
@@ -55,13 +73,17 @@ class Optimiser:
         self.blocks: list[Block] = [loads, *self.rooms, *converters, *stores]
         self.blocks += [Renewable(sheet, index) for index in window.parts(pl.SOURCE)]
         ample_kw = self._ample_kw(stores)
-        self.blocks += [Tie(sheet, index, ample_kw) for index in window.parts(pl.EXCHANGE)]
+        self.stores = stores
+        self.ties = [Tie(sheet, index, ample_kw, terms.targets.ties.get(index)) for index in window.parts(pl.EXCHANGE)]
+        self.blocks += self.ties
+        for tie in self.ties if terms.for_month else ():  # a cheap tier is used first, as the forecast may be wrong
+            sheet.nudge(tie.out, 2 - sheet.sooner)
         self.blocks += [Line(sheet, index, ample_kw) for index in window.parts(pl.LINK)]
         self.blocks += [Dumping(sheet, carrier, self.blocks, ample_kw) for carrier in range(FUEL + 1, len(CARRIERS))]
         for flows, wanted_kw in zip(sheet.flows, sheet.wanted_kw, strict=True):
             sheet.programme.rows(flows, wanted_kw, wanted_kw)
         if terms.reserve:
-            self.blocks.append(Reserves(sheet, converters, terms.reserve))
+            self.blocks.append(Reserves(sheet, self.blocks, terms.reserve))
         if terms.cover_lags:
             cover_lags(sheet, self.blocks)
         if terms.co2_kg is not None:
@@ -75,7 +97,11 @@ class Optimiser:
         role, terms = self.window.layout.roles[index][1], self.terms
         assert isinstance(role, Store)
         reserve_soc = terms.battery_reserve_soc if role.carrier == "electricity" else terms.tank_reserve_soc
-        return Storage(self.sheet, index, role.initial_soc * terms.end_at_initial_soc, reserve_soc)
+        end_soc = terms.targets.end_socs.get(index, role.initial_soc * terms.end_at_initial_soc)
+        storage = Storage(self.sheet, index, end_soc, reserve_soc, terms.targets.sheds)
+        if terms.for_month and terms.end_at_initial_soc:
+            storage.prefer(role.initial_soc)
+        return storage
 
     def _ample_kw(self, stores: list[Storage]) -> float:
         """More than any flow can be, yet finite. Trade between two ties that have no limits is held to it."""
@@ -94,16 +120,15 @@ class Optimiser:
 
     def plan(self) -> Plan | None:
         """None if no solution was found in time. A loose one can be followed, since the balance corrects it."""
-        outcome, missed = self.solve(relaxed=False)
-        plan = None
-        while outcome.x is not None:
-            plan = self.read(outcome.x)
-            plan.timed_out, plan.missed = outcome.timed_out, missed
-            if not any([block.tighten(outcome.x) for block in self.blocks]):  # noqa: C419
+        solution, plan = self.solve(relaxed=False), None
+        while solution.x is not None:
+            plan = self.read(solution.x)
+            plan.timed_out, plan.inexact, plan.missed = solution.timed_out, solution.inexact, solution.missed
+            if not any([block.tighten(solution.x) for block in self.blocks]):  # noqa: C419
                 return plan
-            plan.loose = True
-            outcome, missed = self.solve(relaxed=False)
-        return plan if outcome.timed_out else None
+            solution = self.solve(relaxed=False, may_fail=True)
+            plan.loose, plan.inexact = solution.timed_out, plan.inexact or not solution.timed_out
+        return plan
 
     def read(self, x: Floats) -> Plan:
         plan, programme = Plan.empty(self.window), self.sheet.programme
@@ -113,52 +138,23 @@ class Optimiser:
             block.write(plan, x)
         return plan
 
-    def solve(self, relaxed: bool) -> tuple[Outcome, set[int]]:
-        """Meet the goals in their order as far as they can be met, and then spend least."""
+    def solve(self, relaxed: bool, may_fail: bool = False) -> Solution:
+        """Meet the goals in their order as far as they can be met, and then spend least.
+
+        It has no `x` only if time ran out, unless it `may_fail`.
+        """
         sheet, programme = self.sheet, self.sheet.programme
-        solver = programme.solver(self.terms.gap, self._deadline, relaxed)
+        solver = programme.solver(self.terms.gap, self._deadline, relaxed, whole_tiers=self.terms.for_month)
+        if self.terms.for_month and solver.whole.any():
+            solver.search_briefly()
         costs = programme.vector(sheet.costs)
         per_hour = np.abs(costs) / np.append(sheet.hours, np.inf)[programme.interval_of()]
         price = float(np.percentile(per_hour[per_hour > 0], 25)) if per_hour.any() else 1.0
         scale = price * float(sheet.hours.mean())
         nudges = programme.vector(sheet.nudges) * price * _NUDGE * (not self.terms.for_bound)
-        objective = (costs + nudges) / scale, float(sheet.fixed_costs.sum()) / scale
-        goals = {rank: programme.vector(sheet.goals[rank]) for rank in sorted(sheet.goals)}
-        shedding = programme.vector(sheet.priced_shedding)
-        for weights in goals.values():
-            solver.forbid(np.flatnonzero(weights))
-        outcome, missed = solver.minimise(*objective), set[int]()
-        outranked = outcome.x is not None and shedding @ outcome.x > TOLERANCE and any(r[0] > CO2_CAP for r in goals)
-        if not outcome.timed_out and (outcome.x is None or outranked):
-            outcome, missed = _in_turn(solver, goals, objective, shedding)
-        return outcome._replace(bound=outcome.bound * scale), missed
-
-
-def _in_turn(
-    solver: Solver, goals: dict[Rank, Floats], objective: tuple[Floats, float], shedding: Floats
-) -> tuple[Outcome, set[int]]:
-    """A solve for each goal. Those after the CO2 cap may not cause any load to be shed, even at its price."""
-    for weights in goals.values():
-        solver.forbid(np.flatnonzero(weights), False)
-    stages: list[tuple[int | None, Floats]] = [(rank[0], weights) for rank, weights in goals.items()]
-    later = next((n for n, rank in enumerate(goals) if rank[0] > CO2_CAP), None)
-    if later is not None and shedding.any():
-        stages.insert(later, (None, shedding))
-    best, missed = Outcome(None, -np.inf, False), set[int]()
-    for goal, weights in stages:
-        weights = weights / weights.max()
-        x = best.x
-        if x is None or goal is None or weights @ x > 0:
-            costs, offset = objective if goal is None else (weights, 0.0)
-            outcome = solver.minimise(costs, offset, x)
-            best = outcome if outcome.x is not None else best._replace(timed_out=outcome.timed_out)
-            if outcome.x is None or outcome.timed_out:
-                return best._replace(bound=-np.inf), missed
-            x = outcome.x
-        if (least := float(weights @ x)) > TOLERANCE:
-            solver.limit(weights, least * (1 + 1e-12) + 1e-9)
-            missed |= set() if goal is None else {goal}
-        else:
-            solver.forbid(np.flatnonzero(weights))
-    outcome = solver.minimise(*objective, start=best.x)
-    return outcome if outcome.x is not None else best._replace(bound=-np.inf, timed_out=outcome.timed_out), missed
+        objective = (costs + programme.vector(sheet.later_costs) + nudges) / scale
+        goals = Goals(sheet, solver, objective, float(sheet.fixed_costs.sum()) / scale, scale, not self.terms.for_bound)
+        solution = goals.meet()
+        if solution.x is None and not (solution.timed_out or may_fail):
+            raise SolverError("HiGHS finds the programme infeasible, even with all load shed")
+        return solution._replace(bound=solution.bound * scale)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import highspy
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csc_array
 
 from ..engine.plant import Floats, Ints
+from ..errors import CosimError
 
 Term = tuple[Ints, ArrayLike]  # columns and their coefficients
 INFINITY = highspy.kHighsInf
@@ -21,7 +22,7 @@ TOLERANCE = 1e-7
 # these is a hard one, such as one with part-load curves and stores, and goes on under HiGHS's own options.
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
-    "threads": 1,  # forking after a threaded solve hangs
+    "threads": 1,
     "mip_max_nodes": 100,
     "mip_allow_restart": False,
     "mip_find_analytic_centre": False,
@@ -32,6 +33,14 @@ _OPTIONS: dict[str, Any] = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+
+_STATUS = highspy.HighsModelStatus
+_INFEASIBLE = _STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible  # no programme here is unbounded
+_ANSWERS = *_INFEASIBLE, _STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit
+
+
+class SolverError(CosimError):
+    """HiGHS gave no answer, for a cause other than the time limit."""
 
 
 class Outcome(NamedTuple):
@@ -87,14 +96,15 @@ class Programme:
     def interval_of(self) -> Ints:
         return np.concatenate([block[3] for block in self._columns]).astype(np.int64)
 
-    def solver(self, gap: float, deadline: float, relaxed: bool = False) -> "Solver":
-        low, high, whole, _ = np.concatenate(self._columns, axis=1)
+    def solver(self, gap: float, deadline: float, relaxed: bool = False, whole_tiers: bool = False) -> "Solver":
+        """If `relaxed`, whole numbers may be fractions; with `whole_tiers`, but for those of no interval."""
+        low, high, whole, interval = np.concatenate(self._columns, axis=1)
         row_low, row_high = np.concatenate(self._rows, axis=1)
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = csc_array((values, (rows, columns)), shape=(self._height, self.size))
         matrix.eliminate_zeros()
         highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        whole = whole * (not relaxed)
+        whole = whole * ((not relaxed) | (whole_tiers & (interval < 0)))
         for name, value in (_OPTIONS | {"mip_rel_gap": gap, "presolve": "off" if whole.any() else "on"}).items():
             _check(highs.setOptionValue(name, value), f"the option {name}")
         by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
@@ -107,35 +117,60 @@ class Programme:
 
 def _check(status: highspy.HighsStatus, what: str) -> None:
     if status == highspy.HighsStatus.kError:
-        raise RuntimeError(f"HiGHS refused {what}")
+        raise SolverError(f"HiGHS refused {what}")
 
 
-@dataclass
 class Solver:
     """One programme in HiGHS, whose objective and bounds may be changed between solves."""
 
-    highs: highspy.Highs
-    low: Floats
-    high: Floats
-    whole: NDArray[np.bool_]
-    deadline: float  # by `time.monotonic`
+    def __init__(self, highs: highspy.Highs, low: Floats, high: Floats, whole: NDArray[np.bool_], deadline: float):
+        self.highs, self.low, self.high, self.whole = highs, low, high, whole
+        self.deadline = deadline  # by `time.monotonic`
+        self._patient = True  # whether it goes past the first nodes to prove a solution within the gap
+        self._in_force = np.array([low, high])
 
     def search_harder(self) -> None:
         """Go back to HiGHS's own options, which suit a large programme."""
         defaults = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name in _OPTIONS.keys() - {"output_flag", "threads"} | {"presolve"}:
-            _check(self.highs.setOptionValue(name, defaults.getOptionValue(name)[1]), f"the option {name}")
+        names = _OPTIONS.keys() - {"output_flag", "threads"} | {"presolve"}
+        self._set({name: defaults.getOptionValue(name)[1] for name in names}, self._patient)
+
+    def search_briefly(self) -> None:
+        """Use HiGHS's own heuristics, but take the best solution of the first nodes."""
+        self.search_harder()
+        self._set({"mip_max_nodes": _OPTIONS["mip_max_nodes"]}, patient=False)
 
     def bound(self, columns: Ints, low: Floats, high: Floats) -> None:
+        self._in_force[:, columns] = low, high
         _check(self.highs.changeColsBounds(len(columns), columns.astype(np.int32), low, high), "bounds")
 
     def forbid(self, columns: Ints, forbidden: bool = True) -> None:
         """Hold columns at 0, or free them again."""
         self.bound(columns, self.low[columns], np.zeros(len(columns)) if forbidden else self.high[columns])
 
-    def limit(self, weights: Floats, most: float) -> None:
-        columns = np.flatnonzero(weights).astype(np.int32)
-        _check(self.highs.addRow(-INFINITY, most, len(columns), columns, weights[columns]), "a row")
+    def limit(self, columns: Ints, weights: Floats, most: float) -> int:
+        """Add a row, and return its number."""
+        _check(self.highs.addRow(-INFINITY, most, len(columns), columns.astype(np.int32), weights), "a row")
+        return int(self.highs.getNumRow()) - 1
+
+    def release(self, row: int) -> None:
+        _check(self.highs.changeRowBounds(row, -INFINITY, INFINITY), "a row's bounds")
+
+    def refine(self, costs: Floats, offset: float, x: Floats) -> Floats:
+        """Search a few nodes for a better solution than `x`, by however little. A gap hides what settles ties."""
+        if not self.whole.any():
+            return x
+        options = {"mip_rel_gap": 0.0, "mip_max_nodes": _OPTIONS["mip_max_nodes"]}
+        before, patient = {name: self.highs.getOptionValue(name)[1] for name in options}, self._patient
+        self._set(options, patient=False)
+        better = self.minimise(costs, offset, x).x
+        self._set(before, patient)
+        return x if better is None else better
+
+    def _set(self, options: dict[str, Any], patient: bool) -> None:
+        self._patient = patient
+        for name, value in options.items():
+            _check(self.highs.setOptionValue(name, value), f"the option {name}")
 
     def minimise(self, costs: Floats, offset: float = 0.0, start: Floats | None = None) -> Outcome:
         every = np.arange(len(costs), dtype=np.int32)
@@ -150,32 +185,50 @@ class Solver:
         columns = np.flatnonzero(self.whole)
         rounded = np.round(outcome.x[columns])
         if np.abs(outcome.x[columns] - rounded).max() > 1e-11:
+            low, high = self._in_force[:, columns]
             self.bound(columns, rounded, rounded)
             settled = self._run().x
-            self.bound(columns, self.low[columns], self.high[columns])
+            self.bound(columns, low, high)
             return outcome._replace(x=outcome.x if settled is None else settled)
         return outcome
 
     def _run(self) -> Outcome:
-        statuses = highspy.HighsModelStatus
+        status = self._status()
+        if status not in (None, *_ANSWERS):  # most often numerical trouble, which a fresh start by another road avoids
+            self.highs.clearSolver()
+            self._set({"presolve": "on" if self.highs.getOptionValue("presolve")[1] == "off" else "off"}, self._patient)
+            status = self._status()
+        if status is None:
+            return Outcome(None, -INFINITY, True)
+        if status not in _ANSWERS:
+            raise SolverError(f"HiGHS failed twice, with the status '{self.highs.modelStatusToString(status)}'")
+        if status in _INFEASIBLE:
+            return Outcome(None, INFINITY, False)
+        info = self.highs.getInfo()
+        found = status == _STATUS.kOptimal or info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
+        solved = info.objective_function_value if status == _STATUS.kOptimal else -INFINITY
+        bound = info.mip_dual_bound if self.whole.any() else solved
+        x = np.array(self.highs.getSolution().col_value) if found else None
+        if status == _STATUS.kSolutionLimit and (self._patient or x is None):
+            return self._run_harder(Outcome(x, bound, True))
+        return Outcome(x, bound, status == _STATUS.kTimeLimit)
+
+    def _status(self) -> highspy.HighsModelStatus | None:
+        """Run HiGHS, unless there is no time left.
+
+        It keeps one pool of workers for each calling thread, and refuses a solve that asks for another number. So it
+        gets a thread of its own, which neither meets the pool of anyone else's solves nor leaves one behind.
+        """
         left_s = self.deadline - time.monotonic()
         if left_s <= 0:
-            return Outcome(None, -INFINITY, True)
+            return None
         # HiGHS counts an LP's limit from its first run, and a MIP's from this one.
         spent_s = 0.0 if self.whole.any() else self.highs.getRunTime()
         _check(self.highs.setOptionValue("time_limit", spent_s + left_s), "the time limit")
-        self.highs.run()
-        status, info = self.highs.getModelStatus(), self.highs.getInfo()
-        if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):  # every column is bounded
-            return Outcome(None, INFINITY, False)
-        if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kSolutionLimit):
-            return Outcome(None, -INFINITY, False)
-        found = status == statuses.kOptimal or info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
-        solved = info.objective_function_value if status == statuses.kOptimal else -INFINITY
-        bound = info.mip_dual_bound if self.whole.any() else solved
-        x = np.array(self.highs.getSolution().col_value) if found else None
-        outcome = Outcome(x, bound, status != statuses.kOptimal)
-        return self._run_harder(outcome) if status == statuses.kSolutionLimit else outcome
+        with ThreadPoolExecutor(1) as thread:
+            failed = thread.submit(self.highs.run).result() == highspy.HighsStatus.kError
+        status = self.highs.getModelStatus()
+        return _STATUS.kSolveError if failed and status in _ANSWERS else status
 
     def _run_harder(self, so_far: Outcome) -> Outcome:
         self.search_harder()

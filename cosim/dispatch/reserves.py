@@ -14,7 +14,8 @@ from ..engine.plant import CARRIERS, COOLING, ELECTRICITY, FUEL, HEAT, NONE, Flo
 from ..engine.roles import Demand, Source
 from .commitment import Fleet
 from .programme import Term, scaled, total
-from .sheet import RESERVE, Plan, Sheet
+from .sheet import RESERVE, Block, Plan, Sheet
+from .trade import Line, Tie
 from .window import Window
 
 DRAWS = 4000  # of each error, for an empirical quantile
@@ -30,6 +31,7 @@ def needed_kw(window: Window, confidences: Mapping[int, float], empirical: bool)
         if not (isinstance(role, Source | Demand) and role.sigma_kw and member.count and part.carrier in confidences):
             continue
         forecast_kw, weight = window.inputs[:, index, pl.LEVEL], window.scales[:, index] * window.units(index)
+        weight = weight * ~window.is_cut_off(index)
         independent = erring_units(role, member.count)
         if empirical:  # from streams of their own, so that no draw of the run is foreseen
             keys = [stream_key(0, 0, member.node.name, unit, "quantile") for unit in range(independent)]
@@ -63,13 +65,17 @@ class Requirement:
 
 
 class Reserves:
-    """Each island's running converters hold its own need, and what later carriers' reserve would draw."""
+    """Each island's running converters hold its own need, and what later carriers' reserve would draw.
 
-    def __init__(self, sheet: Sheet, fleets: Sequence[Fleet], required: Requirement) -> None:
+    The fuel for all of it must be to hand at once, within the limits of the supplies and the fuel lines.
+    """
+
+    def __init__(self, sheet: Sheet, blocks: Sequence[Block], required: Requirement) -> None:
         self.sheet, self.required = sheet, required
         plant, islands = sheet.plant, field(sheet.plant.buses, "island")
         self.costs: list[Term] = []
         self.lacking: dict[int, Ints] = {}
+        self._burned: dict[int, list[Term]] = {}  # by fuel bus: what the reserve would draw
         passed: dict[int, list[Term]] = {}
         for carrier in reversed(range(FUEL + 1, len(CARRIERS))):
             for island in np.unique(islands[plant.bus_ranges[carrier] : plant.bus_ranges[carrier + 1]]).tolist():
@@ -77,12 +83,10 @@ class Reserves:
                 if not need_kw.any() and island not in passed:
                     continue
                 held: dict[bool, list[Term]] = {True: [], False: []}  # by whether it draws electricity
-                for fleet in fleets:
+                for fleet in (block for block in blocks if isinstance(block, Fleet)):
                     for direction in (way for offered, way in offers(plant, fleet.index) if offered == carrier):
                         if islands[plant.ports[fleet.index, carrier].bus] == island:
-                            held[fleet.part.carrier == ELECTRICITY].append(
-                                self._hold(fleet, carrier, direction, passed)
-                            )
+                            held[fleet.part.carrier == ELECTRICITY] += self._hold(fleet, carrier, direction, passed)
                 self.lacking[island] = lacking = sheet.columns(need_kw)
                 sheet.goals[RESERVE, carrier].append((lacking, sheet.hours))
                 every = [*held[True], *held[False]]
@@ -92,14 +96,34 @@ class Reserves:
                     sheet.programme.rows([*scaled(held[True], 1 - share), *scaled(held[False], -share)], 0, 0)
                 self.costs += scaled(every, required.prices[:, carrier] * sheet.hours)
         sheet.costs += self.costs
+        if plant.clock[0].fuel_limited:
+            self._find_fuel([b for b in blocks if isinstance(b, Tie | Line) and b.part.carrier == FUEL])
 
-    def _hold(self, fleet: Fleet, carrier: int, direction: int, passed: dict[int, list[Term]]) -> Term:
-        plant, part, columns = self.sheet.plant, fleet.part, fleet.reserve(direction)
+    def _hold(self, fleet: Fleet, carrier: int, direction: int, passed: dict[int, list[Term]]) -> list[Term]:
+        plant, part, pieces = self.sheet.plant, fleet.part, fleet.reserve(direction)
         drawn = input_kw(plant, part, part.max_kw) / part.max_kw
         if part.carrier > FUEL:
-            passed.setdefault(int(plant.buses[part.bus].island), []).append((columns, drawn))
+            passed.setdefault(int(plant.buses[part.bus].island), []).extend((held, drawn) for held, _ in pieces)
+        elif part.carrier == FUEL:
+            self._burned.setdefault(int(part.bus), []).extend(pieces)
         gain = self.sheet.window.inputs[:, fleet.index, pl.GAIN + carrier]
-        return columns, gain + plant.ports[fleet.index, carrier].per_input * drawn
+        return [(held, gain + plant.ports[fleet.index, carrier].per_input * drawn) for held, _ in pieces]
+
+    def _find_fuel(self, network: Sequence[Tie | Line]) -> None:
+        """A second set of fuel flows, which gives each bus that much more than the planned flows do."""
+        more: dict[int, list[Term]] = {bus: scaled(terms, -1) for bus, terms in self._burned.items()}
+        for block in network:
+            part = block.part
+            out: list[Term] = [(self.sheet.columns(block.out_kw), 1.0), (block.out, -1.0)]
+            if isinstance(block, Tie):
+                more.setdefault(int(part.bus), []).extend(out)
+                continue
+            back: list[Term] = [(self.sheet.columns(block.back_kw), 1.0), (block.back, -1.0)]
+            for near, far, sent in ((part.bus, part.far_bus, out), (part.far_bus, part.bus, back)):
+                more.setdefault(int(near), []).extend(scaled(sent, -1))
+                more.setdefault(int(far), []).extend(scaled(sent, part.out_efficiency))
+        for terms in more.values():
+            self.sheet.programme.rows(terms, low=0)
 
     def tighten(self, x: Floats) -> bool:
         return False

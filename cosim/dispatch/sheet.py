@@ -13,8 +13,8 @@ from .programme import Programme, Term, scaled
 from .window import Window
 
 # Goals that are met before cost is counted, the first before the second. Loads rank by falling priority.
-# The first gives way only where a unit that may not stop has no input to run on.
-MUST_RUN, FIRM_LOAD, CO2_CAP, COMFORT, RESERVE, STORED_ENERGY = range(6)
+# The first gives way only where a unit that may not stop has no input to run on. `goals.py` meets them.
+MUST_RUN, FIRM_LOAD, STANDBY, CO2_CAP, KEPT_FOR_PEAK, PRICED_LOAD, COMFORT, RESERVE, STORED_ENERGY = range(9)
 Rank = tuple[int, float]
 
 
@@ -32,6 +32,7 @@ class Plan:
     reserve_costs: Floats
     timed_out: bool = False
     loose: bool = False  # it counts on something that the plant cannot do, and there was no time to forbid that
+    inexact: bool = False  # HiGHS found none of the solutions that were to improve on it, though it had time
     missed: set[int] = field(default_factory=set)  # the goals that gave way
 
     @classmethod
@@ -66,7 +67,7 @@ class Sheet:
         self.co2: list[Term] = []
         self.fixed_co2_kg = 0.0
         self.nudges: list[Term] = []  # tiny costs, which settle ties the way that the plant's balance would
-        self.priced_shedding: list[Term] = []
+        self.later_costs: list[Term] = []  # what the window adds to the bills of the rest of the month
         self.goals: dict[Rank, list[Term]] = defaultdict(list)
         self.sooner = 2 - np.arange(len(self.hours)) / len(self.hours)  # weighs on the early intervals more
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..engine.physics.signals import decayed_hours
 from ..engine.plant import Floats, Ints
 from .programme import TOLERANCE, earlier, scaled
-from .sheet import STORED_ENERGY, Plan, Sheet
+from .sheet import KEPT_FOR_PEAK, STORED_ENERGY, Plan, Sheet
 
 
 class Bank(NamedTuple):
@@ -29,7 +29,8 @@ class Bank(NamedTuple):
 class Storage:
     """A store's units. They may charge and discharge at once until a solution is seen to do so."""
 
-    def __init__(self, sheet: Sheet, index: int, end_soc: float, reserve_soc: float) -> None:
+    def __init__(self, sheet: Sheet, index: int, end_soc: float, reserve_soc: float, for_peak: bool = False) -> None:
+        """With `for_peak`, the end level comes before priced load, which a month's plan has weighed it against."""
         self.sheet, self.index = sheet, index
         self.part = part = sheet.plant.parts[index]
         self.discharging: Ints | None = None
@@ -39,8 +40,14 @@ class Storage:
             kwh = round(sheet.plant.units[row].expected_kwh / part.capacity_kwh, 13)
             alike[kwh, sheet.window.available[:, row].tobytes()].append(row)
         self.banks = [self._add_bank(rows) for rows in alike.values()]
-        least_soc = np.full(len(sheet.hours), reserve_soc, float)
+        least_soc, last = np.full(len(sheet.hours), reserve_soc, float), np.arange(1, len(sheet.hours) + 1)
         least_soc[-1] = max(reserve_soc, end_soc)
+        self._keep(least_soc, STORED_ENERGY)
+        if for_peak:
+            self._keep(end_soc * (last == len(last)), KEPT_FOR_PEAK)
+
+    def _keep(self, least_soc: Floats, goal: int) -> None:
+        sheet, part = self.sheet, self.part
         least_kwh = np.minimum(least_soc * part.capacity_kwh, part.max_kwh)
         # What is down cannot be helped, and must not make every window a shortage.
         working = [bank for bank in self.banks if sheet.window.available[:, bank.rows[0]].all()]
@@ -49,7 +56,23 @@ class Storage:
             lacking = sheet.programme.columns(least_kwh[at], count=len(at))
             terms = [(lacking, 1.0), *((bank.energy[at], 1.0) for bank in working)]
             sheet.programme.rows(terms, low=least_kwh[at], count=len(at))
-            sheet.goals[STORED_ENERGY, 0].append((lacking, 1.0))
+            sheet.goals[goal, 0].append((lacking, 1.0))
+
+    def prefer(self, soc: float) -> None:
+        """Stay at a state of charge or above, wherever that costs nothing."""
+        for bank in self.banks:
+            wanted_kwh = soc * self.part.capacity_kwh * len(bank.rows)
+            lacking = self.sheet.columns(wanted_kwh)
+            self.sheet.programme.rows([(lacking, 1), (bank.energy, 1)], low=wanted_kwh)
+            self.sheet.nudge(lacking, 1.0)
+
+    def socs(self, x: Floats) -> Floats:
+        """At each edge, the mean of the units that work then."""
+        available = self.sheet.window.available[:, [bank.rows[0] for bank in self.banks]].T > 0
+        working = np.where(available.any(axis=0), available, True)
+        kwh = np.array([np.append(bank.first_kwh, x[bank.energy]) for bank in self.banks])
+        working, units = np.c_[working[:, 0], working], np.array([len(bank.rows) for bank in self.banks])
+        return np.asarray((kwh * working).sum(axis=0) / (units @ working) / self.part.capacity_kwh)
 
     def _add_bank(self, rows: list[int]) -> Bank:
         sheet, part, count = self.sheet, self.part, len(rows)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..engine import plant as pl
 from ..engine.plant import Floats
-from .billing import Bill
+from .billing import Bill, RestOfMonth
 from .programme import TOLERANCE
 from .sheet import Plan, Sheet
 
@@ -45,7 +45,7 @@ class Line(TwoWay):
 class Tie(TwoWay):
     """An exchange: `out` is what it imports."""
 
-    def __init__(self, sheet: Sheet, index: int, ample_kw: float) -> None:
+    def __init__(self, sheet: Sheet, index: int, ample_kw: float, rest: RestOfMonth | None = None) -> None:
         part, window = sheet.plant.parts[index], sheet.window
         units = window.units(index)
         super().__init__(sheet, index, *(np.minimum(units * kw, ample_kw) for kw in (part.max_kw, part.intake_kw)))
@@ -54,8 +54,15 @@ class Tie(TwoWay):
         sheet.pay([(self.out, window.scales[:, index])], window.inputs[:, index, pl.BUY])
         sheet.pay([(self.back, -window.sell_scales[:, index])], window.inputs[:, index, pl.SELL])
         sheet.nudge(self.out, 0.1 * (part.carrier != pl.FUEL))
-        self._bill = Bill(sheet, index, self.out, self.back, self.out_kw)
+        self.bill = Bill(sheet, index, self.out, self.back, self.out_kw, rest)
+
+    def keep_net_way(self, x: Floats) -> bool:
+        """Where it both buys and sells, bar the lesser, and say so. This is `tighten` without whole numbers."""
+        bought, sold = x[self.out], x[self.back]
+        barred = np.where(bought < sold, self.out, self.back)[np.minimum(bought, sold) > TOLERANCE]
+        self.sheet.programme.rows([(barred, 1)], high=0, count=len(barred))
+        return len(barred) > 0
 
     def write(self, plan: Plan, x: Floats) -> None:
         plan.parts_kw[:, self.index] = x[self.out] - x[self.back]
-        self._bill.write(plan, x)
+        self.bill.write(plan, x)

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
 
 from ..engine import plant as pl
 from ..engine.layout import Layout
-from ..engine.plant import Floats, Plant, field
+from ..engine.plant import Floats, Ints, Plant, field
 from ..scenario.plugins import raised
 from .forecasts import Forecast, Track
 
@@ -47,8 +48,41 @@ class Window:
         return np.asarray(self.available[:, part.first : part.stop].sum(axis=1))
 
     def level_kw(self, index: int) -> Floats:
-        """What a load wants or a renewable can give."""
-        return self.inputs[:, index, pl.LEVEL] * self.scales[:, index] * self.units(index)
+        """What a load wants or a renewable can give. A load that is cut off wants nothing of the plan."""
+        return self.inputs[:, index, pl.LEVEL] * self.scales[:, index] * self.units(index) * ~self.is_cut_off(index)
+
+    def cut_off_kw(self, index: int) -> Floats:
+        """What a load loses because it is not backed up."""
+        return self.inputs[:, index, pl.LEVEL] * self.scales[:, index] * self.units(index) * self.is_cut_off(index)
+
+    def is_cut_off(self, index: int) -> NDArray[np.bool_]:
+        """Whether a load that needs the grid is without it, in each interval."""
+        part = self.plant.parts[index]
+        ties = self.ties(part.carrier) if part.needs_grid else []
+        cut_off = np.full(len(self.hours), bool(ties))
+        for tie in ties:
+            cut_off &= (self.units(tie) == 0) | ~self.joins(part.bus, self.plant.parts[tie].bus)
+        return cut_off
+
+    def ties(self, carrier: int) -> list[int]:
+        return [index for index in self.parts(pl.EXCHANGE) if self.plant.parts[index].carrier == carrier]
+
+    def joins(self, bus: int, other: int) -> NDArray[np.bool_]:
+        """Whether working lines join two buses, in each interval."""
+        return np.asarray(self._islands[:, bus] == self._islands[:, other])
+
+    @cached_property
+    def _islands(self) -> Ints:
+        """A number for each bus's island, by interval."""
+        parts, buses, lines = self.plant.parts, len(self.plant.buses), self.parts(pl.LINK)
+        working = np.array([self.units(n) * parts[n].max_kw > 0 for n in lines]).reshape(len(lines), len(self.hours))
+        states, state_of = np.unique(working.T, axis=0, return_inverse=True)
+        islands = []
+        for state in states:
+            joined, up = np.zeros((buses, buses)), np.array(lines, int)[state.astype(bool)]
+            joined[field(parts, "bus")[up], field(parts, "far_bus")[up]] = 1
+            islands.append(connected_components(joined, directed=False)[1])
+        return np.array(islands, np.int64)[state_of]
 
     def parts(self, role: int) -> list[int]:
         """The parts in a role that have any units."""
@@ -57,7 +91,7 @@ class Window:
         return [int(index) for index in np.flatnonzero(chosen)]
 
 
-def inputs_at(plant: Plant, series: Floats, steps: pl.Ints) -> Floats:
+def inputs_at(plant: Plant, series: Floats, steps: Ints) -> Floats:
     """Every part's inputs in each of the steps."""
     inputs = np.repeat(plant.inputs[np.newaxis], len(steps), axis=0)
     inputs[:, plant.feeds[:, 0], plant.feeds[:, 1]] = series[steps]
@@ -98,8 +132,8 @@ class Outlook:
             view.flags.writeable = False
         self._tracks[index] = Track(node.name, carrier, design.timeline.step_s, views[0], views[1], key)
 
-    def window(self, steps: int, measured: bool) -> Window:
-        """The next steps from the one being decided. What is down now is expected to stay down.
+    def window(self, steps: int, measured: bool, repaired: NDArray[np.bool_] | None = None) -> Window:
+        """The next steps from the one being decided. What is down now is expected to stay down, unless `repaired`.
 
         With `measured`, the present step's actual values replace their forecast.
         """
@@ -117,7 +151,7 @@ class Outlook:
             if measured and first == now:
                 inputs[0, index, pl.LEVEL] = track.actual_kw[now]
         scales, sell_scales = (np.tile(field(plant.parts, name), (stop - first, 1)) for name in ("scale", "sell_scale"))
-        available = self._available(edges_s, float(clock.now_s))
+        available = self._available(edges_s, float(clock.now_s), repaired)
         return Window(self.layout, edges_s, inputs, scales, sell_scales, available, np.ones(stop - first, bool))
 
     def _predict(self, track: Track, now: int, stop: int) -> Floats:
@@ -130,9 +164,11 @@ class Outlook:
             raise ValueError(f"its forecast {name} did not give {stop - now} finite values from 0 for {track.device}")
         return kw
 
-    def _available(self, edges_s: Floats, now_s: float) -> Floats:
+    def _available(self, edges_s: Floats, now_s: float, repaired: NDArray[np.bool_] | None) -> Floats:
         """The first interval is as the plant is. A later one loses a unit that is serviced in any of it."""
         available = np.tile(field(self.layout.plant.units, "available"), (len(edges_s) - 1, 1))
+        if repaired is not None:
+            available[1:, repaired] = 1.0
         starts_s, ends_s, _ = self._services.T
         near = self._services[(ends_s > now_s) & (starts_s < edges_s[-1])]
         for start_s, end_s, row in near:

@@ -110,6 +110,8 @@ def _control(control: dict[str, Any]) -> Iterator[Text]:
     for carrier, cover in control.get("cover", {}).items():
         achieved = f", achieved {cover['achieved']:.1%} in {cover['steps']:,} steps" if "achieved" in cover else ""
         yield Text(f"Reserve for {carrier}: promised {cover['promised']:.1%}{achieved}")
+        for name, island in cover["islands"].items() if len(cover.get("islands", ())) > 1 else ():
+            yield Text(f"  on {name}: achieved {island['achieved']:.1%} in {island['steps']:,} steps")
 
 
 def run_report(summary: dict[str, Any]) -> Printout:

@@ -1,13 +1,15 @@
-"""On random plants, a plan costs what the simulation then finds, and no rule does better on equal terms."""
+"""Plans cost what the simulation then finds, windows keep what one plan saves, and no rule does better."""
 
 import os
+import random
 
 import pytest
+from dispatch.sites import cost, shares, sites
 
 import cosim
 from cosim.dispatch.bound import perfect_foresight
 
-from plants import RULES, RandomPlant
+from plants import RULES, RandomPlant, column, load, simulate, turbine
 
 SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 20)))
 HOURS = 6
@@ -79,4 +81,67 @@ def test_with_lags_failures_and_shortages_every_window_has_a_plan(seed):
     strategy = {"type": "milp", "horizon": "4h", "replan": "3h", "gap": 0.01, "reserve_soc": 0.3, "curve_pieces": 2}
     control = cosim.run(RandomPlant(seed).scenario("schedule").override({"strategy": strategy})).summary["control"]
     assert control["windows"] >= 4
-    assert (control["unplanned"], control["timed_out"]) == (0, 0)
+    assert (control["unplanned"], control["timed_out"], control["inexact"]) == (0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["battery, evening peak", "battery, URDB", "diesel, tiers", "diesel with commitment", "battery, priced load"],
+)
+def test_daily_windows_keep_what_one_plan_saves_of_monthly_charges(tmp_path, name):
+    """Over the end of a month. The charges are due in full, so the days before it are few and hard."""
+    site = sites(tmp_path, 5 if "commitment" in name else 8, "2025-01-27")[name]
+    saved, kept = shares(site, {})
+    assert saved > 100
+    assert 0.95 <= kept <= 1.01
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 6])
+def test_over_several_windows_with_a_tariff_an_outage_and_a_reserve_no_rule_does_better(tmp_path, seed):
+    """On equal terms: the same reserve, and stores that may end empty."""
+    draw = random.Random(seed)
+    name = ["battery, URDB", "battery, PV, time of use", "battery, priced load"][seed % 3]
+    data = sites(tmp_path, 3, "2025-01-30")[name].model_dump(mode="json", exclude_none=True)
+    data["devices"]["site"]["voll_per_kwh"] = 10
+    data["devices"]["mgt"] = turbine(120, min_kw=40, om_per_kwh=0.3, start_cost=5, min_up="3h", min_down="2h")
+    data["events"] = [{"at": f"{draw.randint(18, 50)}h", "device": "grid", "action": "fail", "duration": "3h"}]
+    site, reserve = cosim.Scenario(**data), {"reserve_soc": draw.choice([0, 0.5])}
+    strategy = {"type": "milp", "end_soc": "free", "replan": draw.choice(["24h", "12h"])} | reserve
+    summary = cosim.run(site.override({"strategy": strategy})).summary
+    least = summary["cost"]["operating"]
+    assert summary["control"]["windows"] > 3
+    assert perfect_foresight(site)["operating_cost"] <= least
+    assert least == pytest.approx(summary["control"]["planned_cost"], rel=1e-4)
+    for rule in ("follow_electric", "follow_cheaper", "cycle_charging"):
+        assert least <= cost(site, {"type": rule} | reserve), rule
+
+
+def test_a_peak_is_shaved_to_where_its_hours_cost_as_much_as_its_charge():
+    """A kW shaved saves 15 once, and costs 0.9 more in each hour. So it pays for up to 16 hours in the month."""
+    demands = [100 + (day + 1) * 10 * (hour in (12, 13)) for day in range(10) for hour in range(24)]
+    grid = {"type": "grid", "buy_per_kwh": 0.1, "demand_charge_per_kw": 15}
+    result = simulate({"site": load(demands), "mgt": turbine(om_per_kwh=1), "grid": grid}, 240, strategy="milp")
+    assert max(column(result, "grid", "electricity_kw")) == pytest.approx(120)  # 8 days are above it
+
+
+def test_a_cheaper_tier_that_only_the_month_reaches_is_earned():
+    tiers = [{"up_to_kwh": 300, "per_kwh": 0.5}, {"per_kwh": 0.01}]
+    devices = {
+        "site": load(10),
+        "mgt": turbine(om_per_kwh=0.3),
+        "grid": {"type": "grid", "buy_per_kwh": 0, "tiers": tiers},
+    }
+    assert simulate(devices, 96, strategy="milp").cost["operating"] == pytest.approx(300 * 0.5 + 660 * 0.01)
+
+
+@pytest.mark.parametrize(
+    ("demands", "keys", "least"),
+    [
+        ([50, 50, 50, 0, 50, 50, 50, 50], {"min_down": "4h"}, 0.1 * (350 + 40)),  # a stop would bar the next hours
+        ([0, 0, 0, 10, 0, 0, 0, 0], {"min_up": "4h"}, 10),  # a start would bind them, for 16
+    ],
+)
+def test_a_minimum_time_is_weighed_past_the_windows_end(demands, keys, least):
+    mgt = turbine(50, min_kw=40, om_per_kwh=0.1, **keys)
+    devices = {"site": load(demands), "mgt": mgt, "grid": {"type": "grid", "buy_per_kwh": 1}}
+    assert simulate(devices, 8, strategy={"type": "milp", "horizon": "4h"}).cost["operating"] == pytest.approx(least)

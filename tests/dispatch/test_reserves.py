@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy.stats import norm
+
+from cosim.report.terminal import as_text, run_report
 
 from plants import column, load, simulate, turbine
 
@@ -103,3 +106,48 @@ def test_the_swarm_comes_close_to_the_milp_and_its_plan_is_what_runs():
     assert summary["cost"]["operating"] == pytest.approx(control["pso_cost"])
     assert control["milp_cost"] * (1 - 1e-4) <= control["pso_cost"] <= 1.05 * control["milp_cost"]
     assert summary["unpriced_unserved_kwh"] == 0
+
+
+FUEL_LINE = {"type": "line", "from_bus": "main", "to_bus": "yard"}
+SOLVERS = [{}, {"solver": "pso", "swarm": {"particles": 10, "iterations": 25}}]
+
+
+@pytest.mark.parametrize("solver", SOLVERS, ids=["milp", "pso"])
+@pytest.mark.parametrize(
+    ("supply", "line", "held_kw"),
+    [
+        ({"supply_kw": 300}, {}, 0),
+        ({"supply_kw": 320}, {}, 20 * 0.3),
+        ({}, {"capacity_kw": 330}, 30 * 0.3),
+        ({"supply_kw": 400}, {"loss": 0.2}, 20 * 0.3),
+        ({"supply_kw": 400}, {}, 12 * norm.ppf(0.9)),
+    ],
+)
+def test_reserve_is_what_the_fuel_to_spare_would_make(solver, supply, line, held_kw):
+    """The load takes 300 kW of gas. Both turbines have room, but draw on the same gas."""
+    mgt = turbine(200, fuel="gas", efficiency=0.3, bus="yard")
+    devices = {"site": load(90, forecast_sigma_kw=12), "a": mgt, "b": mgt, "line": FUEL_LINE | line}
+    strategy = {"type": "chance_constrained", "confidence": {"electricity": 0.9}, "reserve_per_kwh": {"electricity": 1}}
+    keys = {"fuels": {"gas": {"price_per_kwh": 0.04, "bus": "main"} | supply}, "buses": {"main": "gas", "yard": "gas"}}
+    summary = simulate(devices, nominal=True, strategy=strategy | solver, **keys).summary
+    assert summary["cost"]["reserve"] == pytest.approx(held_kw, abs=1e-6 if not solver else 0.5)
+    assert summary["control"]["short_of_reserve"] == (held_kw < 15)
+
+
+def test_each_island_has_its_own_cover():
+    devices = {
+        "town": load(50, bus="a", forecast_sigma_kw=10),
+        "farm": load(50, bus="b", forecast_sigma_kw=10),
+        "pump": load(5, bus="c"),
+        "large": turbine(bus="a"),
+        "small": turbine(50, bus="b"),  # with no room, so it covers the half of the errors that are negative
+        "own": turbine(bus="c"),
+    }
+    strategy = {"type": "chance_constrained", "confidence": {"electricity": 0.9}, "horizon": "4h"}
+    result = simulate(devices, 60, buses=dict.fromkeys("abc", "electricity"), strategy=strategy)
+    town, farm = (np.array(column(result, name, "demand_kw")) - 50 for name in ("town", "farm"))
+    covered = {"a": np.mean(town <= 10 * norm.ppf(0.9)), "b": np.mean(farm <= 0)}
+    cover = result.summary["control"]["cover"]["electricity"]
+    assert {name: island["achieved"] for name, island in cover["islands"].items()} == pytest.approx(covered)
+    assert (cover["achieved"], cover["steps"]) == pytest.approx((sum(covered.values()) / 2, 120))
+    assert f"on b: achieved {covered['b']:.1%} in 60 steps" in as_text(run_report(result.summary))

@@ -1,0 +1,157 @@
+"""A plan to the end of the billing month, which tells each window what its peak and its energy are worth.
+
+A demand charge is paid once for all the days that a peak is shaved, so no window can weigh it alone. The month's plan
+is the same programme over the same forecast. It is never followed: windows take their `Targets` from it.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..engine import plant as pl
+from ..engine.plant import Floats, field
+from .billing import RestOfMonth, has_monthly_terms
+from .commitment import Fleet
+from .optimiser import NO_TARGETS, Optimiser, Targets, Terms
+from .programme import TOLERANCE, total
+from .sheet import PRICED_LOAD
+from .window import Outlook, Window
+
+_DAY_S = 86_400.0  # a plan is renewed after this time, and a unit that has been down for it is expected to stay down
+_OVERHANG_S = (
+    2 * _DAY_S
+)  # past the month, free of demand charges, so that no peak is raised to refill stores by its end
+_ANY_PEAK_KW = 1e9
+_PEAKER_SHARE = 1 / 3  # of the time; a unit that runs for longer is not started for the peak
+_GAP = 1e-4  # at most, since a peak decides only a small share of a month's cost
+_ROUNDS = 4  # of barring a tie from buying in order to sell
+
+
+Rests = dict[int, RestOfMonth]  # by tie
+
+
+class _Search(NamedTuple):
+    after: int  # the first month that it leaves out
+    lasting: bytes  # the availability that it expects
+    rests: Rests
+    month: Window | None  # if its peaks are from whole units
+    timed_out: bool
+
+
+class _MonthPlan(NamedTuple):
+    edges_s: Floats
+    rests: Rests
+    socs: dict[int, Floats]  # by store, at each edge
+    sheds: NDArray[np.bool_]  # whether priced load is shed, in each interval
+
+
+def _is_same_forecast(before: Window, now: Window) -> bool:
+    """For two windows with the same end, but for the step that is measured."""
+    since = len(before.hours) - len(now.hours) + 1
+    return np.array_equal(before.inputs[since:], now.inputs[1:]) and np.array_equal(
+        before.scales[since:], now.scales[1:]
+    )
+
+
+def _has_peaker(optimiser: Optimiser, x: Floats) -> bool:
+    """Whether units that must be committed run, but seldom."""
+    fleets = [block for block in optimiser.blocks if isinstance(block, Fleet) and block.running]
+    shares = [np.mean(total(fleet.output, x, len(optimiser.sheet.hours)) > TOLERANCE) for fleet in fleets]
+    return any(0 < share < _PEAKER_SHARE for share in shares)
+
+
+def _relaxed(optimiser: Optimiser) -> Floats | None:
+    """A solution with fractions of units, in which next to nothing is bought in order to be sold."""
+    for _ in range(_ROUNDS):
+        solution = optimiser.solve(relaxed=True)
+        if solution.x is None or solution.timed_out:
+            return None
+        if not any([tie.keep_net_way(solution.x) for tie in optimiser.ties]):  # noqa: C419
+            break
+    return solution.x
+
+
+class MonthPlanner:
+    """Makes the month's plan each day and at each event, as a linear relaxation.
+
+    Fractions of units misjudge what shaving a peak costs. So where units start for the peak, it is searched for once
+    a month with whole units. Later plans go no lower than these, and higher only if the forecast has changed.
+    """
+
+    def __init__(self, outlook: Outlook, terms: Callable[[Window], Terms]) -> None:
+        self.outlook, self.terms, self.plant = outlook, terms, outlook.layout.plant
+        self._ties = [
+            index
+            for index, part in enumerate(self.plant.parts)
+            if part.role == pl.EXCHANGE and part.stop > part.first and has_monthly_terms(self.plant, index)
+        ]
+        self._down_since_s = np.full(len(self.plant.units), math.inf)
+        self._made_s, self._made_for = -math.inf, (0, b"")
+        self._search: _Search | None = None
+        self._plan: _MonthPlan | None = None
+
+    def targets(self, window: Window, measured: bool) -> Targets:
+        """A window that reaches the run's end, or has no such tie working, needs none."""
+        plant, (begin_s, end_s) = self.plant, window.edges_s[[0, -1]]
+        run_end_s = window.layout.design.timeline.end_s
+        if not self._ties or end_s >= run_end_s:
+            return NO_TARGETS
+        after = int(np.searchsorted(plant.months, min(end_s + _DAY_S, run_end_s)))  # the first month that is left out
+        available = field(plant.units, "available")
+        self._down_since_s = np.where(available < 1, np.minimum(self._down_since_s, begin_s), math.inf)
+        repaired = (available < 1) & (begin_s - self._down_since_s < _DAY_S)
+        if not any(window.units(index).any() for index in self._ties):
+            self._made_s = -math.inf
+            return NO_TARGETS
+        state = after, available.tobytes() + field(plant.parts, "scale").tobytes()
+        if begin_s - self._made_s >= _DAY_S or state != self._made_for:
+            self._made_s, self._made_for = begin_s, state
+            steps = math.ceil((plant.months[after] + _OVERHANG_S - begin_s) / plant.clock[0].step_s)
+            month, lasting = self.outlook.window(steps, measured, repaired), np.where(repaired, 1, available).tobytes()
+            if self._search is None or (self._search.after, self._search.lasting) != (after, lasting):
+                hasty = self._search is None and bool(repaired.any())  # as at each start of an outage study
+                self._search = self._search_peaks(month, after, b"" if hasty else lasting, hasty)
+            self._plan = self._search and self._plan_month(month, self._search)
+        if self._search is None or self._plan is None:
+            return Targets({}, {}, timed_out=True)
+        edges_s, rests, socs, sheds = self._plan
+        end_socs = {index: float(np.interp(end_s, edges_s, each)) - 1e-9 for index, each in socs.items()}
+        within = (edges_s[1:] > begin_s) & (edges_s[:-1] < end_s)
+        return Targets(rests, end_socs, bool(sheds[within].any()) and not repaired.any(), self._search.timed_out)
+
+    def _optimiser(self, month: Window, rests: Rests) -> Optimiser:
+        drafts = {index: rest._replace(is_draft=True) for index, rest in rests.items()}
+        terms = self.terms(month)
+        return Optimiser(month, replace(terms, gap=min(terms.gap, _GAP), for_month=True, targets=Targets(drafts, {})))
+
+    def _rests(self, optimiser: Optimiser, x: Floats) -> Rests:
+        return {tie.index: tie.bill.rest_of_month(x) for tie in optimiser.ties if tie.index in self._ties}
+
+    def _search_peaks(self, month: Window, after: int, lasting: bytes, hasty: bool) -> _Search | None:
+        free_kw = {(after, meter): _ANY_PEAK_KW for meter in (pl.NONE, *range(pl.PERIODS))}
+        rests = dict.fromkeys(self._ties, RestOfMonth(free_kw, month.edges_s, np.zeros(len(month.edges_s))))
+        if (x := _relaxed(first := self._optimiser(month, rests))) is None:
+            return None
+        rests = {index: rest._replace(peaks_kw=free_kw) for index, rest in self._rests(first, x).items()}
+        if hasty or not _has_peaker(first, x):
+            return _Search(after, lasting, rests, None, False)
+        solution = (whole := self._optimiser(month, rests)).solve(relaxed=False)
+        if solution.x is None:
+            return _Search(after, lasting, rests, None, True)
+        return _Search(after, lasting, self._rests(whole, solution.x), month, solution.timed_out)
+
+    def _plan_month(self, month: Window, search: _Search) -> _MonthPlan | None:
+        if (x := _relaxed(optimiser := self._optimiser(month, search.rests))) is None:
+            return None
+        rests, sheet = self._rests(optimiser, x), optimiser.sheet
+        if search.month and _is_same_forecast(search.month, month):
+            rests = {index: rest._replace(peaks_kw=search.rests[index].peaks_kw) for index, rest in rests.items()}
+        priced = sheet.programme.vector(
+            t for rank, terms in sheet.goals.items() if rank[0] == PRICED_LOAD for t in terms
+        )
+        sheds = np.isin(np.arange(len(month.hours)), sheet.programme.interval_of()[(priced > 0) & (x > TOLERANCE)])
+        return _MonthPlan(month.edges_s, rests, {store.index: store.socs(x) for store in optimiser.stores}, sheds)
