@@ -26,7 +26,8 @@ def follow_plan(plant: Plant, units_kw: Floats, parts_kw: Floats, levels_kw: Flo
     p = borrow(plant)
     waiting = p.clock[0].has_starts and not p.clock[0].bridging and awaited_s(p) < math.inf
     begin(p)
-    p.clock[0].slack_kw = max(p.clock[0].slack_kw, _ROUNDING_KW)
+    slack_kw = p.clock[0].slack_kw
+    p.clock[0].slack_kw = max(slack_kw, _ROUNDING_KW)
     for index in range(len(p.parts)):
         part = p.parts[index]
         if part.role == pl.CONVERTER:
@@ -49,9 +50,13 @@ def follow_plan(plant: Plant, units_kw: Floats, parts_kw: Floats, levels_kw: Flo
             _take_up(p, carrier, dumped_kw)
         if lacking_kw(p, HEAT) + lacking_kw(p, COOLING) == 0.0:
             break
-    sheds = not waiting and _would_shed(p)
+    if waiting:
+        return False
+    p.clock[0].slack_kw = slack_kw
+    sheds = _would_shed(p)
     for carrier in (ELECTRICITY, HEAT, COOLING):
         _shed_last(p, carrier)
+        _withhold_trace(p, carrier)
     return sheds
 
 
@@ -146,8 +151,26 @@ def _shed_last(p: Plant, carrier: int) -> None:
 
 
 @kernel
+def _withhold_trace(p: Plant, carrier: int) -> None:
+    """Take from a load, all through the step, a lack that is too small to count as unserved.
+
+    Left to the balance, a solver's rounding would empty a store just before the step's end, and so interrupt it all.
+    """
+    if not 0.0 < lacking_kw(p, carrier) < pl.UNSERVED_KW:
+        return
+    for place in members(p, carrier, pl.CONSUMERS):
+        part = p.parts[p.order[place]]
+        if part.role == pl.DEMAND and part.room == pl.NONE:
+            served_kw = part.plan_kw if part.plan_kw < UNLIMITED else -most_kw(p, part)
+            trace_kw = min(reach_kw(p, carrier, part.bus, True), served_kw)
+            if trace_kw > 0.0:
+                part.plan_kw = served_kw - trace_kw
+                enter(p, carrier, part.bus, trace_kw)
+
+
+@kernel
 def _would_shed(p: Plant) -> bool:
-    """Whether load would be missing after grids and stores have given all. The sheet is then of no more use."""
+    """Whether load would be missing after grids and stores have given all. The sheet keeps what still is."""
     lacking = False
     for carrier in (ELECTRICITY, HEAT, COOLING):
         for group in (pl.SELLERS, pl.STORES):

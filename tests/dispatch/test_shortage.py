@@ -49,6 +49,11 @@ def test_a_blackout_that_the_battery_can_carry_interrupts_nothing(seed):
     assert not summary["warnings"]
 
 
+def test_a_lack_within_the_solvers_tolerance_interrupts_nothing():
+    found = run({"site": load(100), "battery": battery(400 - 5e-8)}, 4).carriers.loc["electricity"]
+    assert found[["interruptions", "unserved_h"]].tolist() == [0, 0]
+
+
 @pytest.mark.parametrize("voll", [0, 5])
 def test_a_unit_with_a_minimum_load_runs_in_the_first_hours_that_the_battery_allows(voll):
     chiller = {"type": "electric_chiller", "rated_kw": 40, "min_kw": 40, "cop": 4}
