@@ -81,9 +81,9 @@ def shares(site, *variants):
     return whole, *((idle - cost(site, {"type": "milp"} | keys)) / whole for keys in variants)
 
 
-if __name__ == "__main__":  # the days to run, and then the sites, if not all
+if __name__ == "__main__":  # the days to run, and then the sites
     with tempfile.TemporaryDirectory() as made:
         every = sites(Path(made), int(sys.argv[1]))
-        for name in sys.argv[2:] or every:
+        for name in sys.argv[2:]:
             saved, kept, alone = shares(every[name], {}, {"plan_month": False})
             print(f"| {name} | {saved:,.0f} | {kept:.1%} | {alone:.0%} |", flush=True)

@@ -116,6 +116,10 @@ def test_over_several_windows_with_a_tariff_an_outage_and_a_reserve_no_rule_does
         assert least <= cost(site, {"type": rule} | reserve), rule
 
 
+def test_a_feed_in_tariff_above_the_buying_price_does_not_raise_the_planned_peak(tmp_path):
+    assert shares(sites(tmp_path, 3)["battery, PV, feed-in tariff"], {})[1] >= 0.95
+
+
 def test_a_peak_is_shaved_to_where_its_hours_cost_as_much_as_its_charge():
     """A kW shaved saves 15 once, and costs 0.9 more in each hour. So it pays for up to 16 hours in the month."""
     demands = [100 + (day + 1) * 10 * (hour in (12, 13)) for day in range(10) for hour in range(24)]
