@@ -73,7 +73,7 @@ strategy:
   cover_lags: true                                    # derived: both balances also hold while the turbine moves
   reserve_soc: 0.2                                    # assumed: charge kept for the turbine's lead and lag
 
-strategies:                                           # the same reserve, for `--strategy NAME`
+strategies:                                           # assumed: the same reserve, for `--strategy NAME`
   follow_electric: {type: follow_electric, reserve_soc: 0.2}
   cycle_charging: {type: cycle_charging, reserve_soc: 0.2}
   follow_thermal: {type: follow_thermal, reserve_soc: 0.2}

@@ -103,7 +103,7 @@ strategy:                                             # for the simulation, whic
   raise_for_heat: true                                # assumed
   tank_reserve_soc: 0.9                               # assumed: the tank is kept for outages
 
-strategies:                                           # the same reserve, for `--strategy NAME`
+strategies:                                           # assumed: the same reserve, for `--strategy NAME`
   cycle_charging: {type: cycle_charging, tank_reserve_soc: 0.9}
   follow_thermal: {type: follow_thermal, tank_reserve_soc: 0.9}
   follow_both: {type: follow_both, tank_reserve_soc: 0.9}

@@ -20,6 +20,8 @@ from cosim.dispatch.window import Outlook, Window
 from cosim.engine import plant as pl
 from cosim.engine.observation import Observation, Planned
 from cosim.engine.physics.control import observe
+from cosim.engine.physics.flow_problem import Leeway
+from cosim.engine.physics.shortage import SERVE, review
 from cosim.scenario.schema import Amount, PositiveDuration, Share
 from cosim.scenario.site import Site
 from cosim.scenario.strategy import SetPoints, Strategy
@@ -132,7 +134,9 @@ class Milp(Strategy):
             call_units(plant, planning.window.edges_s, plan)
             observe(plant, seen.step)  # which spreads the stores over the interval, where that is less than the step
         if plan is None:
-            follow_electric(plant, Options(float(self.reserve_soc), float(self.tank_reserve_soc), raise_for_heat=True))
+            reserves = float(self.reserve_soc), float(self.tank_reserve_soc)
+            follow_electric(plant, Options(*reserves, raise_for_heat=True))
+            review(plant, seen.layout.workspace, SERVE, Leeway(*reserves, keeps_priorities=True))
             return False
         standby = pl.field(plant.parts, "standby")[pl.field(plant.units, "part")]
         misjudged = plan.units_kw[t, standby].any() and errors_kw(plant, plan.levels_kw[t], rooms=False).any()

@@ -28,7 +28,8 @@ def chp(file, step="60s", **keys):
 
 def town(mgt, hours=3, **keys):
     devices = {"town": load(hourly(40, 130, 70)), "homes": load(100, "heat"), "mgt": mgt | {"count": 2}}
-    return scenario(devices, hours, fuels=GAS, **keys)
+    following = {"type": "follow_electric", "in_shortage": "as_written"}  # so that the town's load is the set-point
+    return scenario(devices, hours, fuels=GAS, **{"strategy": following} | keys)
 
 
 def totals(result, device="mgt"):
