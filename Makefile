@@ -19,7 +19,7 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python .ci/check_layers.py
+	$(BIN)/lint-imports --no-cache
 
 docs: $(VENV)/.has-test
 	$(BIN)/python docs/make_reference.py

@@ -3,33 +3,33 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .common.version import __version__ as __version__
 from .errors import BalanceError, CosimError, InputError, ScenarioError
 
 if TYPE_CHECKING:
     from .dispatch.forecasts import Forecast
-    from .engine.observation import Observation
-    from .report.comparison import Comparison
-    from .report.frequency import Frequency
-    from .report.reproduction import Reproduction
-    from .report.result import Result
-    from .report.risk import Reliability
-    from .report.sizing import Sizing
-    from .report.survival import Outage
-    from .report.sweep import Sweep
+    from .plant.loading import load
     from .scenario.device import Device
-    from .scenario.loading import load
     from .scenario.model import Scenario
-    from .scenario.strategy import Strategy
-    from .studies.compare import compare
-    from .studies.frequency import frequency
-    from .studies.outage import outage
-    from .studies.reliability import reliability
-    from .studies.reproduce import reproduce
-    from .studies.run import run
-    from .studies.size import size
-    from .studies.sweep import sweep
+    from .simulation.observation import Observation
+    from .simulation.strategy import Strategy
+    from .studies.compare.result import Comparison
+    from .studies.compare.study import compare
+    from .studies.frequency.result import Frequency
+    from .studies.frequency.study import frequency
+    from .studies.outage.result import Outage
+    from .studies.outage.study import outage
+    from .studies.reliability.result import Reliability
+    from .studies.reliability.study import reliability
+    from .studies.reproduce.result import Reproduction
+    from .studies.reproduce.study import reproduce
+    from .studies.run.result import Result
+    from .studies.run.study import run
+    from .studies.sizing.result import Sizing
+    from .studies.sizing.study import size
+    from .studies.sweep.result import Sweep
+    from .studies.sweep.study import sweep
 
-__version__ = "0.2.0"
 __all__ = [
     "BalanceError",
     "Comparison",
@@ -61,28 +61,28 @@ __all__ = [
 
 # Imported on first use, so that `cosim --help` waits for no numerical library.
 _HOMES = {
-    "Comparison": "report.comparison",
-    "Forecast": "dispatch.forecasts",
-    "compare": "studies.compare",
+    "Comparison": "studies.compare.result",
     "Device": "scenario.device",
-    "Observation": "engine.observation",
-    "Outage": "report.survival",
-    "Reliability": "report.risk",
-    "outage": "studies.outage",
-    "reliability": "studies.reliability",
-    "Result": "report.result",
+    "Forecast": "dispatch.forecasts",
+    "Frequency": "studies.frequency.result",
+    "Observation": "simulation.observation",
+    "Outage": "studies.outage.result",
+    "Reliability": "studies.reliability.result",
+    "Reproduction": "studies.reproduce.result",
+    "Result": "studies.run.result",
     "Scenario": "scenario.model",
-    "Strategy": "scenario.strategy",
-    "load": "scenario.loading",
-    "run": "studies.run",
-    "Reproduction": "report.reproduction",
-    "reproduce": "studies.reproduce",
-    "Sizing": "report.sizing",
-    "size": "studies.size",
-    "Frequency": "report.frequency",
-    "frequency": "studies.frequency",
-    "Sweep": "report.sweep",
-    "sweep": "studies.sweep",
+    "Sizing": "studies.sizing.result",
+    "Strategy": "simulation.strategy",
+    "Sweep": "studies.sweep.result",
+    "compare": "studies.compare.study",
+    "frequency": "studies.frequency.study",
+    "load": "plant.loading",
+    "outage": "studies.outage.study",
+    "reliability": "studies.reliability.study",
+    "reproduce": "studies.reproduce.study",
+    "run": "studies.run.study",
+    "size": "studies.sizing.study",
+    "sweep": "studies.sweep.study",
 }
 
 

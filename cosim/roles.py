@@ -1,6 +1,6 @@
 """What a device of one's own is made of."""
 
-from .engine.roles import Converter, Demand, Exchange, Link, Source, Store
+from .scenario.roles import Converter, Demand, Exchange, Link, Source, Store
 from .scenario.series import Series
 from .scenario.site import Site
 

@@ -13,10 +13,11 @@ from cosim import Device, Forecast, Scenario, Strategy
 from cosim.agents.devices._converter import Polynomial
 from cosim.agents.devices.heat_pump import ByOutdoor, Carnot
 from cosim.agents.devices.store import CycleFormula
-from cosim.scenario import limits, series
+from cosim.common import limits
+from cosim.common.schema import Kind, Schema, format_duration
+from cosim.readers.weather import WeatherFile
+from cosim.scenario import series
 from cosim.scenario.plugins import Plugin, registered
-from cosim.scenario.schema import Kind, Schema, format_duration
-from cosim.scenario.weather import WeatherFile
 
 INTRODUCTION = """\
 # Scenario reference

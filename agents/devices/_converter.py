@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, TypeAdapter
 
-from cosim.engine.roles import Points, timing_conflicts
+from cosim.common.schema import NO_TIME, Amount, Duration, Kind, Money, Name, Positive, Schema
 from cosim.scenario.device import Device
-from cosim.scenario.schema import NO_TIME, Amount, Duration, Kind, Money, Name, Positive, Schema
+from cosim.scenario.roles import Points, timing_conflicts
 from cosim.scenario.series import Number, format_value
 
 POLYNOMIAL_PIECES = 50

@@ -1,12 +1,12 @@
 """Keys that wind turbines, PV and collectors share."""
 
-from cosim.engine.roles import Source
+from cosim.common.schema import Amount
+from cosim.common.timeline import Steps
 from cosim.scenario.device import Device
 from cosim.scenario.error_shape import ErrorShape
-from cosim.scenario.schema import Amount
+from cosim.scenario.roles import Source
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
-from cosim.scenario.timeline import Steps
 
 
 class Renewable(Device):

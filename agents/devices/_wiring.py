@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from cosim.engine.coupling import Outside, Signals
 from cosim.links.fmi import Instances, Package, Value, Variable
+from cosim.simulation.coupling import Outside, Signals
 
 _KW = {"W": 1e-3, "J/s": 1e-3, "kW": 1.0, "MW": 1e3}
 _SHARES = {"1": 1.0, "share": 1.0, "pu": 1.0, "%": 0.01}

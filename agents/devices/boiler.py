@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from cosim.engine.roles import Converter
+from cosim.scenario.roles import Converter
 from cosim.scenario.site import Site
 
 from ._converter import Fired

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import ClassVar
 
-from cosim.engine.roles import Converter
+from cosim.scenario.roles import Converter
 from cosim.scenario.site import Site
 
 from ._converter import Committed, PartLoad

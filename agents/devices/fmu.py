@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from cosim.engine.coupling import Coupled, Signals
-from cosim.engine.plant import CARRIERS
-from cosim.engine.roles import Converter
+from cosim.common.schema import NO_TIME, Duration, File, Kind, PositiveDuration, Text, format_duration, shown, suggest
+from cosim.plant.tables import CARRIERS
 from cosim.scenario.device import Device
 from cosim.scenario.model import AnyDevice
-from cosim.scenario.schema import NO_TIME, Duration, File, Kind, PositiveDuration, Text, format_duration, shown, suggest
+from cosim.scenario.roles import Converter
 from cosim.scenario.series import Given, format_value, parse_series
 from cosim.scenario.site import Site, Unusable
+from cosim.simulation.coupling import Coupled, Signals
 
 if TYPE_CHECKING:
     from cosim.links.fmi import Package, Variable

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from cosim.engine.roles import Converter, Varying
-from cosim.scenario.schema import Amount, Duration, Positive, Share
+from cosim.common.schema import Amount, Duration, Positive, Share
+from cosim.scenario.roles import Converter, Varying
 from cosim.scenario.series import Months, Period, Periods, Series
 from cosim.scenario.site import Site
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from cosim.common.schema import Amount, Carrier, File, Money, Names, Positive, PositiveDuration, Schema
 from cosim.economics.urdb_terms import Tariff, bill_at_ends, read_tariff
-from cosim.engine.roles import Exchange
+from cosim.readers.source import remembered
 from cosim.scenario.device import Device
-from cosim.scenario.schema import Amount, Carrier, File, Money, Names, Positive, PositiveDuration, Schema
+from cosim.scenario.roles import Exchange
 from cosim.scenario.series import Series, When
 from cosim.scenario.site import Site, Unusable
-from cosim.scenario.source import remembered
 
 
 class Tier(Schema):

@@ -6,11 +6,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from cosim.engine.roles import Converter
-from cosim.scenario.schema import Amount, Kind, Schema
+from cosim.common.quantities import Floats
+from cosim.common.schema import Amount, Kind, Schema
+from cosim.common.timeline import Steps
+from cosim.scenario.roles import Converter
 from cosim.scenario.series import Given, Series, format_value, parse_series
 from cosim.scenario.site import Site
-from cosim.scenario.timeline import Floats, Steps
 
 from ._converter import Lagging, Table
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cosim.engine.roles import Link
+from cosim.common.schema import Amount, Name
 from cosim.scenario.device import Device
-from cosim.scenario.schema import Amount, Name
+from cosim.scenario.roles import Link
 from cosim.scenario.site import Site
 
 

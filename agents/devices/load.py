@@ -5,13 +5,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cosim.engine.roles import Demand
+from cosim.common.schema import Amount, Carrier, Share
+from cosim.common.timeline import Steps
 from cosim.scenario.device import Device
 from cosim.scenario.error_shape import ErrorShape
-from cosim.scenario.schema import Amount, Carrier, Share
+from cosim.scenario.roles import Demand
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
-from cosim.scenario.timeline import Steps
 
 
 class Consumer(Device):

@@ -6,12 +6,12 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from cosim.engine.roles import Source
-from cosim.scenario.run_weather import RunWeather
-from cosim.scenario.schema import Amount, Share
+from cosim.common.quantities import Floats
+from cosim.common.schema import Amount, Share
+from cosim.readers.run_weather import RunWeather
+from cosim.scenario.roles import Source
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
-from cosim.scenario.timeline import Floats
 
 from ._renewable import Renewable
 

@@ -7,12 +7,12 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator
 
-from cosim.engine.roles import Points, Store
+from cosim.common.quantities import Floats
+from cosim.common.schema import NO_TIME, Amount, Duration, Kind, Money, Positive, Schema, Share
 from cosim.scenario.device import Device
-from cosim.scenario.schema import NO_TIME, Amount, Duration, Kind, Money, Positive, Schema, Share
+from cosim.scenario.roles import Points, Store
 from cosim.scenario.series import Number, format_value
 from cosim.scenario.site import Site
-from cosim.scenario.timeline import Floats
 
 from ._converter import TABLE
 

@@ -6,11 +6,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cosim.engine.roles import Source
-from cosim.scenario.schema import Amount, Positive
+from cosim.common.quantities import Floats
+from cosim.common.schema import Amount, Positive
+from cosim.common.timeline import Steps
+from cosim.scenario.roles import Source
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
-from cosim.scenario.timeline import Floats, Steps
 from cosim.scenario.weather import WeatherSource
 
 from ._converter import Table

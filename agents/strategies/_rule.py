@@ -5,27 +5,28 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from cosim.engine.history import History
-from cosim.engine.layout import Layout
-from cosim.engine.observation import Observation, Planned
-from cosim.engine.physics.flow_problem import Leeway
-from cosim.engine.physics.replay import Job
-from cosim.engine.physics.shortage import CALL_STANDBY, NOTHING, SERVE, review
-from cosim.engine.plant import Floats, Ints, Plant
-from cosim.engine.roles import Store
-from cosim.engine.steady import has_chp_and_electric_heat
-from cosim.scenario.schema import Share
+from cosim.common.schema import Share
+from cosim.physics.shortage.flow_problem import Leeway
+from cosim.physics.shortage.review import CALL_STANDBY, NOTHING, SERVE, review
+from cosim.plant.layout import Layout
+from cosim.plant.tables import Floats, Ints, Plant
+from cosim.scenario.roles import Store
 from cosim.scenario.site import Site
-from cosim.scenario.strategy import SetPoints, Strategy
+from cosim.simulation.compiled.history import History
+from cosim.simulation.compiled.replay import Job
+from cosim.simulation.compiled.steady import has_chp_and_electric_heat
+from cosim.simulation.observation import Observation, Planned
+from cosim.simulation.strategy import SetPoints, Strategy
 
-from ._idle_grid import IdleGrid
-from ._power import Options
+from .kernels import replay
+from .kernels.idle_grid import IdleGrid
+from .kernels.power import Options
 
 
 class Compiled(Strategy):
     """A built-in strategy that the compiled driver can run. A subclass from elsewhere may do anything, so it cannot."""
 
-    rule: ClassVar[str]  # its name in `_replay`
+    rule: ClassVar[str]  # its name in `kernels.replay`
 
     @property
     def _compiles(self) -> bool:
@@ -39,10 +40,8 @@ class Compiled(Strategy):
         raise NotImplementedError
 
     def _replay(self, layout: Layout, start: Plant, history: History, job: Job) -> None:
-        from . import _replay  # which imports the rules
-
-        keys = _replay.Keys(getattr(_replay, self.rule), *self._keys(layout), *self._review(layout), layout.workspace)
-        _replay.replay_rule(layout.plant, start, history, job, keys)
+        keys = replay.Keys(getattr(replay, self.rule), *self._keys(layout), *self._review(layout), layout.workspace)
+        replay.replay_rule(layout.plant, start, history, job, keys)
 
 
 class Rule(Compiled):

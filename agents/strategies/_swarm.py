@@ -9,20 +9,20 @@ from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
+from cosim.dispatch.blocks.reserves import offers
+from cosim.dispatch.builder import CO2_CAP, RESERVE, Plan
 from cosim.dispatch.optimiser import Terms
-from cosim.dispatch.reserves import offers
-from cosim.dispatch.sheet import CO2_CAP, RESERVE, Plan
 from cosim.dispatch.window import Window
-from cosim.engine import plant as pl
-from cosim.engine.books import Books
-from cosim.engine.fork import Fork
-from cosim.engine.physics import control
-from cosim.engine.physics.advance import advance
-from cosim.engine.plant import ELECTRICITY, NONE, Floats, field
-from cosim.engine.roles import Store
+from cosim.physics import control
+from cosim.physics.advance import advance
+from cosim.physics.books import Books
+from cosim.plant import tables as pl
+from cosim.plant.tables import ELECTRICITY, NONE, Floats, field
+from cosim.scenario.roles import Store
+from cosim.simulation.fork import Fork
 
-from ._moves import ELECTRIC, GENERATOR, kind_of
-from ._repair import hold_reserve, repair
+from .kernels.moves import ELECTRIC, GENERATOR, kind_of
+from .kernels.repair import hold_reserve, repair
 
 _OFF = 0.25  # of its rating: how far below 0 a particle may go to keep a converter off
 _PENALTY = 100  # times the mean cost of a kWh, for each kWh of load, reserve or final charge that is missing

@@ -8,17 +8,17 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from cosim.common.schema import Carrier, Kind, Schema, Share
+from cosim.dispatch.blocks.reserves import Requirement, needed_kw
+from cosim.dispatch.builder import Plan
 from cosim.dispatch.forecasts import AsGiven
 from cosim.dispatch.optimiser import Terms
-from cosim.dispatch.reserves import Requirement, needed_kw
-from cosim.dispatch.sheet import Plan
 from cosim.dispatch.window import Window
-from cosim.engine import plant as pl
-from cosim.engine.observation import Observation
-from cosim.engine.plant import CARRIERS, field
-from cosim.scenario.schema import Carrier, Kind, Schema, Share
+from cosim.plant import tables as pl
+from cosim.plant.tables import CARRIERS, field
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
+from cosim.simulation.observation import Observation
 
 from .milp import Milp, Planning, errors_kw
 

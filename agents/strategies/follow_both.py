@@ -1,10 +1,10 @@
 """Making both loads in full."""
 
-from cosim.engine.plant import Plant
+from cosim.plant.tables import Plant
 
-from ._power import Options
 from ._rule import Following
 from .follow_thermal import follow_thermal
+from .kernels.power import Options
 
 
 class FollowBoth(Following):

@@ -1,11 +1,11 @@
 """Following the thermal load."""
 
-from cosim.engine.jit import borrow, compiled
-from cosim.engine.plant import Plant
+from cosim.compiler.jit import borrow, compiled
+from cosim.plant.tables import Plant
 
-from ._power import Options
 from ._rule import Following
-from ._thermal import led_by_heat
+from .kernels.power import Options
+from .kernels.thermal import led_by_heat
 
 
 @compiled

@@ -1,31 +1,10 @@
 """The heat-pump-first rule of Jiang et al., section 3.3."""
 
-from cosim.engine import plant as pl
-from cosim.engine.jit import borrow, compiled
-from cosim.engine.physics.routing import members
-from cosim.engine.plant import COOLING, HEAT, Plant
+from cosim.plant.tables import Plant
 
-from ._moves import ABSORPTION, ELECTRIC, FIRED, GENERATOR, draw_to_reserve, kind_of, raise_all
-from ._plan import begin_rule, most_kw
-from ._power import Options, plan_power
 from ._rule import Rule
-from ._thermal import finish, hold_generators
-
-
-@compiled
-def heat_pump_first(plant: Plant, options: Options) -> None:
-    p = borrow(plant)
-    begin_rule(p)
-    for carrier in (COOLING, HEAT):
-        draw_to_reserve(p, carrier, options.tank_reserve_soc)
-        for kind in (ELECTRIC, GENERATOR, ABSORPTION):
-            raise_all(p, carrier, kind, True)
-    hold_generators(p)
-    plan_power(p, options, False)
-    has_boiler = False
-    for place in members(p, HEAT, pl.MAKERS):
-        has_boiler |= kind_of(p, p.order[place]) == FIRED and most_kw(p, p.parts[p.order[place]]) > 0.0
-    finish(p, options, False, has_boiler)
+from .kernels.power import Options
+from .kernels.thermal import heat_pump_first
 
 
 class HeatPumpFirst(Rule):

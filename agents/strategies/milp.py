@@ -11,24 +11,24 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from cosim.common.schema import Amount, PositiveDuration, Share
+from cosim.dispatch.blocks.starting import call_units, cuts_s
+from cosim.dispatch.builder import CO2_CAP, RESERVE, Plan
 from cosim.dispatch.forecasts import AnyForecast
 from cosim.dispatch.months import MonthPlanner
 from cosim.dispatch.optimiser import NO_TARGETS, Optimiser, Terms
-from cosim.dispatch.sheet import CO2_CAP, RESERVE, Plan
-from cosim.dispatch.starting import call_units, cuts_s
 from cosim.dispatch.window import Outlook, Window
-from cosim.engine import plant as pl
-from cosim.engine.observation import Observation, Planned
-from cosim.engine.physics.control import observe
-from cosim.engine.physics.flow_problem import Leeway
-from cosim.engine.physics.shortage import SERVE, review
-from cosim.scenario.schema import Amount, PositiveDuration, Share
+from cosim.physics.control import observe
+from cosim.physics.shortage.flow_problem import Leeway
+from cosim.physics.shortage.review import SERVE, review
+from cosim.plant import tables as pl
 from cosim.scenario.site import Site
-from cosim.scenario.strategy import SetPoints, Strategy
+from cosim.simulation.observation import Observation, Planned
+from cosim.simulation.strategy import SetPoints, Strategy
 
-from ._follow_plan import follow_plan
-from ._power import Options
 from .follow_electric import follow_electric
+from .kernels.follow_plan import follow_plan
+from .kernels.power import Options
 
 _TROUBLES = {
     "timed_out": "reached the time limit and used the best plan so far",

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from cosim.engine.layout import Layout
-from cosim.engine.observation import Observation
-from cosim.engine.physics.flow_problem import Leeway
-from cosim.engine.physics.shortage import LIMIT_STANDBY, NOTHING
-from cosim.engine.plant import Floats, Ints
-from cosim.scenario.schema import Name, suggest
+from cosim.common.schema import Name, suggest
+from cosim.physics.shortage.flow_problem import Leeway
+from cosim.physics.shortage.review import LIMIT_STANDBY, NOTHING
+from cosim.plant.layout import Layout
+from cosim.plant.tables import Floats, Ints
 from cosim.scenario.series import Series
 from cosim.scenario.site import Site
-from cosim.scenario.strategy import SetPoints
+from cosim.simulation.observation import Observation
+from cosim.simulation.strategy import SetPoints
 
-from ._power import Options
 from ._rule import Compiled
+from .kernels.power import Options
 
 
 class Schedule(Compiled):

@@ -6,22 +6,24 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Protocol
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from cosim.errors import InputError
 
 if TYPE_CHECKING:
-    from rich.console import RenderableType
+    from cosim.report.result import StudyResult
+    from cosim.report.terminal import Printout
+    from cosim.scenario.model import Scenario
 
 
-Report = Callable[[dict[str, Any]], "RenderableType"]
 Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled scenario's name.")]
 Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in devices.mgt.count=4. Repeatable."),
 ]
+Under = Annotated[str | None, typer.Option("--strategy", metavar="NAME", help="Run under another strategy.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Fixes every random draw.")]
 Sample = Annotated[int | None, typer.Option(metavar="K", help="Meet the seed's K-th history, from 0.")]
 Nominal = Annotated[bool, typer.Option("--nominal", help="No random draws; scripted events stay.")]
@@ -32,18 +34,13 @@ Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as 
 
 
 def complain(message: str) -> None:
-    from ..report.terminal import harmless
+    from cosim.report.terminal import harmless
 
     print(harmless(message), file=sys.stderr)
 
 
-def draws(seed: int | None, sample: int | None, nominal: bool) -> dict[str, object]:
-    """The flags as overrides. Naming a sample turns a nominal scenario's draws on."""
-    return {"seed": seed, "sample": sample, "nominal": nominal or (None if sample is None else False)}
-
-
 def overrides(changes: list[str] | None, flags: Mapping[str, object]) -> dict[str, object]:
-    from ..scenario.yaml_reader import read_yaml
+    from cosim.readers.yaml_reader import read_yaml
 
     found: dict[str, object] = {}
     for change in changes or ():
@@ -59,15 +56,24 @@ def overrides(changes: list[str] | None, flags: Mapping[str, object]) -> dict[st
     return found | {key: value for key, value in flags.items() if value is not None}
 
 
-class _Outcome(Protocol):
-    @property
-    def summary(self) -> dict[str, Any]: ...
-    def save(self, folder: Path) -> None: ...
+def load_scenario(
+    scenario: str,
+    changes: list[str] | None,
+    seed: int | None,
+    sample: int | None = None,
+    nominal: bool = False,
+    strategy: str | None = None,
+) -> "Scenario":
+    """The scenario under the shared options. Naming a sample turns a nominal scenario's draws on."""
+    from cosim.plant.loading import load
+
+    flags = {"seed": seed, "sample": sample, "nominal": nominal or (None if sample is None else False)}
+    return load(scenario, overrides(changes, flags), strategy=strategy)
 
 
 def target(out: Path | None, as_json: bool, scenario: str, study: str = "") -> Path | None:
     """Where results go, checked before any work is done."""
-    from ..report.folder import check_target
+    from cosim.report.folder import check_target
 
     if out is None and not as_json:
         out = Path("results") / (re.sub(r"[^\w-]+", "-", f"{Path(scenario).stem} {study}").strip("-") or "run")
@@ -76,14 +82,14 @@ def target(out: Path | None, as_json: bool, scenario: str, study: str = "") -> P
     return out
 
 
-def finish(result: _Outcome, report: Report, out: Path | None, as_json: bool) -> None:
-    show(result.summary, report, as_json)
+def finish(result: "StudyResult", out: Path | None, as_json: bool) -> None:
+    show(result.summary, result._printout, as_json)
     if out:
         result.save(out)
         print(f"\nResults are in {out}", file=sys.stderr if as_json else sys.stdout)
 
 
-def show(summary: dict[str, Any], report: Report, as_json: bool) -> None:
+def show(summary: dict[str, Any], printout: Callable[[], "Printout"], as_json: bool) -> None:
     from rich.console import Console
 
     if as_json:
@@ -91,7 +97,7 @@ def show(summary: dict[str, Any], report: Report, as_json: bool) -> None:
         for warning in summary["warnings"]:
             complain(f"Warning: {warning}")
     else:
-        Console().print(report(summary))
+        Console().print(printout())
 
 
 @contextmanager

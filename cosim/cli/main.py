@@ -6,9 +6,10 @@ from typing import Annotated
 
 import typer
 
-from .. import __version__
-from ..errors import CosimError, InputError
-from . import dynamics, runs, scenarios, studies
+from cosim.common.version import __version__
+from cosim.errors import CosimError, InputError
+
+from . import scenarios, studies
 from .common import complain
 
 app = typer.Typer(
@@ -44,13 +45,13 @@ def _options(
 
 
 for _command in (
-    runs.run,
-    runs.compare,
+    studies.run,
+    studies.compare,
     studies.reliability,
     studies.outage,
-    dynamics.frequency,
+    studies.frequency,
     studies.size,
-    dynamics.sweep,
+    studies.sweep,
     studies.reproduce,
     scenarios.check,
     scenarios.examples,

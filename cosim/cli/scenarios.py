@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError
-from .common import Json, Seed, Set, Source, overrides, show
+from cosim.errors import InputError
+
+from .common import Json, Seed, Set, Source, load_scenario, show
 
 if TYPE_CHECKING:
-    from ..scenario.model import Scenario
+    from cosim.scenario.model import Scenario
 
 
 def check(
@@ -22,22 +23,21 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Validate a scenario and describe it, without running it."""
-    from ..engine.design import Design
-    from ..report.description import check_report, describe
-    from ..report.folder import check_target
-    from ..scenario.loading import load
+    from cosim.plant.design import Design
+    from cosim.report.folder import check_target
+    from cosim.studies.check.description import check_report, describe
 
     if out:
         if (out / "summary.json").exists():
             raise InputError(f"will not write to {out}: it holds the results of a run. Choose another folder")
         check_target(out)
-    design = Design(load(scenario, overrides(changes, {"seed": seed})))
+    design = Design(load_scenario(scenario, changes, seed))
     if design.scenario.sizing:
         _check_sizing(design.scenario)
     description = describe(design)
-    show(description, check_report, as_json)
+    show(description, lambda: check_report(description), as_json)
     if out:
-        from ..report.pages.check import save_check
+        from cosim.studies.check.page import save_check
 
         save_check(out, design, description)
         print(f"\nThe description is in {out}", file=sys.stderr if as_json else sys.stdout)
@@ -45,8 +45,8 @@ def check(
 
 def _check_sizing(scenario: "Scenario") -> None:
     """Refuse the keys of `sizing` as `cosim size` would before it simulates."""
-    from ..sizing.lattice import Lattice, base_design, with_strategies_named
-    from ..sizing.measures import measures_of
+    from cosim.studies.sizing.lattice import Lattice, base_design, with_strategies_named
+    from cosim.studies.sizing.measures import measures_of
 
     lattice = Lattice(with_strategies_named(scenario))
     measures_of(lattice.search, lattice.probe()[0])
@@ -55,8 +55,8 @@ def _check_sizing(scenario: "Scenario") -> None:
 
 def examples(as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False) -> None:
     """List the bundled scenarios."""
-    from ..scenario.bundled import bundled, papers
-    from ..scenario.yaml_reader import read_yaml
+    from cosim.common.bundled import bundled, papers
+    from cosim.readers.yaml_reader import read_yaml
 
     about = {name: read_yaml(path.read_text("utf-8"), name)[0]["description"] for name, path in bundled().items()}
     if as_json:
@@ -74,8 +74,8 @@ def init(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to put it in.")] = Path(),
 ) -> None:
     """Write a commented copy of a bundled scenario, to edit."""
-    from ..scenario.bundled import bundled
-    from ..scenario.schema import suggest
+    from cosim.common.bundled import bundled
+    from cosim.common.schema import suggest
 
     if name not in bundled():
         raise InputError(f"there is no bundled scenario {name}. {suggest(name, bundled())}")

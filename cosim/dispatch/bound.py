@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import plant as pl
-from ..engine.design import Design
-from ..engine.layout import Layout
-from ..engine.model import Microgrid
-from ..engine.observation import Observation
-from ..engine.physics import control
-from ..engine.plant import Floats, field
-from ..scenario.model import Scenario
-from ..scenario.strategy import SetPoints, Strategy
+from cosim.physics import control
+from cosim.plant import tables as pl
+from cosim.plant.design import Design
+from cosim.plant.layout import Layout
+from cosim.plant.tables import Floats, field
+from cosim.scenario.model import Scenario
+from cosim.simulation.model import Microgrid
+from cosim.simulation.observation import Observation
+from cosim.simulation.strategy import SetPoints, Strategy
+
 from .optimiser import Optimiser, Terms
 from .programme import TOLERANCE
 from .window import Window, inputs_at

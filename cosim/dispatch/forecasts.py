@@ -8,12 +8,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from ..engine.forecast_errors import errors
-from ..engine.plant import Floats
-from ..scenario.error_shape import ErrorShape
-from ..scenario.plugins import Plugin
-from ..scenario.schema import Kind, PositiveDuration
-from ..scenario.series import format_value
+from cosim.common.schema import Kind, PositiveDuration
+from cosim.plant.forecast_errors import errors
+from cosim.plant.tables import Floats
+from cosim.scenario.error_shape import ErrorShape
+from cosim.scenario.plugins import Plugin
+from cosim.scenario.series import format_value
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine.plant import Floats, Ints
+from cosim.plant.tables import Floats, Ints
+
+from .builder import FIRM_LOAD, PRICED_LOAD, STANDBY, ModelBuilder, Rank
 from .programme import INFINITY, TOLERANCE, Outcome, Solver
-from .sheet import FIRM_LOAD, PRICED_LOAD, STANDBY, Rank, Sheet
 
 _LATENESS = 1e-4  # how much more a kWh shed in the first interval weighs than one in the last, as a repair may come
 
@@ -26,12 +27,14 @@ class _Stopped(Exception):
 class Goals:
     """`costs` and `offset` are the objective, in units of `scale`. Without `late`, it is all one when load is shed."""
 
-    def __init__(self, sheet: Sheet, solver: Solver, costs: Floats, offset: float, scale: float, late: bool) -> None:
+    def __init__(
+        self, builder: ModelBuilder, solver: Solver, costs: Floats, offset: float, scale: float, late: bool
+    ) -> None:
         self.solver, self.costs, self.offset, self.late = solver, costs, offset, late
-        self.weights = {rank: sheet.programme.vector(sheet.goals[rank]) for rank in sorted(sheet.goals)}
+        self.weights = {rank: builder.programme.vector(builder.goals[rank]) for rank in sorted(builder.goals)}
         self.priced = {rank: each / scale for rank, each in self.weights.items() if rank[0] == PRICED_LOAD}
-        self.intervals, self.interval_of = len(sheet.hours), sheet.programme.interval_of()
-        self.earliness = _LATENESS * late * (sheet.sooner[self.interval_of] - 1)
+        self.intervals, self.interval_of = len(builder.hours), builder.programme.interval_of()
+        self.earliness = _LATENESS * late * (builder.sooner[self.interval_of] - 1)
         self.best = Outcome(None, -INFINITY, False)
         self.missed: set[int] = set()
 

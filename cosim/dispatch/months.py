@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine import plant as pl
-from ..engine.plant import Floats, field
-from .billing import RestOfMonth, has_monthly_terms
-from .commitment import Fleet
+from cosim.plant import tables as pl
+from cosim.plant.tables import Floats, field
+
+from .blocks.billing import RestOfMonth, has_monthly_terms
+from .blocks.commitment import Fleet
+from .builder import PRICED_LOAD
 from .optimiser import NO_TARGETS, Optimiser, Targets, Terms
 from .programme import TOLERANCE, total
-from .sheet import PRICED_LOAD
 from .window import Outlook, Window
 
 _DAY_S = 86_400.0  # a plan is renewed after this time, and a unit that has been down for it is expected to stay down
@@ -60,7 +61,7 @@ def _is_same_forecast(before: Window, now: Window) -> bool:
 def _has_peaker(optimiser: Optimiser, x: Floats) -> bool:
     """Whether units that must be committed run, but seldom."""
     fleets = [block for block in optimiser.blocks if isinstance(block, Fleet) and block.running]
-    shares = [np.mean(total(fleet.output, x, len(optimiser.sheet.hours)) > TOLERANCE) for fleet in fleets]
+    shares = [np.mean(total(fleet.output, x, len(optimiser.builder.hours)) > TOLERANCE) for fleet in fleets]
     return any(0 < share < _PEAKER_SHARE for share in shares)
 
 
@@ -147,11 +148,11 @@ class MonthPlanner:
     def _plan_month(self, month: Window, search: _Search) -> _MonthPlan | None:
         if (x := _relaxed(optimiser := self._optimiser(month, search.rests))) is None:
             return None
-        rests, sheet = self._rests(optimiser, x), optimiser.sheet
+        rests, builder = self._rests(optimiser, x), optimiser.builder
         if search.month and _is_same_forecast(search.month, month):
             rests = {index: rest._replace(peaks_kw=search.rests[index].peaks_kw) for index, rest in rests.items()}
-        priced = sheet.programme.vector(
-            t for rank, terms in sheet.goals.items() if rank[0] == PRICED_LOAD for t in terms
+        priced = builder.programme.vector(
+            t for rank, terms in builder.goals.items() if rank[0] == PRICED_LOAD for t in terms
         )
-        sheds = np.isin(np.arange(len(month.hours)), sheet.programme.interval_of()[(priced > 0) & (x > TOLERANCE)])
+        sheds = np.isin(np.arange(len(month.hours)), builder.programme.interval_of()[(priced > 0) & (x > TOLERANCE)])
         return _MonthPlan(month.edges_s, rests, {store.index: store.socs(x) for store in optimiser.stores}, sheds)

@@ -7,21 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..engine import plant as pl
-from ..engine.plant import CARRIERS, FUEL, Floats, field
-from ..engine.roles import Store
-from .billing import RestOfMonth
-from .comfort import Rooms
-from .commitment import Fleet, fleets
-from .dumping import Dumping
+from cosim.plant import tables as pl
+from cosim.plant.tables import CARRIERS, FUEL, Floats, field
+from cosim.scenario.roles import Store
+
+from .blocks.billing import RestOfMonth
+from .blocks.comfort import Rooms
+from .blocks.commitment import Fleet, fleets
+from .blocks.dumping import Dumping
+from .blocks.lags import cover_lags
+from .blocks.levels import Loads, Renewable
+from .blocks.reserves import Requirement, Reserves
+from .blocks.storage import Storage
+from .blocks.trade import Line, Tie
+from .builder import CO2_CAP, Block, ModelBuilder, Plan
 from .goals import Goals, Solution
-from .lags import cover_lags
-from .levels import Loads, Renewable
 from .programme import SolverError
-from .reserves import Requirement, Reserves
-from .sheet import CO2_CAP, Block, Plan, Sheet
-from .storage import Storage
-from .trade import Line, Tie
 from .window import Window
 
 _NUDGE = 2e-5  # of a typical price
@@ -60,45 +61,47 @@ class Terms:
 class Optimiser:
     def __init__(self, window: Window, terms: Terms) -> None:
         self.window, self.terms = window, terms
-        self.sheet = sheet = Sheet(window)
+        self.builder = builder = ModelBuilder(window)
         self._deadline = time.monotonic() + terms.time_limit_s
         converters: list[Fleet] = []
         for index in window.parts(pl.CONVERTER):
-            converters += fleets(sheet, index, terms.most_pieces, terms.for_bound)
+            converters += fleets(builder, index, terms.most_pieces, terms.for_bound)
         stores = [self._storage(index) for index in window.parts(pl.STORE) if window.plant.parts[index].capacity_kwh]
-        loads = Loads(sheet, not terms.for_bound)
+        loads = Loads(builder, not terms.for_bound)
         demands, rooms = window.parts(pl.DEMAND), field(window.plant.parts, "room")
         buildings = [[n for n in demands if rooms[n] == index] for index in demands if rooms[index] == index]
-        self.rooms = [Rooms(sheet, indices, loads, terms.for_bound) for indices in buildings]
+        self.rooms = [Rooms(builder, indices, loads, terms.for_bound) for indices in buildings]
         self.blocks: list[Block] = [loads, *self.rooms, *converters, *stores]
-        self.blocks += [Renewable(sheet, index) for index in window.parts(pl.SOURCE)]
+        self.blocks += [Renewable(builder, index) for index in window.parts(pl.SOURCE)]
         ample_kw = self._ample_kw(stores)
         self.stores = stores
-        self.ties = [Tie(sheet, index, ample_kw, terms.targets.ties.get(index)) for index in window.parts(pl.EXCHANGE)]
+        self.ties = [
+            Tie(builder, index, ample_kw, terms.targets.ties.get(index)) for index in window.parts(pl.EXCHANGE)
+        ]
         self.blocks += self.ties
         for tie in self.ties if terms.for_month else ():  # a cheap tier is used first, as the forecast may be wrong
-            sheet.nudge(tie.out, 2 - sheet.sooner)
-        self.blocks += [Line(sheet, index, ample_kw) for index in window.parts(pl.LINK)]
-        self.blocks += [Dumping(sheet, carrier, self.blocks, ample_kw) for carrier in range(FUEL + 1, len(CARRIERS))]
-        for flows, wanted_kw in zip(sheet.flows, sheet.wanted_kw, strict=True):
-            sheet.programme.rows(flows, wanted_kw, wanted_kw)
+            builder.nudge(tie.out, 2 - builder.sooner)
+        self.blocks += [Line(builder, index, ample_kw) for index in window.parts(pl.LINK)]
+        self.blocks += [Dumping(builder, carrier, self.blocks, ample_kw) for carrier in range(FUEL + 1, len(CARRIERS))]
+        for flows, wanted_kw in zip(builder.flows, builder.wanted_kw, strict=True):
+            builder.programme.rows(flows, wanted_kw, wanted_kw)
         if terms.reserve:
-            self.blocks.append(Reserves(sheet, self.blocks, terms.reserve))
+            self.blocks.append(Reserves(builder, self.blocks, terms.reserve))
         if terms.cover_lags:
-            cover_lags(sheet, self.blocks)
+            cover_lags(builder, self.blocks)
         if terms.co2_kg is not None:
-            excess = sheet.programme.columns(pl.UNLIMITED, count=1)
-            sheet.programme.rows([*sheet.co2, (excess, -1)], high=terms.co2_kg - sheet.fixed_co2_kg, count=1)
-            sheet.goals[CO2_CAP, 0].append((excess, 1.0))
-        unused = sheet.programme.columns(0.0, count=1)  # HiGHS solves no programme that is empty
-        sheet.programme.rows([(unused, 1)], count=1)
+            excess = builder.programme.columns(pl.UNLIMITED, count=1)
+            builder.programme.rows([*builder.co2, (excess, -1)], high=terms.co2_kg - builder.fixed_co2_kg, count=1)
+            builder.goals[CO2_CAP, 0].append((excess, 1.0))
+        unused = builder.programme.columns(0.0, count=1)  # HiGHS solves no programme that is empty
+        builder.programme.rows([(unused, 1)], count=1)
 
     def _storage(self, index: int) -> Storage:
         role, terms = self.window.layout.roles[index][1], self.terms
         assert isinstance(role, Store)
         reserve_soc = terms.battery_reserve_soc if role.carrier == "electricity" else terms.tank_reserve_soc
         end_soc = terms.targets.end_socs.get(index, role.initial_soc * terms.end_at_initial_soc)
-        storage = Storage(self.sheet, index, end_soc, reserve_soc, terms.targets.sheds)
+        storage = Storage(self.builder, index, end_soc, reserve_soc, terms.targets.sheds)
         if terms.for_month and terms.end_at_initial_soc:
             storage.prefer(role.initial_soc)
         return storage
@@ -131,9 +134,9 @@ class Optimiser:
         return plan
 
     def read(self, x: Floats) -> Plan:
-        plan, programme = Plan.empty(self.window), self.sheet.programme
-        costs = programme.vector(self.sheet.costs) * x
-        plan.costs = self.sheet.fixed_costs + np.bincount(programme.interval_of() + 1, costs, len(plan.costs) + 1)[1:]
+        plan, programme = Plan.empty(self.window), self.builder.programme
+        costs = programme.vector(self.builder.costs) * x
+        plan.costs = self.builder.fixed_costs + np.bincount(programme.interval_of() + 1, costs, len(plan.costs) + 1)[1:]
         for block in self.blocks:
             block.write(plan, x)
         return plan
@@ -143,17 +146,19 @@ class Optimiser:
 
         It has no `x` only if time ran out, unless it `may_fail`.
         """
-        sheet, programme = self.sheet, self.sheet.programme
+        builder, programme = self.builder, self.builder.programme
         solver = programme.solver(self.terms.gap, self._deadline, relaxed, whole_tiers=self.terms.for_month)
         if self.terms.for_month and solver.whole.any():
             solver.search_briefly()
-        costs = programme.vector(sheet.costs)
-        per_hour = np.abs(costs) / np.append(sheet.hours, np.inf)[programme.interval_of()]
+        costs = programme.vector(builder.costs)
+        per_hour = np.abs(costs) / np.append(builder.hours, np.inf)[programme.interval_of()]
         price = float(np.percentile(per_hour[per_hour > 0], 25)) if per_hour.any() else 1.0
-        scale = price * float(sheet.hours.mean())
-        nudges = programme.vector(sheet.nudges) * price * _NUDGE * (not self.terms.for_bound)
-        objective = (costs + programme.vector(sheet.later_costs) + nudges) / scale
-        goals = Goals(sheet, solver, objective, float(sheet.fixed_costs.sum()) / scale, scale, not self.terms.for_bound)
+        scale = price * float(builder.hours.mean())
+        nudges = programme.vector(builder.nudges) * price * _NUDGE * (not self.terms.for_bound)
+        objective = (costs + programme.vector(builder.later_costs) + nudges) / scale
+        goals = Goals(
+            builder, solver, objective, float(builder.fixed_costs.sum()) / scale, scale, not self.terms.for_bound
+        )
         solution = goals.meet()
         if solution.x is None and not (solution.timed_out or may_fail):
             raise SolverError("HiGHS finds the programme infeasible, even with all load shed")

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csc_array
 
-from ..engine.plant import Floats, Ints
-from ..errors import CosimError
+from cosim.errors import CosimError
+from cosim.plant.tables import Floats, Ints
 
 Term = tuple[Ints, ArrayLike]  # columns and their coefficients
 INFINITY = highspy.kHighsInf

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from ..engine import plant as pl
-from ..engine.layout import Layout
-from ..engine.plant import Floats, Ints, Plant, field
-from ..scenario.plugins import raised
+from cosim.plant import tables as pl
+from cosim.plant.layout import Layout
+from cosim.plant.tables import Floats, Ints, Plant, field
+from cosim.scenario.plugins import raised
+
 from .forecasts import Forecast, Track
 
 

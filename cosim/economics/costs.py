@@ -1,7 +1,8 @@
 """What owning a device costs in a year."""
 
-from ..scenario.device import Device
-from ..scenario.model import Economics, Scenario
+from cosim.scenario.device import Device
+from cosim.scenario.model import Economics, Scenario
+
 from .annuity import capital_recovery
 
 DISCOUNT_RATE, PROJECT_YEARS = 0.08, 20.0

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..engine.plant import PERIODS, Ints
-from ..engine.roles import Points, Terms
-from ..scenario import limits
-from ..scenario.schema import format_duration
-from ..scenario.text import decode, read_bytes
-from ..scenario.timeline import Steps, Timeline
-from .urdb import Charge, Record, Tiers, parse_record
+from cosim.common import limits
+from cosim.common.quantities import PERIODS, Ints
+from cosim.common.schema import format_duration
+from cosim.common.timeline import Steps, Timeline
+from cosim.readers.text import decode, read_bytes
+from cosim.readers.urdb import Charge, Record, Tiers, parse_record
+from cosim.scenario.roles import Points, Terms
 
 _USUAL_WINDOW_MIN = 15
 

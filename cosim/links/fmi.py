@@ -12,7 +12,8 @@ from multiprocessing.util import Finalize
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..scenario.schema import shown, suggest
+from cosim.common.schema import shown, suggest
+
 from ._extras import needing
 
 with needing("FMPy", "fmi"), contextlib.redirect_stdout(sys.stderr):  # it prints notes on some platforms

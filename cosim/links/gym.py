@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import plant as pl
-from ..engine.layout import Layout
-from ..engine.physics.control import merit_of
-from ..engine.plant import field
-from ..errors import InputError
-from ..scenario.model import Scenario
-from ..scenario.schema import parse_duration, shown
+from cosim.common.schema import parse_duration, shown
+from cosim.errors import InputError
+from cosim.physics.control import merit_of
+from cosim.plant import tables as pl
+from cosim.plant.layout import Layout
+from cosim.plant.tables import field
+from cosim.scenario.model import Scenario
+
 from ._extras import needing
-from .coding import Coding, Vector
+from .spaces import Coding, Vector
 from .stepping import Simulation
 
 with needing("Gymnasium", "gym"):

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..engine.plant import CARRIERS
-from ..errors import InputError
-from ..scenario.model import Scenario
-from ..scenario.schema import shown, suggest
+from cosim.common.schema import shown, suggest
+from cosim.errors import InputError
+from cosim.plant.tables import CARRIERS
+from cosim.scenario.model import Scenario
+
 from ._extras import needing
 from .stepping import FLOWS, Simulation
 

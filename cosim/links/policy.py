@@ -6,11 +6,12 @@ from typing import Annotated
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from ..engine.observation import Observation
-from ..scenario.schema import File, Positive
-from ..scenario.site import Site
-from ..scenario.strategy import SetPoints, Strategy
-from .coding import MOST_LOOKAHEAD, Coding, Vector
+from cosim.common.schema import File, Positive
+from cosim.scenario.site import Site
+from cosim.simulation.observation import Observation
+from cosim.simulation.strategy import SetPoints, Strategy
+
+from .spaces import MOST_LOOKAHEAD, Coding, Vector
 
 
 class Policy(Strategy):

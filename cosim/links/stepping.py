@@ -9,25 +9,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..engine import plant as pl
-from ..engine.design import Design
-from ..engine.layout import Layout
-from ..engine.manager import Orders
-from ..engine.model import Microgrid
-from ..engine.network import Node
-from ..engine.observation import Observation
-from ..engine.physics import tally
-from ..engine.plant import CARRIERS, field
-from ..errors import InputError
-from ..scenario import limits
-from ..scenario.loading import load
-from ..scenario.model import Scenario
-from ..scenario.schema import shown, suggest
-from ..scenario.strategy import SetPoints
-from ..scenario.timeline import on_tick
+from cosim.common import limits
+from cosim.common.schema import shown, suggest
+from cosim.common.timeline import on_tick
+from cosim.errors import InputError
+from cosim.physics import tally
+from cosim.plant import tables as pl
+from cosim.plant.design import Design
+from cosim.plant.layout import Layout
+from cosim.plant.loading import as_scenario
+from cosim.plant.network import Node
+from cosim.plant.tables import CARRIERS, field
+from cosim.scenario.model import Scenario
+from cosim.simulation.manager import Orders
+from cosim.simulation.model import Microgrid
+from cosim.simulation.observation import Observation
+from cosim.simulation.strategy import SetPoints
 
 if TYPE_CHECKING:
-    from ..report.result import Result
+    from cosim.studies.run.result import Result
 
 FLOWS = (*(f"{carrier}_kw" for carrier in CARRIERS), "unserved_kw", "curtailed_kw")
 _OUTSIDE = "outside"
@@ -37,7 +37,7 @@ class Simulation:
     """A scenario that runs only as far as it is told. It is ready at its start when made."""
 
     def __init__(self, scenario: Scenario | str | Path) -> None:
-        self._design = Design(scenario if isinstance(scenario, Scenario) else load(scenario))
+        self._design = Design(as_scenario(scenario))
         self._nodes = {n.name if n.kind == "devices" else f"fuels.{n.name}": n for n in self._design.members}
         self._layout = Layout(self._design)  # which is never run, but copied
         self._columns = _open_levels(self._layout)
@@ -181,10 +181,10 @@ class Simulation:
 
     def result(self) -> "Result":
         """As `cosim.run` gives it, once the whole scenario has run."""
-        from ..report.frames import event_frame, series_frame
-        from ..report.outline import Outline
-        from ..report.result import Result
-        from ..report.summary import summarise
+        from cosim.report.outline import Outline
+        from cosim.studies.run.frames import event_frame, series_frame
+        from cosim.studies.run.result import Result
+        from cosim.studies.run.summary import summarise
 
         model = self._model
         if model.running or not self._whole_run:

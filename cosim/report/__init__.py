@@ -1,1 +1,1 @@
-"""Results: as figures, as frames, on disk and in the terminal."""
+"""What all studies share: results folders, terminal tables, the page frame and the style of plots."""

@@ -4,8 +4,11 @@ import json
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+
+from cosim.common.schema import parse_zone
 
 from .folder import MANIFEST
 
@@ -41,3 +44,9 @@ def _with_text(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFram
 
     texts = {str(name): frame[name].map(changed) for name in frame if frame[name].dtype.kind == "O"}
     return frame.assign(**texts).rename(columns=changed)
+
+
+def read_frame(path: Path, summary: dict[str, Any]) -> pd.DataFrame:
+    frame = read_csv(path).set_index("time")
+    stamps = pd.to_datetime(frame.index, utc=True, format="ISO8601").as_unit("us")
+    return frame.set_axis(stamps.tz_convert(parse_zone(summary["timezone"])))

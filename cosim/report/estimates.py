@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from ..engine.plant import Floats
+from cosim.plant.tables import Floats
 
 FEW = 30  # samples, below which Student's interval is not trusted
 _SAMPLES_A_SQUARED_SKEW = 10

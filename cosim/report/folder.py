@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError
+from cosim.errors import InputError
 
 MANIFEST = "manifest.json"
 OUTLINE = "plant.json"
@@ -45,12 +45,6 @@ def reading(folder: Path) -> Iterator[Path]:
 
 def write_json(path: Path, data: object) -> None:
     path.write_text(json.dumps(data, indent=2, allow_nan=False) + "\n", "utf-8")
-
-
-def write_files(folder: Path, files: dict[str, bytes]) -> None:
-    for name, data in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(data)
 
 
 def read_scenario_files(folder: Path, nested: bool = False) -> dict[str, bytes]:

@@ -9,8 +9,10 @@ from typing import Any
 
 import yaml
 
-from ..engine.design import Design
-from ..scenario.schema import Schema
+from cosim.common.schema import Schema
+from cosim.plant.design import Design
+from cosim.scenario.saving import scenario_files
+
 from .folder import OUTLINE
 
 _MOST_APART = 24
@@ -96,3 +98,8 @@ def scenario_keys(text: bytes) -> dict[str, Any]:
         return dict(yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
     except yaml.YAMLError as error:
         raise ValueError(f"scenario.yaml: {error}") from None
+
+
+def study_files(design: Design) -> dict[str, bytes]:
+    """What a study's folder holds of its inputs."""
+    return scenario_files(design.scenario) | Outline.of(design).files()

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
 from decimal import Decimal
 from typing import Any
@@ -12,7 +12,7 @@ from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderR
 from rich.table import Table
 from rich.text import Text
 
-from ..scenario.schema import format_duration
+from cosim.common.schema import format_duration
 
 COSTS = {
     "fuel": "Fuel",
@@ -28,19 +28,6 @@ COSTS = {
     "investment": "Investment",
     "fixed_om": "Fixed maintenance",
     "total": "Total",
-}
-_ENERGY = {"electricity_kwh": "Electricity", "heat_kwh": "Heat", "cooling_kwh": "Cooling", "fuel_kwh": "Fuel"}
-_BY_CAUSE = {
-    "  to lag": "unserved_lag_kwh",
-    "  to lack of capacity": "unserved_capacity_kwh",
-    "    of which avoidable": "unserved_avoidable_kwh",
-}
-_TRANSIENTS = {
-    "Out, kW": "transient_discharge_kw",
-    "Out, kWh": "transient_discharge_kwh",
-    "Most at once, kWh": "largest_transient_kwh",
-    "In, kW": "transient_charge_kw",
-    "In, kWh": "transient_charge_kwh",
 }
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -99,89 +86,3 @@ def as_text(report: RenderableType) -> str:
 def period(summary: dict[str, Any]) -> str:
     step = format_duration(timedelta(seconds=summary["step_s"]))
     return f"{number(summary['hours'])} h from {summary['start'][:16].replace('T', ' ')} in {step} steps"
-
-
-def _control(control: dict[str, Any]) -> Iterator[Text]:
-    """What a planning strategy reports."""
-    if "planned_cost" in control:
-        yield Text(f"Planned cost: {number(control['planned_cost'])}; windows: {control['windows']:,}")
-    if "pso_cost" in control:
-        yield Text(f"Windows by particle swarm: {number(control['pso_cost'])}; by MILP: {number(control['milp_cost'])}")
-    for carrier, cover in control.get("cover", {}).items():
-        achieved = f", achieved {cover['achieved']:.1%} in {cover['steps']:,} steps" if "achieved" in cover else ""
-        yield Text(f"Reserve for {carrier}: promised {cover['promised']:.1%}{achieved}")
-        for name, island in cover["islands"].items() if len(cover.get("islands", ())) > 1 else ():
-            yield Text(f"  on {name}: achieved {island['achieved']:.1%} in {island['steps']:,} steps")
-
-
-def run_report(summary: dict[str, Any]) -> Printout:
-    """Cost, energy and reliability."""
-    cost, devices = summary["cost"], summary["devices"]
-    shown = [key for key in COSTS if cost[key] or key in ("operating", "total")]
-    costs = table(["Cost", summary["currency"]], [(COSTS[key], cost[key]) for key in shown])
-    for row, key in zip(costs.rows, shown, strict=True):
-        row.style = "bold" if key in ("operating", "total") else None
-    flows = [key for key in _ENERGY if any(device[key] for device in devices.values())]
-    energy = table(
-        ["Energy, kWh", *(_ENERGY[key] for key in flows), "Starts", "Failures"],
-        [(name, *(_unless_nil(d[key]) for key in (*flows, "starts", "failures"))) for name, d in devices.items()],
-    )
-    carriers = {name: c for name, c in summary["carriers"].items() if c["demand_kwh"] or f"{name}_kwh" in flows}
-    lossy = [c for c in carriers.values() if c["unserved_kwh"]]
-    lines = {
-        "Demand, kWh": "demand_kwh",
-        "Unserved, kWh": "unserved_kwh",
-        **{label: key for label, key in _BY_CAUSE.items() if any(key in c for c in lossy)},  # older results lack some
-        "Unserved, %": "unserved_fraction",
-        "Unserved, h": "unserved_h",
-        "Interruptions": "interruptions",
-        "Curtailed, kWh": "curtailed_kwh",
-        "Dumped, kWh": "dumped_kwh",
-    }
-    reliability = table(
-        ["Reliability", *(name.capitalize() for name in carriers)],
-        [(label, *(c[key] * (100 if "%" in label else 1) for c in carriers.values())) for label, key in lines.items()],
-    )
-    draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, sample {summary['sample']}"
-    subtitle = f"{period(summary)}; {summary['strategy']}; {draws}"
-    planning = summary["control"] if "windows" in summary["control"] else {}
-    co2 = Group(Text(f"CO2: {number(summary['co2_kg'])} kg"), *_control(planning))
-    blocks: list[RenderableType] = [
-        costs,
-        energy,
-        reliability,
-        *transient_tables(summary),
-        *comfort_table(summary),
-        co2,
-    ]
-    return page(summary["name"] or "Run", subtitle, blocks, summary["warnings"])
-
-
-def _unless_nil(value: float) -> float | str:
-    """Blank also for the rounding that is left when a store gives back all that it took."""
-    return value if abs(value) > 1e-9 else ""
-
-
-def transient_tables(summary: dict[str, Any]) -> list[Table]:
-    """What lags and start-ups took of the stores, and of fuel."""
-    devices = summary["devices"].items()
-    stores = [(name, *(each.get(key, 0) for key in _TRANSIENTS.values())) for name, each in devices]
-    fuels = [(name, each["starts"], each.get("switching_fuel_kwh", 0)) for name, each in devices]
-    tables = (
-        (["Transients", *_TRANSIENTS], [row for row in stores if any(row[1:])]),
-        (["Start-ups", "Starts", "Fuel to start and stop, kWh"], [row for row in fuels if row[2]]),
-    )
-    return [table(headers, rows) for headers, rows in tables if rows]
-
-
-def comfort_table(summary: dict[str, Any]) -> list[Table]:
-    """If any building has thermal mass."""
-    keys = {
-        "Lowest, °C": "min_indoor_c",
-        "Highest, °C": "max_indoor_c",
-        "Outside the band, h": "discomfort_h",
-        "K·h": "discomfort_kh",
-    }
-    rooms = {name: each for name, each in summary["devices"].items() if "discomfort_kh" in each}
-    rows = [(name, *(each[key] for key in keys.values())) for name, each in rooms.items()]
-    return [table(["Indoors", *keys], rows)] if rows else []

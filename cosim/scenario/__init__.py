@@ -1,1 +1,1 @@
-"""The scenario: its schema, and the readers of its file, its series and its weather."""
+"""The scenario's schema, and loading and saving it."""

@@ -5,16 +5,18 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
-from . import limits
+from cosim.common import limits
+from cosim.common.schema import Money, Names
+
 from .failure import Failure
 from .plugins import Plugin
-from .schema import Money, Names
 from .series import Series
 
 if TYPE_CHECKING:
-    from ..engine.roles import Role
+    from cosim.common.quantities import Floats
+
+    from .roles import Role
     from .site import Site
-    from .timeline import Floats
 
 
 class Device(Plugin):

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .schema import Schema
+from cosim.common.schema import Schema
 
 
 class ErrorShape(Schema):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from .schema import Amount, Instant, Names, PositiveDuration, Schema
+from cosim.common.schema import Amount, Instant, Names, PositiveDuration, Schema
 
 
 class Event(Schema):

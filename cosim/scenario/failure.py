@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from .schema import PositiveDuration, Schema
+from cosim.common.schema import PositiveDuration, Schema
 
 
 class Distribution(Schema):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from .schema import NO_TIME, Duration, Positive, PositiveDuration, Schema, Text
+from cosim.common.schema import NO_TIME, Duration, Positive, PositiveDuration, Schema, Text
 
 
 class Stage(Schema):

@@ -1,43 +1,49 @@
 """The scenario as a whole."""
 
-import re
-from collections.abc import Iterable, Mapping
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Annotated
-from zoneinfo import ZoneInfo, available_timezones
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, PrivateAttr, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    PrivateAttr,
+    ValidationError,
+    ValidationInfo,
+)
 
-from ..errors import Origin
-from . import limits
+from cosim.common import limits
+from cosim.common.schema import (
+    Amount,
+    Kind,
+    Moment,
+    Money,
+    Name,
+    Positive,
+    PositiveDuration,
+    Schema,
+    Text,
+    check_zone,
+    faults_of,
+)
+from cosim.errors import Fault, Origin, ScenarioError
+
 from .device import Device
 from .events import Event
 from .failure import Failure
 from .frequency import Stability
-from .schema import Amount, Kind, Moment, Money, Name, Positive, PositiveDuration, Schema, Text, suggest
+from .overrides import replaced, resolve, strategy_override
 from .series import Series, format_value
 from .sizing import Search
-from .strategy import Strategy
+from .strategy import StrategyKeys
 from .weather import WeatherSource
 
 FORMAT = 1
-
-
-def parse_zone(name: str) -> tzinfo:
-    if found := re.fullmatch(r"(?:UTC)?([-+])(0?\d|1[0-4])(?::(00|15|30|45))?", name):
-        return timezone(int(found[1] + "1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0)))
-    try:
-        return UTC if name == "UTC" else ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        hint = suggest(name, sorted(available_timezones()))
-        hint = hint if hint.startswith("Did") else "Write one such as Europe/Paris or UTC-09:00."
-        raise ValueError(f"{name} is not a known time zone. {hint}") from None
-
-
-def _check_zone(name: str) -> str:
-    parse_zone(name)
-    return name
+_RESERVES = ("reserve_soc", "tank_reserve_soc")
 
 
 class Time(Schema):
@@ -51,7 +57,7 @@ class Time(Schema):
     """A whole number of steps. Default: `1y`, which is 8,760 h."""
     end: Moment | None = None
     """The instant at which the run ends, in place of `duration`."""
-    timezone: Annotated[str, AfterValidator(_check_zone)] | None = None
+    timezone: Annotated[str, AfterValidator(check_zone)] | None = None
     """A name such as `Europe/Paris`, or an offset such as `UTC-09:00`. Default: the weather's, else UTC."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
@@ -111,12 +117,12 @@ def _choose_device(value: object, info: ValidationInfo) -> Device:
     return Device.choose(value, info)
 
 
-def _choose_strategy(value: object, info: ValidationInfo) -> Strategy:
-    return Strategy.choose_by_name(value, info)
+def _choose_strategy(value: object, info: ValidationInfo) -> StrategyKeys:
+    return StrategyKeys.choose_by_name(value, info)
 
 
 AnyDevice = Annotated[Device, PlainValidator(_choose_device), PlainSerializer(format_value)]
-AnyStrategy = Annotated[Strategy, PlainValidator(_choose_strategy), PlainSerializer(format_value)]
+AnyStrategy = Annotated[StrategyKeys, PlainValidator(_choose_strategy), PlainSerializer(format_value)]
 
 
 class Scenario(Schema):
@@ -170,18 +176,47 @@ class Scenario(Schema):
 
     def override(self, values: Mapping[str, object]) -> "Scenario":
         """A copy with other values, by dotted key as for `--set`: `{"devices.mgt.count": 4}`."""
-        from .loading import build
-
         data = self.model_dump(mode="json", exclude_none=True)
         made = build(data, self._origin, self._folder or Path.cwd(), values)
         if "strategy" not in values:
             made._dropped_reserves = {k: v for k, v in self._dropped_reserves.items() if f"strategy.{k}" not in values}
         return made
 
-    def _under(self, strategy: Strategy | str) -> "Scenario":
+    def _under(self, strategy: StrategyKeys | str) -> "Scenario":
         """A copy that is run by another strategy."""
-        from .loading import strategy_override
-
         data = self.model_dump(mode="json", exclude_none=True, include={"strategy", "strategies"})
         changes = strategy_override(data, strategy, self._folder or Path.cwd())
         return self.override(changes) if changes else self
+
+
+def build(
+    data: dict[str, Any],
+    origin: Origin,
+    folder: Path,
+    overrides: Mapping[str, object],
+    faults: list[Fault] | None = None,
+    find_more: Callable[[dict[str, Any], Path, list[Fault]], list[Fault]] | None = None,
+) -> Scenario:
+    """Check plain data as a scenario, and report every fault at once. If there are any, `find_more` looks further."""
+    faults, own = list(faults or ()), data.get("strategy")
+    for dotted, value in overrides.items():
+        if dotted.startswith("strategy.") and not isinstance(data.get("strategy"), dict):
+            data = data | {"strategy": {"type": data.get("strategy", Scenario.model_fields["strategy"].default)}}
+        try:
+            path = resolve(data, dotted, Scenario.model_fields)
+            data = replaced(data, path, value)
+        except ValueError as error:
+            path = (dotted,)
+            faults.append(Fault(path, str(error)))
+        origin = replace(origin, overridden=origin.overridden | {path})
+    try:
+        scenario = Scenario.model_validate(data, context={"folder": folder})
+    except ValidationError as error:
+        faults += faults_of(error)
+    if faults:
+        raise ScenarioError(faults + (find_more(data, folder, faults) if find_more else []), origin)
+    scenario._origin, scenario._folder = origin, folder
+    if isinstance(overrides.get("strategy"), str) and isinstance(own, dict):
+        unset = type(scenario.strategy).model_fields.keys() - scenario.strategy.model_fields_set
+        scenario._dropped_reserves = {key: own[key] for key in _RESERVES if own.get(key) and key in unset}
+    return scenario

@@ -1,10 +1,11 @@
 """Changing a scenario's values by dotted key, as `--set` does."""
 
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
-from ..errors import KeyPath
-from .schema import suggest
+from cosim.common.schema import suggest
+from cosim.errors import KeyPath
 
 
 def resolve(data: dict[str, Any], dotted: str, top_keys: Collection[str]) -> KeyPath:
@@ -42,3 +43,18 @@ def replaced(node: Any, path: KeyPath, value: object) -> Any:
     elif isinstance(key, int) or key in copy:
         del copy[key]
     return copy
+
+
+def strategy_override(data: dict[str, Any], strategy: object, folder: Path) -> dict[str, object]:
+    """The override that puts a scenario under a strategy: one of its `strategies`, its own, a type or a file."""
+    if not isinstance(strategy, str):
+        return {"strategy": strategy}
+    if isinstance(named := data.get("strategies"), dict) and strategy in named:
+        return {"strategy": named[strategy]}
+    own = data.get("strategy")
+    own = str(own.get("type") if isinstance(own, dict) else own)
+    if strategy == own or f"{folder / strategy}" == own:
+        return {}
+    file = strategy.rpartition(":")[0]
+    typed_here = file.endswith(".py") and not (folder / file).exists() and Path(file).exists()
+    return {"strategy": str(Path.cwd() / strategy) if typed_here else strategy}

@@ -13,8 +13,8 @@ from typing import Any, ClassVar, Self
 
 from pydantic import SerializationInfo, ValidationError, ValidationInfo, model_serializer
 
-from ..errors import Fault
-from .schema import Schema, faults_of, format_path, locate, refusal, shown, suggest
+from cosim.common.schema import Schema, faults_of, format_path, locate, refusal, shown, suggest
+from cosim.errors import Fault
 
 _defined: dict[str, type["Plugin"]] = {}  # every class made so far, also those that no import could find
 _files: dict[str, Path] = {}  # the modules that were loaded from a file
@@ -65,7 +65,7 @@ class Plugin(Schema):
         try:
             chosen = _find(keys.pop("type", None), cls.entry_point_group, info)
             if not (isinstance(chosen, type) and issubclass(chosen, cls)):
-                raise ValueError(f"{value['type']} is not a subclass of cosim.{cls.__name__}")
+                raise ValueError(f"{value['type']} is not a subclass of cosim.{cls.__name__.removesuffix('Keys')}")
         except ValueError as error:
             raise refusal(cls.__name__, [Fault(("type",), str(error))]) from None
         try:

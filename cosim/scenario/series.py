@@ -18,11 +18,11 @@ from pydantic import (
     ValidationInfo,
 )
 
-from .columns import read_column
-from .schema import Amount, File, Kind, Moment, PositiveDuration, Schema, Text, listed, shown, suggest
-from .source import Reading, Source, remembered
-from .timeline import Steps, Timeline, even_edges_s, seconds
-from .yaml_reader import LIKE_A_NUMBER
+from cosim.common.schema import Kind, Moment, PositiveDuration, Schema, listed, shown, suggest
+from cosim.common.timeline import Steps, Timeline, even_edges_s, seconds
+from cosim.readers.columns import read_column
+from cosim.readers.source import ColumnSource, Reading, Scaled, remembered
+from cosim.readers.yaml_reader import LIKE_A_NUMBER
 
 
 def _not_true_or_false(value: object) -> object:
@@ -39,10 +39,7 @@ Hour = Annotated[float, Field(ge=0, le=24, multiple_of=0.25), BeforeValidator(_h
 Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(listed), Kind("months, 1 to 12")]
 
 
-class Form(Schema):
-    scale: float = 1
-    """Multiplies every value."""
-
+class Form(Scaled):
     def steps(self, timeline: Timeline, unit: str) -> Steps:
         """The values before `scale`, in `unit`."""
         raise NotImplementedError
@@ -121,29 +118,8 @@ class Periods(Form):
         return timeline.fit(edges_s, values)
 
 
-class _Column(Schema):
-    file: File
-    column: Text | None = None
-    """The column's header, or its place from 1. Needed when there are several."""
-    unit: str | None = None
-    """The values' unit, in place of the header's: `MW`, `kWh` (an interval), `EUR/MWh`."""
-
-
-class FromFile(Form, Source, _Column):
+class FromFile(Form, ColumnSource):
     """A column of a table. [Data files](files.md) says what is read, and when each key is needed."""
-
-    align: Literal["date", "weekday"] | None = None
-    """Lays the file's year on each year of the run: date on date, or moved by up to 3 days to keep the weekdays."""
-    annual_kwh: Amount | None = None
-    """Scales a year's shape to this total."""
-    peak_kw: Amount | None = None
-    """Scales the shape to this peak."""
-    cumulative: bool | None = None
-    """The values are a meter's running total, so each interval gets the rise to the next row."""
-
-    def conflicts(self) -> Iterable[tuple[str, str]]:
-        if self.annual_kwh is not None and self.peak_kw is not None:
-            yield "peak_kw", "and annual_kwh both set the size of the shape; keep one"
 
     def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
         key = self.model_dump_json(), timeline, unit

@@ -4,13 +4,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..errors import Fault, KeyPath
-from . import limits
-from .run_weather import RunWeather
+from cosim.common import limits
+from cosim.common.timeline import Steps, Timeline
+from cosim.errors import Fault, KeyPath
+from cosim.readers.run_weather import RunWeather, on_run
+from cosim.readers.source import Reading
+from cosim.readers.weather import Weather, read_weather
+
 from .series import Given, steps_of
-from .source import Reading
-from .timeline import Steps, Timeline
-from .weather import Weather, WeatherSource, read_weather
+from .weather import WeatherSource
 
 
 class Unusable(Exception):
@@ -59,7 +61,7 @@ class Site:
             raise Unusable
         site = replace(self, path=self.weather_at)
         try:
-            weather = self.known_weather.on_run(self.timeline)
+            weather = on_run(self.known_weather, self.timeline)
             for quantity in quantities:
                 for reading in weather.readings(quantity):
                     site._log("weather", reading)

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from .schema import Amount, Kind, Positive, PositiveDuration, Schema, Text
+from cosim.common.schema import Amount, Kind, Positive, PositiveDuration, Schema, Text
+
 from .series import Number
 
 _Samples = Annotated[int, Field(ge=2, le=1_000_000)]

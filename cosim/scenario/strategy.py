@@ -1,61 +1,17 @@
-"""What an energy manager's strategy must do."""
+"""A strategy as a scenario holds it. `cosim.Strategy` adds what it does in a run."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 from .plugins import Plugin
-
-if TYPE_CHECKING:
-    from ..engine.history import History
-    from ..engine.layout import Layout
-    from ..engine.observation import Observation
-    from ..engine.physics.replay import Job
-    from ..engine.plant import Plant
-    from .site import Site
-
-SetPoints = Mapping[str, float | Sequence[float]]
+from .site import Site
 
 
-class Strategy(Plugin):
-    """Sees an observation and returns set-points. Annotated class attributes are its scenario keys."""
-
+class StrategyKeys(Plugin):
     entry_point_group = "cosim.strategies"
 
-    def prepare(self, site: "Site", dispatchable: Sequence[str]) -> None:
+    def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
         """Read series and check names, once before a run. `dispatchable` names what takes a set-point."""
-
-    def decide(self, seen: "Observation") -> SetPoints:
-        """Set-points in kW by device: a total over its units, or a list with one for each unit.
-
-        Loads and renewables that are left out run free, stores and grids only balance, and the rest is off.
-        """
-        raise NotImplementedError
-
-    def report(self) -> dict[str, Any]:
-        """Figures for the summary's `control`, after the run. `warnings` and `reserve_cost` join the run's own."""
-        return {}
-
-    @property
-    def _compiles(self) -> bool:
-        """Whether the compiled driver can run it, through `_replay`."""
-        return False
-
-    @property
-    def _serves_by_merit(self) -> bool:
-        """Whether it runs plain generators cheapest first, just as high as the load."""
-        return False
-
-    @property
-    def _why_avoidable(self) -> str:
-        """Advice for a run that loses load which other set-points would have served."""
-        return "the strategy shed it for its price or to save energy for later, or missed a way to serve it"
-
-    def _plans_pools(self, layout: "Layout") -> bool:
-        """Whether the compiled driver's pooled shortcut is this strategy, on a steady plant."""
-        return False
-
-    def _replay(self, layout: "Layout", start: "Plant", history: "History", job: "Job") -> None:
-        raise NotImplementedError
 
     def __setattr__(self, name: str, value: Any) -> None:
         """Keys are fixed, but a strategy may keep notes on itself. Each run gets a copy of its own."""

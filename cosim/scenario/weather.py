@@ -1,50 +1,19 @@
-"""The scenario's weather: its keys, and its file as it was read."""
+"""The scenario's `weather` key: a path, a sample that pvlib installs, or a file with its keys."""
 
-import importlib.util
-import re
-from dataclasses import dataclass, field, replace
-from datetime import timedelta, tzinfo
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import Field, PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
+from pydantic import PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
 
-from .formats import Opened, open_file
-from .intervals import standard_time
-from .run_weather import KINDS, NO_LOCAL_ZONE, RunWeather
-from .schema import Kind, Text, format_path, locate, suggest
+from cosim.common.schema import Kind, format_path, locate
+from cosim.readers.weather import SAMPLE, WeatherFile, sample_file
+
 from .series import format_value
-from .source import Source, remembered, zone_named
-from .table import Table
-from .text import folded
-from .timeline import Timeline
-from .units import without_unit
-
-SAMPLE = "pvlib:"
-_SAMPLES = ("703165TY.csv", "723170TYA.CSV", "12839.tm2")
-Quantity = Literal["ghi", "dni", "dhi", "temp_air", "wind_speed"]
-
-
-class WeatherFile(Source):
-    """Weather with what its file does not say. [Data files](files.md#weather) lists the formats."""
-
-    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
-    """Degrees north. Default: the file's."""
-    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
-    """Degrees east. Default: the file's."""
-    altitude_m: Annotated[float, Field(ge=-500, le=9000)] | None = None
-    """Default: the file's, else sea level."""
-    wind_height_m: Annotated[float, Field(ge=1, le=1000)] | None = None
-    """Where the wind was measured. Default: what the format or the column's name says, else 10."""
-    columns: Annotated[dict[Quantity, Text], Kind("names by quantity")] | None = None
-    """The headers of `ghi`, `dni`, `dhi`, `temp_air` and `wind_speed`, where they are not the usual ones."""
-    units: Annotated[dict[Quantity, str], Kind("units by quantity")] | None = None
-    """Their units, in place of the headers'. Default: W/m2, C and m/s."""
 
 
 def _parse(value: object, info: ValidationInfo) -> Path | str | WeatherFile:
     if isinstance(value, dict) and isinstance(name := value.get("file"), str) and name.startswith(SAMPLE):
-        value = value | {"file": _sample(name)}
+        value = value | {"file": sample_file(name)}
     if isinstance(value, dict | WeatherFile):
         return WeatherFile.model_validate(value, context=info.context)
     return value if isinstance(value, str) and value.startswith(SAMPLE) else locate(value, info)
@@ -60,82 +29,3 @@ WeatherSource = Annotated[
     PlainSerializer(_format),
     Kind("path or [WeatherFile](#weatherfile)"),
 ]
-
-
-def _sample(source: str) -> Path:
-    name, package = source.removeprefix(SAMPLE), importlib.util.find_spec("pvlib")
-    if name not in _SAMPLES or package is None or package.origin is None:
-        raise ValueError(f"pvlib installs no year of weather named {name}. {suggest(name, _SAMPLES)}")
-    return Path(package.origin).parent / "data" / name
-
-
-@dataclass(frozen=True, eq=False)
-class Weather:
-    """A weather file as it was read."""
-
-    source: WeatherFile
-    opened: Opened
-    table: Table
-    columns: dict[str, int]  # by quantity
-    zone: tzinfo  # the place's standard time, as far as the file tells it
-    _runs: dict[Timeline, "RunWeather"] = field(default_factory=dict)
-
-    @property
-    def place(self) -> str:
-        name, site = self.opened.place or self.source.file.name, self.opened
-        known = site.latitude is not None and site.longitude is not None
-        return f"{name} ({site.latitude:.2f}, {site.longitude:.2f})" if known else name
-
-    def on_run(self, timeline: Timeline) -> "RunWeather":
-        last = next(iter(self._runs), None)
-        if last is None or last != timeline or (last.zone is NO_LOCAL_ZONE) != (timeline.zone is NO_LOCAL_ZONE):
-            self._runs.clear()
-            try:
-                self._runs[timeline] = RunWeather(self, timeline)
-            except ValueError as error:
-                raise ValueError(f"{self.source.file.name}: {error}") from None
-        return self._runs[timeline]
-
-
-def read_weather(given: Path | str | WeatherFile) -> Weather:
-    """Read a weather file, or one of the samples that pvlib installs."""
-    source = (
-        given
-        if isinstance(given, WeatherFile)
-        else WeatherFile(file=_sample(given) if isinstance(given, str) else given)
-    )
-    return remembered(source.file, source.model_dump_json(), lambda: _read(source))
-
-
-def _read(source: WeatherFile) -> Weather:
-    opened = open_file(source, words=[*(source.columns or {}).values()])
-    stated = source.model_dump(include={"latitude", "longitude", "altitude_m", "wind_height_m"}, exclude_none=True)
-    opened = replace(opened, **stated)
-    try:
-        table = opened.table.where(source.where or {})
-        columns = {q: found for q in KINDS if (found := _usual_column(table, q, source)) is not None}
-        if not columns:
-            raise ValueError(
-                "is not EPW, TMY3, TMY2, PVGIS or NSRDB weather, nor a table with a column such as ghi, temp_air or "
-                "wind_speed; if it has others, name them with `columns`"
-            )
-        if abs(opened.latitude or 0) > 90 or abs(opened.longitude or 0) > 180:
-            raise ValueError("has a place that is not on Earth; state its `latitude` and `longitude`")
-    except ValueError as error:
-        raise ValueError(f"{source.file.name}: {error}") from None
-    own = zone_named(source.timezone) if source.timezone else opened.zone
-    zone = opened.local_zone or (standard_time(own, 2025) if own and own.utcoffset(None) != timedelta(0) else None)
-    return Weather(source, opened, table, columns, zone or NO_LOCAL_ZONE)
-
-
-def _usual_column(table: Table, quantity: str, source: WeatherFile) -> int | None:
-    if name := {str(key): name for key, name in (source.columns or {}).items()}.get(quantity):
-        return table.find(name)
-    spellings = [[*map(folded, (name, name.partition(" [")[0], without_unit(name)))] for name in table.header]
-    found = [n for n, names in enumerate(spellings) if any(re.fullmatch(KINDS[quantity].names, name) for name in names)]
-    if len(found) > 1:
-        names = ", ".join(table.header[n] for n in found)
-        raise ValueError(
-            f"has {len(found)} columns that may be {quantity} ({names}); state `columns: {{{quantity}: ...}}`"
-        )
-    return found[0] if found else None

@@ -1,1 +1,1 @@
-"""What is done with a scenario."""
+"""A folder for each study, with its loop (`study`), its `result`, its `printout` and its `page`."""

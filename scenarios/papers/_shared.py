@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import cosim
-from cosim.studies.reproduce import Bench
+from cosim.studies.reproduce.study import Bench
 
 _SAME = 1e-6  # a smaller share is no difference
 

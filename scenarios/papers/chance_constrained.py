@@ -1,7 +1,7 @@
 """Wei et al.: what uncertainty costs, and what following a load costs."""
 
 import cosim
-from cosim.studies.reproduce import Bench, Cell, Paper
+from cosim.studies.reproduce.study import Bench, Cell, Paper
 
 from ._shared import above_percent, draw_balance, less, listed, rising
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import cosim
-from cosim.studies.reproduce import Bench, Paper
+from cosim.studies.reproduce.study import Bench, Paper
 
 from ._shared import above_percent, change, less
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 import cosim
-from cosim.studies.reproduce import Bench, Cell, Paper
+from cosim.studies.reproduce.study import Bench, Cell, Paper
 
 from ._shared import change, less
 

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 
-from cosim.scenario.bundled import papers
+from cosim.common.bundled import papers
 
 
 def reproduce(name, *options):

@@ -35,8 +35,8 @@ def test_commitment_of_like_units_matches_brute_force(seed):
     demands, prices = [draw.uniform(0, 120) for _ in range(6)], [draw.uniform(0.05, 0.4) for _ in range(6)]
 
     def allowed(pattern):  # no run of hours on under 3, nor off under 2, but for the first rest and the last spell
-        spells = [(on, len(list(hours))) for on, hours in itertools.groupby(pattern)][:-1]
-        return all(n >= (3 if on else 2) or (place, on) == (0, 0) for place, (on, n) in enumerate(spells))
+        tariff_periods = [(on, len(list(hours))) for on, hours in itertools.groupby(pattern)][:-1]
+        return all(n >= (3 if on else 2) or (place, on) == (0, 0) for place, (on, n) in enumerate(tariff_periods))
 
     def cost(*patterns):
         total = sum(2 * (b > a) + (b < a) for p in patterns for a, b in itertools.pairwise((0, *p)))

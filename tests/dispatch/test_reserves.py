@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from cosim.report.terminal import as_text, run_report
+from cosim.report.terminal import as_text
+from cosim.studies.run.printout import run_report
 
 from plants import column, load, simulate, turbine
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import cosim
-from cosim.engine.design import Design
-from cosim.engine.fork import state_bytes
-from cosim.engine.model import Microgrid
 from cosim.links import Simulation
+from cosim.plant.design import Design
+from cosim.simulation.fork import state_bytes
+from cosim.simulation.model import Microgrid
 
 from plants import column, hourly, load, numbers, scenario, schedule, simulate, turbine
 
@@ -239,7 +239,7 @@ def test_reliability_on_workers_gives_the_built_in_devices_figures_and_leaves_no
     keys = {"failure": {"mttf": "3h", "mttr": "1h"}}
     plants = town(CHP | keys), town(chp(fmu(), "1h", parameters={"tau": 1e-9}, **keys))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr("cosim.studies.reliability.rough_sample_s", lambda *_: 60.0)  # a task for each sample
+    monkeypatch.setattr("cosim.studies.reliability.study.rough_sample_s", lambda *_: 60.0)  # a task for each sample
     ours, theirs = (
         cosim.reliability(plants[0], samples=8, engine="agents"),
         cosim.reliability(plants[1], samples=8, workers=2),

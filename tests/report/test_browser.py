@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import cosim
-from cosim.studies.size import size
+from cosim.studies.sizing.study import size
 
 from plants import load, turbine
 

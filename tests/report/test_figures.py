@@ -9,9 +9,10 @@ import pytest
 from scipy import stats
 
 import cosim
+from cosim.report import page, style, time_axes
 from cosim.report.outline import Outline, Piece
-from cosim.report.pages import clock, page, sankey, spells, style
 from cosim.roles import Demand, Source
+from cosim.studies.run import downtime, sankey
 
 from plants import RULES, RandomPlant, hourly, load, scenario, simulate, turbine
 
@@ -98,8 +99,8 @@ def test_a_stores_level_is_drawn_at_the_end_of_its_step():
 
 def test_many_spells_are_joined_across_the_narrowest_gaps():
     at = np.datetime64("2025-01-01T00", "h")
-    given = [spells.Spell(at + start, at + start + 1, 1, "failed") for start in (0, 2, 10, 12, 30)]
-    joined = spells._joined(given, 3)
+    given = [downtime.Downtime(at + start, at + start + 1, 1, "failed") for start in (0, 2, 10, 12, 30)]
+    joined = downtime._joined(given, 3)
     assert [(int((s.start - at).astype(int)), int((s.end - at).astype(int))) for s in joined] == [
         (0, 3),
         (10, 13),
@@ -113,13 +114,13 @@ def test_thinning_keeps_every_spike_that_stands_alone(lines):
     values = random.random((lines, 100_003))
     spikes = np.arange(2500, 100_000, 5000) + random.integers(-500, 500, (lines, 20))
     np.put_along_axis(values, spikes, np.tile([9, -9], 10), axis=1)
-    kept = clock.thin(list(values), 2000)
+    kept = time_axes.thin(list(values), 2000)
     assert len(kept) <= 2000
     assert {0, 100_002, *spikes.flat} <= set(kept)
 
 
 def test_a_thinned_plot_keeps_a_brief_shortfall_and_says_that_it_is_thinned(monkeypatch):
-    monkeypatch.setattr("cosim.report.pages.dispatch.MOST_POINTS", 50)
+    monkeypatch.setattr("cosim.studies.run.power_plots.MOST_POINTS", 50)
     demand_kw = [150 if hour == 3 else 101 if hour == 777 else 50 + hour % 7 for hour in range(1000)]
     plot = simulate({"site": load(hourly(*demand_kw)), "mgt": turbine()}, 1000)._page().plots[2]
     unserved = named(plot.figure, "Unserved")
@@ -134,7 +135,7 @@ def test_a_thinned_plot_keeps_a_brief_shortfall_and_says_that_it_is_thinned(monk
 @pytest.mark.parametrize("step_s", [3600, 900, 420])
 def test_time_is_local_and_runs_forward_when_the_clocks_go_back(step_s):
     starts = pd.date_range("2025-10-25 12:00", periods=86400 // step_s, freq=f"{step_s}s", tz="Europe/Paris")
-    edges = clock.step_edges(starts, step_s)
+    edges = time_axes.step_edges(starts, step_s)
     assert (np.diff(edges) > np.timedelta64(0)).all()
     clear = ~starts.hour.isin([1, 2, 3])
     assert (edges[:-1] == starts.tz_localize(None))[clear].all()

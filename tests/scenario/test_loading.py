@@ -5,8 +5,8 @@ import pytest
 
 import cosim
 from cosim.agents import GasTurbine, Load
-from cosim.engine.design import Design
-from cosim.scenario import limits
+from cosim.common import limits
+from cosim.plant.design import Design
 
 GOOD = """\
 time: {duration: 2h}

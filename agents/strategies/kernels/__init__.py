@@ -1,0 +1,1 @@
+"""The compiled steps that the built-in strategies are made of."""

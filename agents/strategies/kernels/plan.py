@@ -1,0 +1,160 @@
+"""The sheet on which rules plan: steady flows on the plant's own buses and lines.
+
+Each move is entered at once, so `Plant.short` always holds what each bus still lacks, and `Plant.spare` what
+it has over. Since moves are routed like real power, a rule respects line limits, losses and islands.
+"""
+
+from cosim.compiler.jit import kernel
+from cosim.physics.balance import ROUNDING
+from cosim.physics.converters import bus_kw, share
+from cosim.physics.routing import buses_of, has_links, match, members
+from cosim.physics.signals import constant
+from cosim.plant import tables as pl
+from cosim.plant.tables import CARRIERS, FUEL, NONE, UNLIMITED, Part, Plant
+
+
+@kernel
+def noise_kw(p: Plant) -> float:
+    """Less than this is no reason to start a unit."""
+    return 10.0 * p.clock[0].slack_kw
+
+
+@kernel
+def begin(p: Plant) -> None:
+    """Enter the demands, the renewables, the fuel on offer and the units that must run."""
+    for bus in range(len(p.buses)):
+        constant(p.spare[bus], 0.0)
+        constant(p.short[bus], 0.0)
+    power_kw = 0.0
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        part.floor_kw = part.plan_reverse_kw = 0.0
+        part.plan_kw = UNLIMITED if part.role <= pl.DEMAND else 0.0
+        part.plan_by_unit = part.role == pl.CONVERTER or part.role == pl.STORE
+        for carrier in range(len(CARRIERS)):
+            p.ports[index, carrier].plan_kw = 0.0
+        for row in range(part.first, part.stop):
+            p.units[row].plan_kw = 0.0
+            constant(p.flow[row], 0.0)
+            constant(p.back[row], 0.0)
+            if part.role == pl.SOURCE or part.role == pl.DEMAND:
+                power_kw += abs(p.units[row].most_kw)
+            elif part.role == pl.CONVERTER:
+                power_kw += p.units[row].least_kw
+    p.clock[0].slack_kw = ROUNDING * power_kw
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        if part.role == pl.CONVERTER:
+            run_at(p, index, 0.0, 1, True)
+        elif part.role == pl.SOURCE or part.role == pl.DEMAND or (part.role == pl.EXCHANGE and part.carrier == FUEL):
+            enter(p, part.carrier, part.bus, most_kw(p, part))
+
+
+@kernel
+def begin_rule(p: Plant) -> None:
+    """A rule plans without standby units. They are called afterwards, if load would be shed."""
+    for place in members(p, pl.ELECTRICITY, pl.MAKERS):
+        part = p.parts[p.order[place]]
+        for row in range(part.first, part.stop if part.standby else part.first):
+            unit = p.units[row]
+            unit.least_kw = unit.most_kw = unit.least_kw * unit.must_run
+    begin(p)
+
+
+@kernel
+def most_kw(p: Plant, part: Part) -> float:
+    total_kw = 0.0
+    for row in range(part.first, part.stop):
+        total_kw += p.units[row].most_kw
+    return total_kw
+
+
+@kernel
+def enter(p: Plant, carrier: int, bus: int, kw: float) -> None:
+    """Add power to a bus, and send whatever is spare to wherever it is lacking."""
+    if kw == 0.0 or (carrier == FUEL and not p.clock[0].fuel_limited):
+        return
+    net_kw = p.spare[bus, 0] - p.short[bus, 0] + kw
+    p.spare[bus, 0], p.short[bus, 0] = max(net_kw, 0.0), max(-net_kw, 0.0)
+    if has_links(p, carrier):
+        match(p, carrier, p.spare, p.short, True)
+
+
+@kernel
+def reach_kw(p: Plant, carrier: int, bus: int, lacking: bool) -> float:
+    """How much more could usefully be given at a bus if `lacking`; otherwise how much could be taken."""
+    rest = p.short if lacking else p.spare
+    kw: float = rest[bus, 0]
+    if has_links(p, carrier):
+        for other in buses_of(p, carrier):
+            p.buses[other].saved_kw = rest[other, 0]
+            constant(p.offer[other], UNLIMITED if other == bus else 0.0)
+        _keep_flows(p, carrier, True)
+        match(p, carrier, p.offer if lacking else rest, rest if lacking else p.offer, lacking)
+        kw = p.moved[bus, 0]
+        _keep_flows(p, carrier, False)
+        for other in buses_of(p, carrier):
+            rest[other, 0] = p.buses[other].saved_kw
+    return kw if kw > noise_kw(p) else 0.0
+
+
+@kernel
+def _keep_flows(p: Plant, carrier: int, saving: bool) -> None:
+    for place in members(p, carrier, pl.LINKS):
+        part = p.parts[p.order[place]]
+        for row in range(part.first, part.stop):
+            link = p.units[row]
+            if saving:
+                link.saved_kw, link.saved_back_kw = p.flow[row, 0], p.back[row, 0]
+            else:
+                p.flow[row, 0], p.back[row, 0] = link.saved_kw, link.saved_back_kw
+
+
+@kernel
+def lacking_kw(p: Plant, carrier: int) -> float:
+    total_kw = 0.0
+    for bus in buses_of(p, carrier):
+        total_kw += p.short[bus, 0]
+    return total_kw if total_kw > noise_kw(p) else 0.0
+
+
+@kernel
+def planned_kw(p: Plant, index: int, carrier: int) -> float:
+    """What a converter's planned units give to a carrier: negative for its input."""
+    part = p.parts[index]
+    total_kw = 0.0
+    for row in range(part.first, part.stop):
+        if p.units[row].plan_kw != 0.0:
+            total_kw += bus_kw(p, index, carrier, p.units[row].plan_kw)
+    return total_kw
+
+
+@kernel
+def level_kw(part: Part, direction: int) -> float:
+    return part.plan_kw if direction > 0 else part.plan_reverse_kw
+
+
+@kernel
+def run_at(p: Plant, index: int, total_kw: float, direction: int, cover: bool) -> None:
+    """Plan a converter's total, and enter what that changes on each of its buses."""
+    part = p.parts[index]
+    total_kw = share(p, part, total_kw, direction, cover)
+    enter_units(p, index)
+    if direction > 0:  # to the last digit, which the units' sum might miss
+        part.plan_kw = total_kw
+
+
+@kernel
+def enter_units(p: Plant, index: int) -> None:
+    """Enter what a converter's units have been set to."""
+    part = p.parts[index]
+    part.plan_kw = part.plan_reverse_kw = 0.0
+    for row in range(part.first, part.stop):
+        part.plan_kw += max(p.units[row].plan_kw, 0.0)
+        part.plan_reverse_kw += max(-p.units[row].plan_kw, 0.0)
+    for carrier in range(len(CARRIERS)):
+        port = p.ports[index, carrier]
+        bus = part.bus if carrier == part.carrier else port.bus
+        if bus != NONE:
+            before_kw, port.plan_kw = port.plan_kw, planned_kw(p, index, carrier)
+            enter(p, carrier, bus, port.plan_kw - before_kw)

@@ -1,0 +1,91 @@
+"""Planning electricity, which every rule does once it knows what heat and cooling ask of it."""
+
+from typing import NamedTuple
+
+from cosim.compiler.jit import kernel
+from cosim.physics.routing import members
+from cosim.plant import tables as pl
+from cosim.plant.tables import ELECTRICITY, Plant
+
+from . import moves as moves
+from .moves import GENERATOR, move_stores
+from .plan import most_kw, reach_kw, run_at
+
+
+class Options(NamedTuple):
+    """What the rules' keys come to."""
+
+    reserve_soc: float
+    tank_reserve_soc: float
+    electric_cooling_share: float = -1.0  # negative: absorb the recovered heat, and make the rest electrically
+    target_soc: float = 0.0  # above 0 for cycle charging
+    raise_for_heat: bool = False
+
+
+@kernel
+def plan_power(p: Plant, options: Options, grid_first: bool) -> None:
+    """Plan electricity afresh: renewables, stores, then generators (from their floors) and the grid."""
+    for place in members(p, ELECTRICITY, pl.SELLERS):
+        moves.trade(p, p.parts[p.order[place]], 0.0)
+    for place in members(p, ELECTRICITY, pl.MAKERS):
+        if p.parts[p.order[place]].plan_kw != p.parts[p.order[place]].floor_kw:
+            run_at(p, p.order[place], p.parts[p.order[place]].floor_kw, 1, True)
+    for aim in (moves.UP_TO_IDLE, moves.DOWN_TO_IDLE):
+        move_stores(p, ELECTRICITY, aim, 0.0, True)
+    moves.draw_to_reserve(p, ELECTRICITY, options.reserve_soc)
+    if grid_first:
+        moves.buy(p, ELECTRICITY)
+    for place in members(p, ELECTRICITY, pl.MAKERS):
+        index = p.order[place]
+        moves.raise_one(p, index, ELECTRICITY, not _has_grid(p, p.ports[index, ELECTRICITY].bus), False)
+    moves.buy(p, ELECTRICITY)
+    moves.raise_all(p, ELECTRICITY, GENERATOR, True)
+    moves.discharge(p, ELECTRICITY)
+    moves.buy_less(p, ELECTRICITY)
+    moves.trim(p, ELECTRICITY, GENERATOR)
+    if options.target_soc > 0.0:
+        _charge_from_generators(p, options.target_soc)
+    moves.use_up(p, ELECTRICITY)
+
+
+@kernel
+def _has_grid(p: Plant, bus: int) -> bool:
+    found = False
+    for place in members(p, ELECTRICITY, pl.SELLERS):
+        part = p.parts[p.order[place]]
+        found = found or (p.buses[part.bus].island == p.buses[bus].island and most_kw(p, part) > 0.0)
+    return found
+
+
+@kernel
+def _below(p: Plant, bus: int, target_soc: float) -> bool:
+    """Whether the working stores that a bus reaches are short of the target."""
+    missing_kwh = 0.0
+    for place in members(p, ELECTRICITY, pl.STORES):
+        part = p.parts[p.order[place]]
+        goal_kwh = min(target_soc * part.capacity_kwh, part.max_kwh) * (1.0 - 1e-6)
+        for row in range(part.first, part.stop):
+            if p.buses[part.bus].island == p.buses[bus].island and p.units[row].available > 0.0:
+                missing_kwh += goal_kwh - p.units[row].expected_kwh
+    return missing_kwh > 0.0
+
+
+@kernel
+def _charge_from_generators(p: Plant, target_soc: float) -> None:
+    """Run the units that must run, or are still charging, as high as load and stores can take."""
+    move_stores(p, ELECTRICITY, moves.DOWN_TO_LEAST, 0.0, True)
+    bus, charging = pl.NONE, False
+    for place in members(p, ELECTRICITY, pl.MAKERS):
+        index = p.order[place]
+        part = p.parts[index]
+        if p.ports[index, ELECTRICITY].bus != bus:
+            bus = p.ports[index, ELECTRICITY].bus
+            charging = _below(p, bus, target_soc)
+        running_kw = 0.0
+        for row in range(part.first, part.stop):
+            unit = p.units[row]
+            running_kw += unit.most_kw if unit.plan_kw > 0.0 or (charging and unit.on) else 0.0
+        if running_kw > part.plan_kw and reach_kw(p, ELECTRICITY, bus, True) > 0.0:
+            moves.raise_one(p, index, ELECTRICITY, False, False)
+            run_at(p, index, min(part.plan_kw, running_kw), 1, True)
+    moves.discharge(p, ELECTRICITY)

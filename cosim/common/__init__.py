@@ -1,0 +1,1 @@
+"""What every layer needs: carriers, the timeline, limits, and the base class of checked keys."""

@@ -1,0 +1,11 @@
+"""The carriers, and the numbers that every layer shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+CARRIERS = ("fuel", "electricity", "heat", "cooling")  # in the order in which they are balanced
+UNLIMITED = 1e15  # kW; finite, so that shares of it can be taken
+PERIODS = 6  # of a month, each with a demand charge on its own peak

@@ -1,0 +1,1 @@
+"""The variables and constraints that each role adds to the MILP."""

@@ -1,0 +1,287 @@
+"""What an exchange's bill holds beside the price of each step. It goes on from the month so far."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.dispatch.builder import ModelBuilder, Plan
+from cosim.dispatch.programme import Term
+from cosim.plant import tables as pl
+from cosim.plant.tables import Floats, Ints
+
+_REBATE = 1 - 1e-4  # of the charge for a peak that is to come anyway; the rest keeps it from coming for no gain
+
+
+class _Spell(NamedTuple):
+    """A time within one month in which the same charges hold. A curve with no points is no charge."""
+
+    begin_s: float
+    end_s: float
+    tiers: Floats
+    meters: dict[int, Floats]  # the bill for each peak: a period's, or the month's under `NONE`
+    fixed_per_h: float = 0.0
+    least_per_h: float = 0.0
+    year_least_per_h: float = 0.0
+
+
+class RestOfMonth(NamedTuple):
+    """What a plan for whole months expects of one tie."""
+
+    peaks_kw: dict[tuple[int, int], float]  # by month and meter
+    edges_s: Floats
+    bought_kwh: Floats  # by each edge
+    is_draft: bool = False  # of a month's plan itself, which takes from it when each tier is reached
+
+    def between_kwh(self, begin_s: float, end_s: float) -> float:
+        return float(np.diff(np.interp([begin_s, end_s], self.edges_s, self.bought_kwh))[0])
+
+
+def has_monthly_terms(plant: pl.Plant, index: int) -> bool:
+    """Whether what a tie's kWh costs depends on the rest of the month: by a demand charge or tiers."""
+    part = plant.parts[index]
+    tariff_periods = np.asarray(plant.tariff_periods)[part.tariff_first : part.tariff_stop]
+    demand = (tariff_periods["period_stop"] > tariff_periods["period_first"]) | (
+        tariff_periods["month_stop"] > tariff_periods["month_first"]
+    )
+    tiers = tariff_periods["tier_stop"] - tariff_periods["tier_first"] > 2
+    return bool(part.demand_charge_per_kw or part.curve_stop - part.curve_first > 2 or (demand | tiers).any())
+
+
+def _price_at(curve: Floats, amounts: Floats) -> Floats:
+    """A curve's slope. Its last piece goes on for ever."""
+    slopes = np.diff(curve[:, 1]) / np.diff(curve[:, 0]) if len(curve) else np.zeros(1)
+    return np.asarray(slopes[np.searchsorted(curve[1:-1, 0], amounts, "right")])
+
+
+def _cost_at(curve: Floats, amounts: Floats) -> Floats:
+    if not len(curve):
+        return np.zeros(len(amounts))
+    beyond = _price_at(curve, amounts) * np.maximum(amounts - curve[-1, 0], 0)
+    return np.asarray(np.interp(amounts, curve[:, 0], curve[:, 1]) + beyond)
+
+
+def _stretches(tariff_periods: Iterable[_Spell]) -> list[list[_Spell]]:
+    """The runs of spells that have the same tiers."""
+    return [list(same) for _, same in itertools.groupby(tariff_periods, lambda spell: spell.tiers.tobytes())]
+
+
+def _tangent(curve: Floats, kwh: float) -> Floats:
+    """A straight curve with the slope that another has at an amount."""
+    return np.array([[0, 0], [1, _price_at(curve, np.array([kwh]))[0]]])
+
+
+class Bill:
+    """Tiers, demand charges, and fixed and minimum charges on the columns `out`, of imports, and `back`."""
+
+    def __init__(
+        self, builder: ModelBuilder, index: int, out: Ints, back: Ints, out_kw: Floats, rest: RestOfMonth | None = None
+    ) -> None:
+        self.builder, self.index, self.part = builder, index, builder.plant.parts[index]
+        self.out, self.back, self.out_kw, self.rest = out, back, out_kw, rest
+        self._peaks: dict[tuple[int, int], tuple[float, Ints]] = {}  # by month and meter: the peak so far, and its rise
+        self._tiered: list[tuple[list[_Spell], float, float, Ints]] = []  # a month, its energy, scale and last interval
+        self._lumps: list[tuple[Ints, Term]] = []  # costs that belong to no one of their intervals
+        part = self.part
+        if part.curve_stop > part.curve_first or part.demand_charge_per_kw or part.tariff_stop:
+            months_s, edges_s = builder.plant.months, builder.window.edges_s
+            months = range(np.searchsorted(months_s, edges_s[0], "right") - 1, np.searchsorted(months_s, edges_s[-1]))
+            for _, year in itertools.groupby(months, lambda month: month // 12):
+                self._add_year(list(year))
+
+    def _add_year(self, months: list[int]) -> None:
+        """`owed` is what a minimum charge exceeds the bill by, but for the costs that the plan decides."""
+        now, year_costs, year_owed, year = self.builder.plant.clock[0].month, list[Term](), 0.0, list[_Spell]()
+        for month in months:
+            tariff_periods = list(self._tariff_periods(month, *self.builder.window.edges_s[[0, -1]]))
+            first, hours = tariff_periods[0], self._hours(tariff_periods[0], tariff_periods[-1])
+            self.builder.fixed_costs += first.fixed_per_h * hours
+            costs = [
+                *self._add_tiers(tariff_periods, month, month == now),
+                *self._add_peaks(tariff_periods, month, month == now),
+            ]
+            costs += self._priced(hours) if first.least_per_h or first.year_least_per_h else []
+            if first.least_per_h:
+                before = self.part.month_owed * (month == now)
+                costs.append(
+                    self._top_up(tariff_periods, costs, before, (first.least_per_h - first.fixed_per_h) * hours.sum())
+                )
+                year_owed += max(before, 0)
+            year_owed += (first.year_least_per_h - first.fixed_per_h) * hours.sum()
+            year_costs += costs
+            year += tariff_periods
+        if year[0].year_least_per_h:
+            self._top_up(year, year_costs, self.part.year_owed * (months[0] // 12 == now // 12), year_owed)
+
+    def _tariff_periods(self, month: int, from_s: float, to_s: float) -> Iterator[_Spell]:
+        """Those of a month, as far as they lie between two instants."""
+        plant, part = self.builder.plant, self.part
+        begin_s, end_s = max(plant.months[month], from_s), min(plant.months[month + 1], to_s)
+        if not part.tariff_stop:
+            meters = {pl.NONE: np.array([[0, 0], [1, part.demand_charge_per_kw]])} if part.demand_charge_per_kw else {}
+            yield _Spell(begin_s, end_s, plant.curves[part.curve_first : part.curve_stop], meters)
+            return
+        ends_s = pl.field(plant.tariff_periods, "end_s")[part.tariff_first : part.tariff_stop]
+        first, last = np.searchsorted(ends_s, begin_s, "right"), np.searchsorted(ends_s, end_s)
+        for row in np.asarray(plant.tariff_periods)[part.tariff_first :][first : last + 1]:
+            bills = {
+                int(row["period"]): (row["period_first"], row["period_stop"]),
+                pl.NONE: (row["month_first"], row["month_stop"]),
+            }
+            meters = {meter: plant.curves[a:b] for meter, (a, b) in bills.items() if b > a}
+            tiers, stop_s = plant.curves[row["tier_first"] : row["tier_stop"]], min(row["end_s"], end_s)
+            yield _Spell(
+                begin_s, stop_s, tiers, meters, row["fixed_per_h"], row["least_per_h"], row["year_least_per_h"]
+            )
+            begin_s = stop_s
+
+    def _hours(self, first: _Spell, last: _Spell | None = None) -> Floats:
+        """How much of each interval lies in a spell, or in those from one to another."""
+        return np.diff(self.builder.window.edges_s.clip(first.begin_s, (last or first).end_s)) / 3600
+
+    def _priced(self, hours: Floats) -> list[Term]:
+        """What the energy in so much of each interval costs at that interval's price."""
+        window, index = self.builder.window, self.index
+        buy = window.inputs[:, index, pl.BUY] * window.scales[:, index]
+        sell = window.inputs[:, index, pl.SELL] * window.sell_scales[:, index]
+        return [(self.out, buy * hours), (self.back, -sell * hours)]
+
+    def _charge(self, amount: Ints, most: float, start: float, curve: Floats, less: Floats, scale: float = 1) -> Term:
+        """The cost of going `amount` further from `start` along one curve, less the same along another."""
+        programme = self.builder.programme
+        bends = np.union1d(curve[:-1, 0], less[:-1, 0])
+        ends = np.concatenate([[start], bends[(bends > start + 1e-9) & (bends < start + most - 1e-9)], [start + most]])
+        sizes, middles = np.diff(ends), (ends[:-1] + ends[1:]) / 2
+        prices = scale * (_price_at(curve, middles) - _price_at(less, middles))
+        blocks = amount if len(prices) == 1 else programme.columns(sizes, count=len(prices))
+        if len(prices) > 1:
+            programme.rows([(amount, 1.0), (blocks, -1.0)], 0, 0, count=1)
+        if (np.diff(prices) < -1e-12).any():  # a cheaper block must wait for those before it
+            filled = programme.columns(1.0, whole=True, count=len(prices) - 1)
+            programme.rows([(blocks[:-1], 1), (filled, -sizes[:-1])], low=0, count=len(filled))
+            programme.rows([(blocks[1:], 1), (filled, -sizes[1:])], high=0, count=len(filled))
+        return blocks, prices
+
+    def _add_tiers(self, tariff_periods: list[_Spell], number: int, begun: bool) -> Iterator[Term]:
+        """Each stretch costs its curve at the month's energy by its end, less that by its beginning."""
+        start_kwh, most_kwh, before = self.part.month_kwh * begun, 0.0, list[Term]()
+        later = self._later_tiers(number, tariff_periods[0].begin_s, start_kwh)
+        if not (len(later) or any(len(spell.tiers) for spell in tariff_periods)):
+            return
+        stretches = _stretches(tariff_periods)
+        month = np.flatnonzero(self._hours(tariff_periods[0], tariff_periods[-1]))
+        scale, last = float(self.builder.window.scales[month, self.index].min()), month[-1:]
+        self._tiered.append((tariff_periods, start_kwh, scale, last))
+        for stretch, after in itertools.zip_longest(stretches, stretches[1:]):
+            hours = self._hours(stretch[0], stretch[-1])
+            within, most_kwh = np.flatnonzero(hours), most_kwh + float(self.out_kw @ hours)
+            so_far = self.builder.programme.columns(most_kwh, count=1)
+            self.builder.programme.rows([*before, (self.out[within], hours[within]), (so_far, -1.0)], 0, 0, count=1)
+            before, curve = [(so_far, 1.0)], stretch[0].tiers
+            less = after[0].tiers if after else curve[:0]
+            if after and self.rest and self.rest.is_draft:  # or each change of period in a month would take a binary
+                reached_kwh = start_kwh + self.rest.between_kwh(tariff_periods[0].begin_s, stretch[-1].end_s)
+                curve, less = _tangent(curve, reached_kwh), _tangent(less, reached_kwh)
+            cost = self._charge(so_far, most_kwh, start_kwh, curve, less, scale)
+            self.builder.costs.append(cost)
+            self._lumps.append((last, cost))
+            yield cost
+        if len(later):
+            self.builder.later_costs.append(self._charge(so_far, most_kwh, start_kwh, later, later[:0], scale))
+
+    def _later_tiers(self, month: int, begin_s: float, start_kwh: float) -> Floats:
+        """What the month's energy after the window will cost, as a curve against that up to the window's end.
+
+        Where the tiers change with the time of day, it is the tangent at what the month's plan expects.
+        """
+        rest, from_s = self.rest, self.builder.window.edges_s[-1]
+        if rest is None or from_s >= min(rest.edges_s[-1], self.builder.plant.months[month + 1]):
+            return np.zeros((0, 2))
+        later = [  # each stretch's tiers, and the energy after the window by its beginning and its end
+            (own[0].tiers, rest.between_kwh(from_s, own[0].begin_s), rest.between_kwh(from_s, own[-1].end_s))
+            for own in _stretches(self._tariff_periods(month, from_s, rest.edges_s[-1]))
+        ]
+        if all(len(tiers) <= 2 for tiers, _, _ in later):
+            return np.zeros((0, 2))
+        if len(later) > 1:
+            kwh = start_kwh + rest.between_kwh(begin_s, from_s)
+            slopes = [np.diff(_price_at(tiers, kwh + np.array(ends)))[0] for tiers, *ends in later]
+            return np.array([[0, 0], [1, sum(slopes)]])
+        tiers, _, later_kwh = later[0]
+        amounts = np.unique(np.concatenate([tiers[:, 0], tiers[:, 0] - later_kwh]).clip(0).round(6))
+        return np.column_stack([amounts, _cost_at(tiers, amounts + later_kwh) - _cost_at(tiers, amounts)])
+
+    def _add_peaks(self, tariff_periods: list[_Spell], month: int, begun: bool) -> Iterator[Term]:
+        for meter, curve in {meter: curve for spell in tariff_periods for meter, curve in spell.meters.items()}.items():
+            own = [spell for spell in tariff_periods if meter in spell.meters]
+            own = [own[0]._replace(end_s=own[-1].end_s)] if meter == pl.NONE else own
+            peak_kw = (self.part.month_peak_kw if meter == pl.NONE else self.part.period_peaks_kw[meter]) * begun
+            rise = self.builder.programme.columns(self.out_kw.max(), count=1)
+            within = [
+                self._limit_peak(spell, float(self.builder.plant.months[month]), rise, peak_kw, begun) for spell in own
+            ]
+            cost = self._charge(rise, float(self.out_kw.max()), peak_kw, curve, curve[:0])
+            self.builder.costs.append(cost)
+            self._lumps.append((np.concatenate(within), cost))
+            self._peaks[month, meter] = peak_kw, rise
+            if self.rest and (coming_kw := self.rest.peaks_kw.get((month, meter), 0.0)) > peak_kw:
+                kw = np.array([*curve[curve[:, 0] < coming_kw, 0], coming_kw, coming_kw + 1])
+                rebate = np.c_[kw, -_REBATE * _cost_at(curve, kw.clip(max=coming_kw))]
+                self.builder.later_costs.append(
+                    self._charge(rise, float(self.out_kw.max()), peak_kw, rebate, curve[:0])
+                )
+            yield cost
+
+    def _limit_peak(self, spell: _Spell, month_s: float, rise: Ints, peak_kw: float, begun: bool) -> Ints:
+        """Hold imports in a spell to the peak so far and its `rise`. Returns the spell's intervals."""
+        programme, part, edges_s = self.builder.programme, self.part, self.builder.window.edges_s
+        within, span_s = np.flatnonzero(self._hours(spell)), part.demand_window_s
+        if not span_s:
+            programme.rows([(self.out[within], 1), (rise, -1)], high=peak_kw, count=len(within))
+            return within
+        # The meter's windows that an edge touches, and one more on each side, stand for all.
+        edges_s = edges_s[within[0] : within[-1] + 2].clip(spell.begin_s, spell.end_s) - month_s
+        meters = np.unique((edges_s // span_s)[:, np.newaxis] + [-1, 0, 1])
+        meters = meters[((meters + 1) * span_s > edges_s[0]) & (meters * span_s < edges_s[-1])]
+        so_far_kw = (meters == part.window) * begun * part.window_kwh * 3600 / span_s
+        rows = programme.rows([(rise, -1)], high=np.maximum(peak_kw - so_far_kw, 0), count=len(meters))
+        cuts_s = np.union1d(edges_s, (np.union1d(meters, meters + 1) * span_s).clip(edges_s[0], edges_s[-1]))
+        counted = np.isin(cuts_s[:-1] // span_s, meters)
+        row = np.searchsorted(meters, cuts_s[:-1][counted] // span_s)
+        interval = within[np.searchsorted(edges_s, cuts_s[:-1][counted], "right") - 1]
+        programme.add(rows[row], [(self.out[interval], np.diff(cuts_s)[counted] / span_s)])
+        return within
+
+    def _top_up(self, tariff_periods: list[_Spell], paid: list[Term], owed_before: float, owed_more: float) -> Term:
+        """What brings the bill up to its minimum, in place of what has been booked for that so far."""
+        top_up, within = (
+            self.builder.programme.columns(pl.UNLIMITED, count=1),
+            np.flatnonzero(self._hours(tariff_periods[0], tariff_periods[-1])),
+        )
+        self.builder.programme.rows([(top_up, 1.0), *paid], low=owed_before + owed_more, count=1)
+        self.builder.costs.append((top_up, 1.0))
+        self.builder.fixed_costs[within[-1]] -= max(owed_before, 0)
+        self._lumps.append((within[-1:], (top_up, 1.0)))
+        return top_up, 1.0
+
+    def rest_of_month(self, x: Floats) -> RestOfMonth:
+        peaks_kw = {key: so_far_kw + float(x[rise][0]) for key, (so_far_kw, rise) in self._peaks.items()}
+        for key, kw in self.rest.peaks_kw.items() if self.rest else ():
+            peaks_kw[key] = max(kw, peaks_kw.get(key, 0.0))
+        return RestOfMonth(
+            peaks_kw, self.builder.window.edges_s, np.append(0, np.cumsum(x[self.out] * self.builder.hours))
+        )
+
+    def write(self, plan: Plan, x: Floats) -> None:
+        """Put the costs into the intervals in which they arise."""
+        kw = x[self.out]
+        for tariff_periods, month_kwh, scale, last in self._tiered:  # moved out of their lump
+            for spell in tariff_periods:
+                so_far_kwh = month_kwh + np.append(0, np.cumsum(kw * self._hours(spell)))
+                costs = scale * np.diff(_cost_at(spell.tiers, so_far_kwh))
+                plan.costs += costs
+                plan.costs[last] -= costs.sum()
+                month_kwh = so_far_kwh[-1]
+        for within, (columns, prices) in self._lumps:
+            plan.costs[within[np.argmax(kw[within])]] += float(np.multiply(x[columns], prices).sum())

@@ -1,1 +1,0 @@
-"""The physics of the roles, as functions over the plant's tables that numba can compile."""

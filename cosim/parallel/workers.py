@@ -1,0 +1,158 @@
+"""Where a study's work runs: in this process, on local cores, or on a Dask cluster."""
+
+import functools
+import hashlib
+import itertools
+import os
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from cosim.common.version import __version__
+from cosim.errors import InputError
+from cosim.plant.loading import load
+from cosim.scenario.model import Scenario
+from cosim.scenario.saving import scenario_files, write_files
+
+from .processes import Processes, Task
+
+Arguments = tuple[Any, ...]
+
+
+class ScenarioBundle:
+    """A scenario with every file that it names, for a worker that shares no disk."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._files, self._version = scenario_files(scenario, with_versions=False), __version__
+        digests = [(name, hashlib.sha256(data).digest()) for name, data in self._files.items()]
+        self.digest = hashlib.sha256(repr(digests).encode()).hexdigest()
+        self._scenario: Scenario | None = scenario
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_files": self._files, "_version": self._version, "digest": self.digest, "_scenario": None}
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ScenarioBundle) and other.digest == self.digest
+
+    def scenario(self) -> Scenario:
+        if self._version != __version__:
+            raise InputError(f"a worker has cosim {__version__}, but this is {self._version}; install the same on all")
+        if self._scenario is None:
+            self._folder = tempfile.TemporaryDirectory(prefix="cosim-")  # gone with the parcel
+            write_files(Path(self._folder.name), self._files)
+            self._scenario = load(Path(self._folder.name) / "scenario.yaml")
+        return self._scenario
+
+
+class _Work:
+    """`make(scenario, *options).run(*task)`. Each process makes its tool once."""
+
+    def __init__(self, bundle: ScenarioBundle, make: Callable[..., Any], options: Arguments) -> None:
+        self.recipe = bundle, make, options
+        self._tool: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Work, self.recipe
+
+    def __call__(self, *task: Any) -> Any:
+        bundle, make, options = self.recipe
+        self._tool = self._tool or make(bundle.scenario(), *options)
+        return self._tool.run(*task)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class WorkerPool(ExitStack):
+    """Workers that do `make(scenario, *options).run(*task)` for each task, for as long as this is open."""
+
+    def __init__(
+        self,
+        bundle: ScenarioBundle,
+        make: Callable[..., Any],
+        options: Arguments,
+        workers: int | None,
+        scheduler: str | None,
+    ) -> None:
+        super().__init__()
+        if workers is not None and (workers < 1 or scheduler):
+            raise InputError("workers must be at least 1, and is not for a scheduler, whose cluster has its own")
+        self._work, self._workers, self._scheduler = _Work(bundle, make, options), workers or cores(), scheduler
+        self._others: Processes | _Cluster | None = None
+
+    def __enter__(self) -> Self:
+        if self._scheduler:
+            self._others = _Cluster(self._work, self._scheduler)
+            self.callback(self._others.close)
+        return self
+
+    def as_finished(self, tasks: Iterable[Arguments]) -> Iterator[tuple[int, Any]]:
+        """Each task's number and result. Read them all before asking for more."""
+        numbered = enumerate(tasks)
+        while self._others is None:  # the first is done here, so that workers find the code compiled
+            if (task := next(numbered, None)) is None:
+                return
+            result = self._work(*task[1])
+            if self._workers > 1:
+                self._others = Processes(self._work, self._workers)
+                self.callback(self._others.close)
+            yield task[0], result
+        yield from self._others.results(numbered)
+
+    def in_order(self, tasks: Iterable[Arguments]) -> Iterator[Any]:
+        early, due = dict[int, Any](), 0
+        for number, result in self.as_finished(tasks):
+            early[number] = result
+            while due in early:
+                yield early.pop(due)
+                due += 1
+
+
+class _Cluster:
+    def __init__(self, work: _Work, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError('--scheduler needs Dask: in the cosim folder, pip install ".[dask]"') from None
+        try:
+            self._client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        # As a task, which the scheduler can redo if its worker dies.
+        self._sent = self._client.submit(_same, work, pure=False)
+
+    def results(self, tasks: Iterator[Task]) -> Iterator[tuple[int, Any]]:
+        from distributed import as_completed
+
+        def submit(most: int) -> list[Any]:
+            chosen = itertools.islice(tasks, most)
+            return [self._client.submit(_on_cluster, self._sent, task, pure=False) for task in chosen]
+
+        running = as_completed(submit(3 * max(sum(self._client.nthreads().values()), 1)), loop=self._client.loop)
+        for future in running:
+            running.update(submit(1))
+            yield future.result()
+
+    def close(self) -> None:
+        self._client.close()
+
+
+def _same(work: _Work) -> _Work:
+    return work
+
+
+@functools.lru_cache(maxsize=cores())
+def _own_work(recipe: tuple[Any, ...], thread: int) -> _Work:
+    """A cluster's worker may run several threads, which cannot share a tool."""
+    return _Work(*recipe)
+
+
+def _on_cluster(work: _Work, task: Task) -> tuple[int, Any]:
+    return task[0], _own_work(work.recipe, threading.get_ident())(*task[1])

@@ -1,0 +1,246 @@
+"""The physical balance: who takes up what the set-points leave over, carrier by carrier.
+
+It leaves a signal for every unit in `Plant.flow` and `Plant.back`, what is dumped in `Plant.spare`, and in
+`Clock.span_h` how long all of these hold.
+"""
+
+from cosim.compiler.jit import kernel
+from cosim.plant.tables import (
+    BUYERS,
+    CARRIERS,
+    CONSUMERS,
+    CONVERTER,
+    DEMAND,
+    LEVEL,
+    LINK,
+    MAKERS,
+    NONE,
+    SELLERS,
+    SOURCE,
+    SOURCES,
+    STORE,
+    STORES,
+    UNLIMITED,
+    Floats,
+    Plant,
+    Unit,
+)
+
+from . import converters, stores
+from .routing import buses_of, has_links, match, members
+from .signals import add, assign, constant, exceeds, is_nil, size
+
+ROUNDING = 1e-13  # of all the power in the plant
+
+# Ways for a unit to move. None passes through zero, so no store or tie flows both ways in one segment.
+TAKE_LESS, LET_LOSE, GIVE_MORE, GIVE_LESS, MAKE_UP_LOSS, TAKE_MORE = range(6)
+
+_TURNS = (
+    (SOURCES, GIVE_MORE),
+    (BUYERS, TAKE_LESS),
+    (SELLERS, GIVE_MORE),
+    (STORES, TAKE_LESS),
+    (STORES, LET_LOSE),
+    (STORES, GIVE_MORE),
+    (CONSUMERS, LET_LOSE),  # buildings that are winning back their temperature, or running ahead
+    (CONSUMERS, TAKE_LESS),
+    (STORES, GIVE_LESS),
+    (STORES, MAKE_UP_LOSS),
+    (STORES, TAKE_MORE),
+    (SELLERS, GIVE_LESS),
+    (BUYERS, TAKE_MORE),
+    (SOURCES, GIVE_LESS),
+)
+_UPWARD_TURNS = 8
+
+
+@kernel
+def balance(p: Plant) -> None:
+    _follow_set_points(p)
+    for carrier in range(len(CARRIERS)):
+        if len(buses_of(p, carrier)) > 0:
+            _add_converter_outputs(p, carrier)
+            _settle(p, carrier)
+
+
+@kernel
+def find_limits(p: Plant, index: int, unit: Unit) -> None:
+    """The range of power that a unit other than a converter or link can give to its bus."""
+    part = p.parts[index]
+    if part.role == STORE:
+        stores.find_limits(part, unit)
+    elif part.role == SOURCE:
+        unit.low_kw, unit.high_kw = 0.0, p.inputs[index, LEVEL] * unit.available
+    elif part.room != NONE:
+        unit.low_kw = unit.high_kw = -part.drawn_kw
+        unit.hold_kw = max(part.drawn_kw - part.needed_kw, 0.0)
+    elif part.role == DEMAND:
+        unit.low_kw = unit.high_kw = -p.inputs[index, LEVEL] * part.scale * unit.available
+    else:
+        unit.low_kw, unit.high_kw = -part.intake_kw * unit.available, part.max_kw * unit.available
+
+
+@kernel
+def _follow_set_points(p: Plant) -> None:
+    """Put every unit where it is told to be, and each bus's net power in `spare`."""
+    for bus in range(len(p.buses)):
+        constant(p.spare[bus], 0.0)
+    power_kw = 0.0
+    for index in range(len(p.parts)):
+        part = p.parts[index]
+        if part.role != CONVERTER and part.role != LINK:
+            _clip_set_points(p, index)
+        for row in range(part.first, part.stop):
+            if part.role == CONVERTER:
+                converters.begin_segment(p, part, row)
+                if part.bus != NONE:
+                    add(p.spare[part.bus], p.back[row], -1.0)
+                power_kw += abs(p.units[row].heat_gap_kw)
+            elif part.role == LINK:
+                constant(p.flow[row], 0.0)
+                constant(p.back[row], 0.0)
+            else:
+                constant(p.flow[row], p.units[row].base_kw)
+                p.spare[part.bus, 0] += p.units[row].base_kw
+            power_kw += size(p.flow[row]) + size(p.back[row])
+    p.clock[0].slack_kw = ROUNDING * power_kw
+
+
+@kernel
+def _clip_set_points(p: Plant, index: int) -> None:
+    """Share a device's total among its units in proportion to what each can do at this instant."""
+    part = p.parts[index]
+    high_kw = hold_kw = rest_kw = 0.0
+    for row in range(part.first, part.stop):
+        unit = p.units[row]
+        find_limits(p, index, unit)
+        high_kw += unit.high_kw
+        hold_kw += unit.hold_kw
+        rest_kw -= unit.low_kw + unit.hold_kw
+    if part.role == DEMAND:
+        served = 1.0
+        if part.asked_kw < UNLIMITED and rest_kw > 0.0 and part.room == NONE:
+            served = min(max(part.asked_kw / rest_kw, 0.0), 1.0 + part.tolerance)
+        part.accepted = 1.0 if part.sheds or part.cut_off else max(served, 1.0 - part.tolerance)
+        for row in range(part.first, part.stop):
+            p.units[row].base_kw = 0.0 if part.cut_off else served * p.units[row].low_kw
+        return
+    for row in range(part.first, part.stop):
+        unit = p.units[row]
+        if part.by_unit:
+            kw = unit.target_kw
+        elif part.asked_kw >= 0.0:
+            kw = part.asked_kw * (unit.high_kw / high_kw) if high_kw > 0.0 else 0.0
+        elif -part.asked_kw <= hold_kw:
+            kw = part.asked_kw * (unit.hold_kw / hold_kw)
+        else:
+            weight = -(unit.low_kw + unit.hold_kw) / rest_kw if rest_kw > 0.0 else 0.0
+            kw = (part.asked_kw + hold_kw) * weight - unit.hold_kw
+        unit.base_kw = min(max(kw, unit.low_kw), unit.high_kw)
+
+
+@kernel
+def _add_converter_outputs(p: Plant, carrier: int) -> None:
+    for place in members(p, carrier, MAKERS):
+        index = p.order[place]
+        net, shift = p.spare[p.ports[index, carrier].bus], p.ports[index, carrier].shift
+        for row in range(p.parts[index].first, p.parts[index].stop):
+            gain, per_input = converters.port_gains(p, index, carrier, p.units[row].direction)
+            add(net, p.flow[row + shift], gain)
+            add(net, p.back[row + shift], per_input)
+
+
+@kernel
+def _settle(p: Plant, carrier: int) -> None:
+    for bus in buses_of(p, carrier):
+        constant(p.short[bus], 0.0)
+        if is_nil(p, p.spare[bus]):
+            constant(p.spare[bus], 0.0)
+        elif not exceeds(p, p.spare[bus], 0.0):
+            assign(p.short[bus], p.spare[bus], -1.0)
+            constant(p.spare[bus], 0.0)
+    if has_links(p, carrier):
+        match(p, carrier, p.spare, p.short, True)
+    lacking, over = _any(p, carrier, p.short), _any(p, carrier, p.spare)
+    for turn in range(0 if lacking else _UPWARD_TURNS, len(_TURNS) if over else _UPWARD_TURNS):
+        group, way = _TURNS[turn]
+        places = members(p, carrier, group)
+        first = places.stop if group == CONSUMERS and way == LET_LOSE and not p.clock[0].has_rooms else places.start
+        while first < places.stop and _any(p, carrier, p.short if way <= GIVE_MORE else p.spare):
+            stop = first + 1
+            while stop < places.stop and p.merit[stop] == p.merit[first]:
+                stop += 1
+            if p.parts[p.order[first]].role != CONVERTER:
+                _take_up(p, carrier, first, stop, way)
+            elif way == TAKE_LESS:
+                _starve(p, carrier, first, stop)
+            first = stop
+
+
+@kernel
+def _any(p: Plant, carrier: int, signals: Floats) -> bool:
+    found = False
+    for bus in buses_of(p, carrier):
+        found = found or not is_nil(p, signals[bus])
+    return found
+
+
+@kernel
+def _room_kw(unit: Unit, way: int) -> float:
+    """How far a unit can move one way.
+
+    The charge that makes up for a store's loss is the first to be given and the last to be taken back. A full
+    store then stays exactly full beside one that is not, whatever the step.
+    """
+    giving_kw, taking_kw = max(unit.base_kw, 0.0), max(-unit.base_kw, 0.0)
+    if way == TAKE_LESS:
+        return max(taking_kw - unit.hold_kw, 0.0)
+    if way == LET_LOSE:
+        return min(taking_kw, unit.hold_kw)
+    if way == GIVE_MORE:
+        return unit.high_kw - giving_kw
+    if way == GIVE_LESS:
+        return giving_kw
+    if way == MAKE_UP_LOSS:
+        return max(unit.hold_kw - taking_kw, 0.0)
+    return -unit.low_kw - max(unit.hold_kw, taking_kw)
+
+
+@kernel
+def _take_up(p: Plant, carrier: int, first: int, stop: int, way: int) -> None:
+    """Let parts of equal merit move one way, the units on a bus in proportion to their room."""
+    for bus in buses_of(p, carrier):
+        p.buses[bus].room_kw = 0.0
+    for place in range(first, stop):
+        part = p.parts[p.order[place]]
+        for row in range(part.first, part.stop):
+            p.buses[part.bus].room_kw += _room_kw(p.units[row], way)
+    for bus in buses_of(p, carrier):
+        constant(p.offer[bus], p.buses[bus].room_kw)
+    upward = way <= GIVE_MORE
+    match(p, carrier, p.offer if upward else p.spare, p.short if upward else p.offer, upward)
+    for place in range(first, stop):
+        part = p.parts[p.order[place]]
+        if p.buses[part.bus].room_kw > 0.0:
+            for row in range(part.first, part.stop):
+                weight = _room_kw(p.units[row], way) / p.buses[part.bus].room_kw
+                add(p.flow[row], p.moved[part.bus], weight if upward else -weight)
+
+
+@kernel
+def _starve(p: Plant, carrier: int, first: int, stop: int) -> None:
+    """Take their input from converters, one unit after another from the last; those that run in reverse first."""
+    for place in range(stop - 1, first - 1, -1):
+        part = p.parts[p.order[place]]
+        units = part.stop - part.first
+        for turn in range(0 if part.reversible else units, 2 * units):
+            row = part.stop - 1 - turn % units
+            if (p.units[row].direction < 0) != (turn < units):
+                continue
+            for bus in buses_of(p, carrier):
+                constant(p.offer[bus], 0.0)
+            assign(p.offer[part.bus], p.back[row], 1.0)
+            match(p, carrier, p.offer, p.short, True)
+            if not is_nil(p, p.moved[part.bus]):
+                assign(p.back[row], p.offer[part.bus], 1.0)
+                converters.starve(p, part, row)

@@ -1,0 +1,83 @@
+"""Reading the ledger after a run, and checking that it closes."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from cosim.compiler.jit import borrow, compiled
+from cosim.errors import BalanceError
+from cosim.plant import tables as pl
+from cosim.plant.tables import CARRIERS, NONE, Floats, Plant, field
+
+from .rainflow import damage_so_far
+
+
+@compiled
+def cycle_damage(plant: Plant, row: int) -> float:
+    """The share of its cycle life that a store's unit has used."""
+    p = borrow(plant)
+    return damage_so_far(p, p.parts[p.units[row].part], p.units[row])
+
+
+class Books:
+    """Totals and step-by-step sums over rows of the ledger."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+
+    def parts(self, role: int, carrier: int | None = None) -> list[int]:
+        chosen = field(self.plant.parts, "role") == role
+        if carrier is not None:
+            chosen &= field(self.plant.parts, "carrier") == carrier
+        return [int(index) for index in np.flatnonzero(chosen)]
+
+    def carrier_row(self, carrier: int) -> list[int]:
+        return [len(self.plant.parts) + carrier]
+
+    def total(self, rows: Iterable[int], account: int) -> float:
+        return float(self.plant.totals[list(rows), account].sum()) + 0.0
+
+    def records(self, rows: Iterable[int], account: int) -> bool:
+        return bool((self.plant.columns[list(rows), account] != NONE).any())
+
+    def by_step(self, rows: Iterable[int], account: int) -> Floats:
+        total = np.zeros(len(self.plant.log))
+        for column in self.plant.columns[list(rows), account]:
+            if column != NONE:
+                total += self.plant.log[:, column]
+        return total
+
+    def operating_costs(self, reserve: float = 0.0) -> dict[str, float]:
+        parts = self.plant.parts
+        every, supplies = range(len(parts)), self.parts(pl.EXCHANGE, pl.FUEL)
+        grids = [index for index in self.parts(pl.EXCHANGE) if index not in supplies]
+
+        def priced(*pairs: tuple[int, str]) -> float:
+            return float(sum(self.plant.totals[every, account] @ field(parts, price) for account, price in pairs))
+
+        return {
+            "fuel": self.total(supplies, pl.BILL),
+            "variable_om": self.total(every, pl.OM_COST),
+            "start_stop": priced((pl.STARTS, "start_cost"), (pl.STOPS, "stop_cost")),
+            "grid": sum(self.total(grids, account) for account in (pl.BILL, pl.DEMAND_CHARGE, pl.FIXED_CHARGE)),
+            "wear": priced((pl.TAKEN, "in_wear_per_kwh"), (pl.GIVEN, "out_wear_per_kwh")),
+            "curtailment": self.total(self.parts(pl.SOURCE), pl.PENALTY_COST),
+            "reserve": reserve,
+            "unserved": self.total(self.parts(pl.DEMAND), pl.PENALTY_COST),
+            "emissions": self.total(every, pl.CO2) * float(self.plant.clock[0].co2_price_per_kg),
+        }
+
+    def balance_error_kwh(self, carrier: int) -> float:
+        """What the devices' own accounts fail to add up to. Errors in different steps do not cancel."""
+        parts, own = range(len(self.plant.parts)), self.carrier_row(carrier)
+        stepwise = np.abs(self.by_step(parts, carrier) - self.by_step(own, pl.DUMPED)).sum()
+        error_kwh = float(np.maximum(stepwise, abs(self.total(parts, carrier) - self.total(own, pl.DUMPED))))
+        demand_kwh = self.total(self.parts(pl.DEMAND, carrier), pl.POTENTIAL)
+        demand_kwh -= self.total(self.parts(pl.CONVERTER, carrier), carrier)
+        moved_kwh = np.abs(self.plant.totals[:, [*range(len(CARRIERS)), pl.POTENTIAL, pl.GIVEN]]).sum()
+        if not error_kwh <= max(pl.CLOSURE * demand_kwh, pl.CLOSURE_FLOOR * moved_kwh):
+            raise BalanceError(
+                f"the books for {CARRIERS[carrier]} miss by {error_kwh:.3g} kWh on a demand of {demand_kwh:.6g} kWh, "
+                "so the run has no result. This is a fault in cosim; please report it with the scenario"
+            )
+        return error_kwh

@@ -1,0 +1,55 @@
+"""The books: totals for every account, and a row a step for the accounts that are recorded."""
+
+import math
+
+from cosim.compiler.jit import kernel
+from cosim.plant.tables import INTERRUPTIONS, NONE, UNSERVED_H, UNSERVED_KW, Floats, Plant
+
+from .signals import crossing, interruptions_above, size
+
+
+@kernel
+def book(p: Plant, row: int, account: int, amount: float) -> None:
+    if amount == 0.0:
+        return
+    # Kahan's sum: a year of one-second steps would otherwise round away more than the books may miss by.
+    corrected = amount - p.carries[row, account]
+    total = p.totals[row, account] + corrected
+    p.carries[row, account] = (total - p.totals[row, account]) - corrected
+    p.totals[row, account] = total
+    if p.columns[row, account] != NONE:
+        p.log[p.clock[0].step, p.columns[row, account]] += amount
+
+
+@kernel
+def book_shortfall(p: Plant, row: int, shed: Floats, span_h: float) -> None:
+    """Count the hours and the interruptions in which load is missing."""
+    if size(shed) <= UNSERVED_KW:
+        p.was_short[row] = False
+        return
+    hours, interruptions, p.was_short[row] = interruptions_above(shed, p.rates, UNSERVED_KW, span_h, p.was_short[row])
+    if hours > 0.0 and row < len(p.parts) and p.parts[row].first_short_s == math.inf:
+        wait_h = crossing(shed, p.rates, -1.0, UNSERVED_KW, 1e-7 * UNSERVED_KW + 1e-14 * size(shed), 0.0, span_h)
+        p.parts[row].first_short_s = p.clock[0].now_s + 3600.0 * wait_h
+    book(p, row, UNSERVED_H, hours)
+    book(p, row, INTERRUPTIONS, float(interruptions))
+
+
+@kernel
+def note_loss(p: Plant, carrier: int, kwh: float) -> None:
+    """Note for a study when load was lost, and what was down then."""
+    if not p.clock[0].probing:
+        p.risk[p.cells[p.clock[0].step], carrier] += kwh
+        blame(p, kwh)
+
+
+@kernel
+def blame(p: Plant, kwh: float) -> None:
+    whole = True
+    for index in range(len(p.parts)):
+        down = False
+        for row in range(p.parts[index].first, p.parts[index].stop):
+            down |= p.units[row].health < 1.0
+        p.blame[index] += kwh * down
+        whole &= not down
+    p.blame[len(p.parts)] += kwh * whole

@@ -1,0 +1,1 @@
+"""One step's flow problem: the set-points that serve the most load."""

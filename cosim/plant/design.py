@@ -1,0 +1,187 @@
+"""A scenario made ready to run: its series read, its names checked, its devices turned into roles."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, timedelta
+
+from cosim.common import limits
+from cosim.common.schema import format_duration, parse_zone, shown
+from cosim.common.timeline import Timeline, in_zone
+from cosim.errors import Fault, ScenarioError
+from cosim.readers.weather import Weather, read_weather
+from cosim.scenario.device import Device
+from cosim.scenario.model import Fuel, Scenario
+from cosim.scenario.plugins import Plugin, raised
+from cosim.scenario.roles import Converter, Demand, Exchange, Link, Role, Varying
+from cosim.scenario.site import Site, Unusable
+
+from .network import Member, Network, Node
+from .script import Script, check_script
+
+
+class Design:
+    """Everything about a run that no random draw changes. Raises `ScenarioError` with all faults."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        faults: list[Fault] = []
+        weather = _weather(scenario, faults)
+        self.site = site = Site(_timeline(scenario, weather, faults), weather, faults)
+        self.timeline = site.timeline
+        self.network = Network(scenario.buses, scenario.fuels, site)
+        self.members: dict[Node, Member] = {}
+        self._check_size()
+        entries: list[tuple[Node, Device | Fuel]] = [(Node("devices", n), d) for n, d in scenario.devices.items()]
+        entries += [(Node("fuels", name), fuel) for name, fuel in scenario.fuels.items()]
+        for node, entry in entries:
+            try:
+                self.members[node] = self._member(node, entry, site.at(*node))
+            except Unusable:
+                continue
+        self.scripts: list[Script] = [
+            script
+            for n, event in enumerate(scenario.events)
+            if (script := check_script(event, scenario, self.members, site.at("events", n)))
+        ]
+        self.strategy = copy.deepcopy(scenario.strategy)
+        taking = [name for name in scenario.devices if self._takes_set_point(Node("devices", name))]
+        with suppress(Unusable), _blamed(self.strategy, site.at("strategy")):
+            self.strategy.prepare(site.at("strategy"), taking)
+        self._check_members()
+        if faults:
+            unread = {("weather",)} if scenario.weather and not weather else set()
+            raise ScenarioError([fault for fault in faults if fault.about not in unread], scenario._origin)
+        self._warn()
+
+    def _takes_set_point(self, node: Node) -> bool:
+        return node not in self.members or self.members[node].dispatched is not None
+
+    def _member(self, node: Node, entry: Device | Fuel, site: Site) -> Member:
+        if isinstance(entry, Fuel):
+            roles: Sequence[Role] = [_supply(node.name, entry, site)]
+            buses = self.network.attach(node, roles, [entry.bus] if entry.bus else [], site)
+            return Member(node, 1, entry.failure, roles, buses, 0.0, entry.co2_kg_per_kwh)
+        om = site.series("om_per_kwh", entry.om_per_kwh, "/kWh")
+        co2 = site.series("co2_kg_per_kwh", entry.co2_kg_per_kwh, "kg/kWh")
+        with _blamed(entry, site):
+            roles = entry.roles(site)
+        if not (isinstance(roles, list | tuple) and roles and all(isinstance(role, Role) for role in roles)):
+            site.refuse(None, f"before the run, {entry.type_name()} gave {shown(roles)}, not a list of roles")
+            raise Unusable
+        return Member(
+            node, entry.count, entry.failure, roles, self.network.attach(node, roles, entry.bus, site), om, co2
+        )
+
+    def _check_size(self) -> None:
+        """Refuse a run that is too large before any series is read."""
+        devices = self.scenario.devices.values()
+        if (units := sum(max(device.count, 1) for device in devices)) > limits.UNITS:
+            self.site.refuse("devices", f"has {units:,} units, above the limit of {limits.UNITS:,}")
+        elif (values := self.timeline.steps * 5 * (len(devices) + 3)) > limits.RECORDED_VALUES:
+            self.site.refuse(
+                "time",
+                f"would record about {values:,} values, above the limit of {limits.RECORDED_VALUES:,}; "
+                "use a longer step or a shorter run",
+            )
+        else:
+            return
+        raise ScenarioError(self.site.faults, self.scenario._origin)
+
+    def _check_members(self) -> None:
+        lags, failures = set(), 0.0
+        for node, member in self.members.items():
+            converters = [role for role in member.roles if isinstance(role, Converter)]
+            lags |= {role.time_constant for role in converters if role.time_constant}
+            if not member.failure:
+                continue
+            if member.failure.start_failure and not converters:
+                self.site.at(*node, "failure").refuse("start_failure", "applies only to what starts; remove it")
+            cycle_s = member.failure.mttr.total_seconds() + (member.failure.mean_up_s or 0)
+            if member.failure.mean_up_s or cycle_s < 1:
+                failures += member.count * self.timeline.end_s / cycle_s
+        if len(lags) > limits.TIME_CONSTANTS:
+            message = f"has {len(lags)} different time constants, above the limit of {limits.TIME_CONSTANTS}"
+            self.site.refuse("devices", f"{message}; round them")
+        if failures > limits.EVENTS:
+            message = f"would fail about {failures:,.0f} times, above the limit of {limits.EVENTS:,}"
+            self.site.refuse("devices", f"{message}; check the units of mttf and mttr")
+        if sum(script.occurrences for script in self.scripts) > limits.EVENTS:
+            self.site.refuse("events", f"happen more often than the limit of {limits.EVENTS:,} times; check `every`")
+
+    def _warn(self) -> None:
+        """Point out what is allowed but seldom meant."""
+        links = {node for node, member in self.members.items() if any(isinstance(r, Link) for r in member.roles)}
+        fed = {bus: bool(self.network.suppliers(bus, links)) for bus in self.network.buses}
+        whole_months = self.timeline.months_s[0] == 0 and self.timeline.months_s[-1] == self.timeline.end_s
+        tied = {r.carrier for m in self.members.values() for r in m.roles if m.count and isinstance(r, Exchange)}
+        if dropped := ", ".join(f"{key}: {soc}" for key, soc in self.scenario._dropped_reserves.items()):
+            name = self.strategy.type_name()
+            self.site.at("strategy").warn(
+                f"{name} runs without the scenario's reserve ({dropped}), so lags and outages may lose more load. "
+                f"To keep it, add `{name}: {{type: {name}, {dropped}}}` under `strategies`"
+            )
+        for node, member in self.members.items():
+            site = self.site.at(*node)
+            for role in member.roles:
+                taken = (role.fuel or role.input) if isinstance(role, Converter) else None
+                taken = role.carrier if isinstance(role, Demand) else taken
+                if taken and not fed[member.buses[taken]]:
+                    site.warn(f"nothing in the plant can supply its {taken}")
+                if isinstance(role, Demand) and not role.backed_up and role.carrier not in tied:
+                    site.warn(f"backed_up: false has no effect, since the plant has no grid tie for {role.carrier}")
+                if isinstance(role, Exchange) and role.demand_charge_per_kw and not whole_months:
+                    site.warn("the run covers part of a month, for which the demand charge is due in full")
+
+
+@contextmanager
+def _blamed(plugin: Plugin, site: Site) -> Iterator[None]:
+    """Turn whatever a plug-in raises into a fault that names it."""
+    try:
+        yield
+    except Unusable:
+        raise
+    except Exception as error:
+        site.refuse(None, f"before the run, {plugin.type_name()} {raised(error)}")
+        raise Unusable from error
+
+
+def _supply(name: str, fuel: Fuel, site: Site) -> Exchange:
+    price: Varying = 0.0
+    if fuel.price_per_kwh is not None:
+        price = site.series("price_per_kwh", fuel.price_per_kwh, "/kWh")
+    elif fuel.price_per_m3 is not None and fuel.kwh_per_m3:
+        price = site.series("price_per_m3", fuel.price_per_m3, "/m3").times(1 / fuel.kwh_per_m3)
+    return Exchange(carrier=name, import_kw=fuel.supply_kw, buy_per_kwh=price)
+
+
+def _weather(scenario: Scenario, faults: list[Fault]) -> Weather | None:
+    try:
+        return read_weather(scenario.weather) if scenario.weather else None
+    except (ValueError, OSError) as error:
+        faults.append(Fault(("weather",), str(error)))
+        return None
+
+
+def _timeline(scenario: Scenario, weather: Weather | None, faults: list[Fault]) -> Timeline:
+    time = scenario.time
+    zone = parse_zone(time.timezone) if time.timezone else weather.zone if weather else UTC
+    key = "start"
+    try:
+        start = in_zone(time.start, zone)
+        key = "end" if time.end else "duration"
+        span = in_zone(time.end, zone) - start if time.end else time.duration or timedelta(hours=8760)
+        steps, rest = divmod(span, time.step)
+        if span <= timedelta(0):
+            raise ValueError("must come after start")
+        if span > timedelta(days=366 * limits.YEARS):
+            raise ValueError(f"makes the run longer than the limit of {limits.YEARS} years")
+        if rest:
+            raise ValueError(
+                f"makes {format_duration(span)}, which is not a whole number of {format_duration(time.step)} steps"
+            )
+        if steps > limits.STEPS:
+            raise ValueError(f"makes {steps:,} steps, above the limit of {limits.STEPS:,}; use a longer step")
+    except ValueError as error:
+        raise ScenarioError([*faults, Fault(("time", key), str(error))], scenario._origin) from None
+    return Timeline(start, time.step.total_seconds(), steps, zone)

@@ -1,0 +1,335 @@
+"""The plant as tables of numbers: everything that the physics reads and writes.
+
+A device has one *part* for each of its roles, and a part has one *unit* row for each physical unit.
+Power is positive into the bus. A *signal* is a row of coefficients, one for each entry of `Plant.rates`:
+the flow `sum(signal[k] * exp(-rates[k] * t))`, with `t` in hours and `rates[0] == 0`.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol, TypeVar, cast, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.common.quantities import CARRIERS as CARRIERS
+from cosim.common.quantities import PERIODS as PERIODS
+from cosim.common.quantities import UNLIMITED as UNLIMITED
+from cosim.common.quantities import Floats as Floats
+from cosim.common.quantities import Ints as Ints
+
+UNSERVED_KW = 1e-6  # load counts as unserved while more than this is missing
+PROBE_S = 2.0**-20  # how long a plant is run to see which loads it leaves short at an instant
+
+CLOSURE = 1e-9  # of a carrier's demand: what its books may miss by
+CLOSURE_FLOOR = 1e-12  # of all the energy in the plant: the same, for a carrier with next to no demand
+
+# Carriers, in the order in which they are balanced: a converter feeds only later ones.
+FUEL, ELECTRICITY, HEAT, COOLING = range(4)
+NONE = -1
+
+# Roles. The first two run free, with the set-point UNLIMITED, unless a strategy sets them.
+SOURCE, DEMAND, CONVERTER, STORE, EXCHANGE, LINK = range(6)
+
+# Lists of parts that each carrier keeps in merit order. An exchange is both a seller and a buyer.
+SOURCES, SELLERS, BUYERS, MAKERS, STORES, CONSUMERS, LINKS = range(7)
+GROUPS = 7
+
+# Columns of `Plant.inputs`: what may change from step to step. GAIN + carrier is a converter's output.
+LEVEL, BUY, SELL, OM, PENALTY, CO2_FACTOR = range(6)
+OUTDOOR, SET_TO, AHEAD_TO, COMFORT = range(6, 10)  # a building's temperatures; COMFORT + 1 is the top of its band
+GAIN = 11
+INPUTS = GAIN + len(CARRIERS)
+
+# Accounts of the ledger. The first four are the net energy into each carrier's buses.
+ASKED, DELIVERED, POTENTIAL, MISSED, TAKEN, GIVEN, TRANSITIONAL, DUMPED = range(4, 12)
+BILL, DEMAND_CHARGE, OM_COST, PENALTY_COST, CO2 = range(12, 17)
+STARTS, STOPS, UNSERVED_H, INTERRUPTIONS, STORED, WORST, UNPRICED = range(17, 24)
+FIXED_CHARGE = 24  # with what brings a bill up to its minimum
+COLD_H, HOT_H, COLD_KH, HOT_KH = range(25, 29)  # a building's; its STORED is its temperature
+SWITCHING_FUEL, TRANSIENT_TAKEN = 29, 30  # a load's TRANSITIONAL is lost to lag, and a store's is given for it
+ACCOUNTS = 31
+
+
+class Part:
+    """What the units of one device share in one role."""
+
+    role: int
+    first: int  # its rows in `units`
+    stop: int
+    carrier: int  # of `bus`
+    bus: int  # where it connects; a converter's input, or NONE
+    far_bus: int  # a link's other end
+    supply: int  # the part that sells a converter's fuel, or NONE
+    curve_first: int  # its rows in `curves`: part-load input, cycle damage or tariff tiers
+    curve_stop: int
+    priority: float
+    tolerance: float
+    accepted: float  # the share of a demand below which load is unserved, during a segment
+    needs_grid: bool  # whether a demand is not backed up
+    cut_off: bool  # whether it is shed for that, since no working tie reaches it
+    standby: bool  # whether a converter runs only for load that would otherwise be shed
+    own_priority: bool  # whether a converter's priority was given, and not taken from its loads
+
+    max_kw: float  # rating; discharge, import or line capacity
+    min_kw: float
+    intake_kw: float  # charge or export limit
+    reversible: bool
+    term: int  # the lag's place in `rates`, or 0
+    lead_s: float
+    ramp_up_kw: float  # in one step
+    ramp_down_kw: float
+    min_up_s: float
+    min_down_s: float
+    start_cost: float
+    stop_cost: float
+    start_failure: float
+    staged: bool  # whether a start-up or shut-down takes time
+    apart: bool  # whether its heat and cooling have signals of their own, `len(units)` rows further on
+    heat_term: int  # their lag's place in `rates`
+
+    capacity_kwh: float
+    min_kwh: float
+    max_kwh: float
+    in_efficiency: float
+    out_efficiency: float  # also the share that a link delivers
+    decay_per_h: float
+    in_wear_per_kwh: float
+    out_wear_per_kwh: float
+
+    mass_kwh_per_k: float  # of a building, whose `decay_per_h` is UA over this
+    room: int  # the part that holds its temperature, or NONE
+    indoor_c: float
+    lowest_c: float  # so far
+    highest_c: float
+    habitable_min_c: float
+    habitable_max_c: float
+    first_harsh_s: float  # when it was first not habitable, since this was last made infinite
+    drawn_kw: float  # by each unit, until the next decision
+    needed_kw: float  # what it lacks of this is unserved
+
+    demand_charge_per_kw: float
+    demand_window_s: float
+    first_short_s: float  # when a demand was first not served, since this was last made infinite
+    month_kwh: float
+    month_peak_kw: float
+    window: int
+    window_kwh: float
+    tariff_first: int  # its rows in `tariff_periods`, if it has a tariff with terms
+    tariff_stop: int
+    month_owed: float  # what the minimum charge so far exceeds the bill by
+    year_owed: float
+    period_peaks_kw: Floats  # PERIODS of them
+
+    scale: float  # scripted factor on demand or on the buying price
+    sell_scale: float
+
+    plan_kw: float  # the strategy's total, while it decides
+    plan_by_unit: bool
+    plan_reverse_kw: float
+    plan_sheds: bool  # whether all that a demand's set-point leaves out is unserved, whatever its tolerance
+    floor_kw: float  # what a rule has settled on before it plans electricity
+    asked_kw: float  # the total in force
+    by_unit: bool
+    sheds: bool
+
+    start_s: float  # from cold
+    hot_start_s: float
+    hot_within_s: float
+    stop_s: float
+    start_burn_kw: float
+    hot_burn_kw: float
+    stop_burn_kw: float
+    bridged: bool  # whether its set-point is from a bridging pass; those of the first pass follow
+    first_kw: float
+    first_by_unit: bool
+    first_drawn_kw: float
+
+    noted_kw: float  # the total that the settled plant last took in
+    transient_kwh: float  # what a store has given beyond the settled plant's since then
+    most_out_kwh: float  # the most of that
+    most_out_kw: float
+    most_in_kw: float
+
+
+class TariffPeriod:
+    """A tariff's terms until `end_s`, within one month. Each pair is the rows of a bill in `curves`."""
+
+    end_s: float
+    tier_first: int  # by the month's energy
+    tier_stop: int
+    tiered: bool  # whether any terms count that energy; left at 0, it lets a plant rejoin the run without failures
+    period: int  # its place in `Part.period_peaks_kw`
+    period_first: int  # by that peak
+    period_stop: int
+    month_first: int  # by the month's peak
+    month_stop: int
+    fixed_per_h: float
+    least_per_h: float
+    year_least_per_h: float
+
+
+class Port:
+    """A converter's output on one carrier: `inputs[GAIN + carrier] * rated flow + per_input * input`."""
+
+    bus: int
+    per_input: float
+    direction: int  # +1 or -1 if it flows in that direction of a reversible converter only
+    plan_kw: float
+    shift: int  # from a unit's row to that of the signals that this output follows
+
+
+class Unit:
+    """The state of one physical unit in one role."""
+
+    part: int
+    health: float  # share of its rating that it has: 0 when down
+    available: float  # `health`, or 0 without fuel
+    output_kw: float  # rated flow at the latest instant
+    target_kw: float  # set-point in force
+    gap_kw: float  # output less set-point: the lag's state
+    heat_gap_kw: float  # the same for the output that its heat and cooling follow
+    settles_s: float
+    on: bool
+    starting: bool  # not yet on
+    switched_s: float  # while it is starting, when it will be on
+    burn_kw: float  # fuel for a start-up or shut-down
+    ramp_step: int  # the step that its set-point is for
+    ramp_from_kw: float
+    start_key: np.uint64
+    start_attempts: int
+    start_failed: bool
+
+    stored_kwh: float
+    stack: int  # its row in `reversals`
+    stack_size: int
+    damage: float  # share of its cycle life that is used up
+
+    plan_kw: float  # what a strategy may ask, and has asked
+    least_kw: float
+    most_kw: float
+    must_run: bool
+    expected_kwh: float
+    chosen: bool
+    saved_kw: float
+    saved_back_kw: float
+
+    low_kw: float  # during a segment: limits, clipped set-point, and what it takes that it can best do without
+    base_kw: float
+    high_kw: float
+    hold_kw: float
+    direction: int
+
+    cold_s: float  # from when a start is cold
+    called_s: float  # when a planner next wants it on; an instant that is past is no call
+    first_kw: float  # its set-point in the first pass
+
+    noted_kw: float  # the set-point that the settled plant last took in
+    settled_kw: float  # there: what a store gives, or a load lacks
+    settled_kwh: float
+    aside_gap_kw: float  # 0, but for the real plant's values while the settled one is in its place
+    aside_heat_gap_kw: float
+    aside_burn_kw: float
+
+
+class Bus:
+    island: int  # the lowest bus that working links join it to
+    fuelled: bool
+    room_kw: float
+    saved_kw: float
+    gain: float  # best path so far, while routing
+    via: int
+
+
+class Clock:
+    """The one row of scalars."""
+
+    now_s: float
+    step: int
+    step_s: float
+    steps: int
+    month: int
+    started: bool
+    plan_step: int  # the step being decided: a later one for a `lead`
+    plan_h: float  # what is left of that step
+    span_h: float  # how long the present segment holds
+    slack_kw: float  # differences below this are rounding
+    co2_price_per_kg: float
+    fuel_limited: bool
+    has_rooms: bool
+    has_starts: bool  # whether any part is staged
+    bridging: bool  # whether the decision is being made without the units that are starting
+    recall_s: float  # when a planner wants to decide again within the step, if that is still to come
+    measures_lags: bool  # whether the settled plant runs beside the real one
+    unsettled: bool  # whether the two may differ
+    probing: bool  # whether it is run for `PROBE_S` alone, and what it loses is no part of a sample
+
+
+Row_co = TypeVar("Row_co", covariant=True)
+Row = TypeVar("Row")
+
+
+class Table(Protocol[Row_co]):
+    """A NumPy record array, as the type checker should see it."""
+
+    def __getitem__(self, index: int | tuple[int, int] | np.int64) -> Row_co: ...
+    def __iter__(self) -> Iterator[Row_co]: ...
+    def __len__(self) -> int: ...
+
+
+def table(row: type[Row], *shape: int) -> Table[Row]:
+    """Zeroed rows with the fields that `row` annotates."""
+    special = {int: np.int64, Floats: (np.float64, PERIODS)}
+    kinds = [(name, special.get(kind, kind)) for name, kind in get_type_hints(row).items()]
+    return cast(Table[Row], np.zeros(shape, np.dtype(kinds, align=True)).view(np.recarray))
+
+
+def field(rows: Table[Any], name: str) -> NDArray[Any]:
+    """One field of every row, as a view."""
+    return np.asarray(rows)[name]
+
+
+class Plant(NamedTuple):
+    clock: Table[Clock]
+    parts: Table[Part]
+    ports: Table[Port]  # part, carrier
+    units: Table[Unit]
+    buses: Table[Bus]  # sorted by carrier
+    bus_ranges: Ints  # carrier -> first bus; one more at the end
+    order: Ints  # the groups' parts, end to end
+    merit: Floats  # what `order` is sorted by
+    groups: Ints  # carrier * GROUPS + group -> start in `order`; one more at the end
+    curves: Floats  # x, y
+    rates: Floats
+    months: Floats  # the instants at which billing months begin
+    tariff_periods: Table[TariffPeriod]
+
+    inputs: Floats  # part, input
+    feeds: Ints  # series -> part, input
+    actual: Floats  # step, series
+    forecast: Floats
+
+    flow: Floats  # unit -> signal of its rated flow; what a link sends forward
+    back: Floats  # unit -> signal of a converter's input; what a link sends backward
+    spare: Floats  # bus -> signal
+    short: Floats
+    offer: Floats
+    moved: Floats
+    scratch: Floats
+    warmth: Floats  # `rates` and then a building's own; below it, three signals over those
+    reversals: Floats
+
+    totals: Floats  # part, or len(parts) + carrier; account
+    carries: Floats  # what rounding has left out of `totals`
+    columns: Ints  # as `totals` -> column of `log`, or NONE
+    log: Floats  # step, column
+    was_short: NDArray[np.bool_]  # by row of `totals`
+    cells: Ints  # step -> 24 * month + hour; empty except in a study
+    risk: Floats  # cell, carrier: the load lost then
+    blame: Floats  # by part, the load lost while any of it was down or derated; last, while nothing was
+
+
+# Rows of `Plant.scratch`.
+DIFFERENCE, AMOUNT, ROOM, SUM, SLOPE, WEIGHTS, DECAYS, SHED = range(8)
+SCRATCH = SHED + len(CARRIERS)
+
+STACK = 256  # open reversals that a unit keeps; past that, the oldest counts as the half cycle it is so far

@@ -1,0 +1,1 @@
+"""Users' files as plain tables and series. It knows nothing of scenarios."""

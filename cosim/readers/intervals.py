@@ -1,0 +1,294 @@
+"""From each row's time as written to the interval that it holds for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cosim.common import limits
+from cosim.common.quantities import Floats, Ints
+from cosim.common.schema import format_duration
+
+from .stamps import Stamps
+
+Flags = NDArray[np.bool_]
+DAY_S = 86400
+GAP = -1
+COMMON_YEAR, LEAP_YEAR = 1990, 1992  # that stand in for a typical one
+_STEADY_ROWS = 24  # at one spacing, which make it a step of its own and not a series of gaps
+_ZONE_HINT = (
+    "state the file's `timezone`: a name such as Europe/Paris if its clocks change, else an offset such as UTC+01:00"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Row `rows[i]` holds from `edges_s[i]` to `edges_s[i + 1]`, in Unix time. `GAP` stands where there is no row."""
+
+    edges_s: Floats
+    rows: Ints
+    zone: tzinfo  # in which its days begin
+    step: str
+    typical: bool = False  # of no year in particular
+    warnings: tuple[str, ...] = ()
+
+    def when(self, time_s: float) -> str:
+        moment = datetime.fromtimestamp(time_s, UTC).astimezone(self.zone)
+        return f"{moment.day} {moment:%b %H:%M}" if self.typical else f"{moment:%Y-%m-%d %H:%M}"
+
+    @property
+    def span(self) -> str:
+        first, last = (self.when(time_s) for time_s in self.edges_s[[0, -1]])
+        return f"a typical year from {first}" if first == last else f"{first} to {last}"
+
+
+def spoken(span_s: float) -> str:
+    return format_duration(timedelta(seconds=float(span_s)))
+
+
+def standard_time(zone: tzinfo, year: int) -> tzinfo:
+    return timezone(min(datetime(year, month, 1, tzinfo=zone).utcoffset() or timedelta(0) for month in (1, 7)))
+
+
+def unix_s(wall_s: Floats, zone: tzinfo, summer: Flags | None = None, skipped: str = "NaT") -> Floats:
+    """Times on a zone's clocks as Unix time. One that they skip is NaN, or what `skipped` tells pandas."""
+    if (offset := zone.utcoffset(None)) is not None:
+        return wall_s - offset.total_seconds()
+    whole_s = np.floor(wall_s)
+    wall = pd.DatetimeIndex(whole_s.astype("datetime64[s]"))
+    local = wall.tz_localize(zone, np.ones(len(wall), bool) if summer is None else summer, skipped)  # type: ignore[arg-type]
+    return np.asarray((local - pd.Timestamp(0, tz=UTC)).total_seconds() + (wall_s - whole_s), float)
+
+
+def day_numbers(year: Ints | int, month: Ints | int, day: Ints | int) -> Ints:
+    """Days since 1970. A day past its month's end runs into the next."""
+    months = np.asarray((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    return months.astype("datetime64[D]").astype(np.int64) + day - 1
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A table's rows, and what is known of their times beside the stamps."""
+
+    stamps: Stamps
+    lines: list[int]
+    values: Floats  # one of its columns, with NaN where that is empty
+    zone: tzinfo
+    step_s: float | None
+    year: int | None  # for dates that have none
+    typical: bool = False
+    uneven: bool = False  # rows may come sooner than the step
+    days_in: tzinfo | None = None  # the zone whose days are laid on other years; default: standard time
+
+    def intervals(self, dates: Ints) -> Intervals:
+        """With `dates` as each row's year, month and day."""
+        assert self.stamps.second is not None
+        year, month, day = dates.T[:3]
+        known = np.where(year > 0, year, 2000)
+        real = (month >= 1) & (month <= 12) & (day >= 1) & (known >= 1800) & (known <= 2200)
+        real &= day_numbers(known, month, day) < day_numbers(known, month + 1, 1)
+        if not real.all():
+            row = int(np.argmin(real))
+            raise ValueError(
+                f"line {self.lines[row]} has a date that does not exist: day {day[row]} of month {month[row]}"
+                + f" in {year[row]}" * bool(year[row])
+            )
+        order = np.arange(len(year))
+        of_year_s = day_numbers(2000, month, day) * DAY_S + self.stamps.second
+        if np.sign(np.diff(of_year_s)).sum() < 0:
+            order = order[::-1]
+        typical = self.typical or not year.any() or _mixes_years(year[order], of_year_s[order])
+        zone, warnings = self.zone, list[str]()
+        if typical:
+            if not year.any() and (skipped := _design_days(of_year_s[order])):
+                order = order[skipped:]
+                warnings.append(f"the design days before line {self.lines[order[0]]} are left out")
+            year = self._one_year(month, day, order)
+            ahead_s = self.stamps.offset_s
+            zone = standard_time(zone, 2025) if ahead_s is None else timezone(timedelta(seconds=ahead_s.min()))
+        midnight_s = (day_numbers(year, month, day) * DAY_S).astype(np.float64)
+        found = replace(self, zone=zone)._from_wall(_on_the_minute(midnight_s + self.stamps.second), midnight_s, order)
+        if not typical:
+            zone = self.days_in or standard_time(zone, 2025)
+        return replace(found, zone=zone, typical=typical, warnings=(*warnings, *found.warnings))
+
+    def _one_year(self, month: Ints, day: Ints, order: Ints) -> Ints:
+        """A year for each row of a typical year, which may begin in any month."""
+        year = np.zeros(len(month), np.int64)
+        year[order] = np.cumsum(np.diff(month[order], prepend=0) == -11)
+        leap_day = (month == 2) & (day == 29)
+        leap = leap_day.sum() > (len(month) > 400)  # among hours, a single stamp there ends the 28th
+        return year + (self.year or (LEAP_YEAR - int(year[leap_day][0]) if leap else COMMON_YEAR))
+
+    def _from_wall(self, wall_s: Floats, midnight_s: Floats, order: Ints) -> Intervals:
+        spacings_s = np.diff(np.unique(wall_s[order]))
+        lengths_s = self.stamps.length_s
+        if not (self.step_s or len(spacings_s) or lengths_s is not None):
+            raise ValueError("has only one time; state its `step`")
+        step_s = self.step_s or _commonest(spacings_s if lengths_s is None else lengths_s)
+        if step_s >= DAY_S:
+            return self._by_calendar(wall_s, order, step_s)
+        best: Intervals | None = None
+        errors: list[ValueError] = []
+        for clock_s, since_s, ending in self._meanings(wall_s, midnight_s, step_s):
+            try:
+                found = self._chain(self._instants(clock_s, since_s, order), wall_s, order, ending, self.step_s)
+            except ValueError as error:
+                errors.append(error)
+                continue
+            if best is None or (found.rows == GAP).sum() < (best.rows == GAP).sum():
+                best = found
+            if GAP not in best.rows:
+                break
+        if best is None:
+            raise errors[0]
+        return best
+
+    def _meanings(self, wall_s: Floats, midnight_s: Floats, step_s: float) -> Iterator[tuple[Floats, Floats, bool]]:
+        """What stamps may mean as the clocks change: a time on them, seconds since, and whether that is an end."""
+        none = np.zeros(len(wall_s))
+        yield wall_s, none, self.stamps.ending
+        if self.stamps.ending:
+            yield wall_s - step_s, none, False
+        if self.stamps.numbered:
+            yield midnight_s, wall_s - midnight_s, self.stamps.ending
+
+    def _instants(self, clock_s: Floats, since_s: Floats, order: Ints) -> Floats:
+        if self.stamps.offset_s is not None:
+            return clock_s + since_s - self.stamps.offset_s
+        summer = np.ones(len(clock_s), bool)  # of an hour that the clocks repeat, the first pass is summer time
+        summer[order] = ~pd.Index((clock_s + since_s)[order]).duplicated()
+        instants_s = unix_s(clock_s, self.zone, summer) + since_s
+        if (skipped := np.isnan(instants_s) & ~np.isnan(self.values)).any():
+            row = int(np.argmax(skipped))
+            raise ValueError(
+                f"line {self.lines[row]} has {_wall(clock_s[row])}, which the clocks in {self.zone} skip; {_ZONE_HINT}"
+            )
+        return instants_s
+
+    def _by_calendar(self, wall_s: Floats, order: Ints, step_s: float) -> Intervals:
+        """Rows of days or months, whose lengths the calendar gives."""
+        moments = wall_s.astype("datetime64[s]")
+        months = moments.astype("datetime64[M]")
+        firsts, lasts = ((moments + np.timedelta64(days, "D")).astype("datetime64[M]") for days in (-1, 1))
+        if not self.step_s and step_s >= 28 * DAY_S and ((firsts < months).all() or (lasts > months).all()):
+            ending = self.stamps.ending and bool((firsts < months).all())
+            count = round(step_s / 30.4 / DAY_S)
+            found = self._chain(months.astype(np.int64).astype(float), wall_s, order, ending, count)
+            edges_s = found.edges_s.astype(np.int64).astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
+            found = replace(found, edges_s=edges_s.astype(float), step=f"{count} month{'s' * (count > 1)}")
+        else:
+            found = self._chain(wall_s, wall_s, order, self.stamps.ending, self.step_s)
+        if self.stamps.offset_s is None:
+            return replace(found, edges_s=unix_s(found.edges_s, self.zone, skipped="shift_forward"))
+        rising = np.argsort(wall_s)
+        offsets_s = np.interp(found.edges_s, wall_s[rising], self.stamps.offset_s[rising])
+        return replace(found, edges_s=found.edges_s - offsets_s)
+
+    def _chain(self, instants: Floats, wall_s: Floats, order: Ints, ending: bool, step: float | None) -> Intervals:
+        """The rows in order of time, with gaps where some are missing. Ends are starts with time running backwards."""
+        sign = -1 if ending else 1
+        order = order[~np.isnan(instants[order])]
+        order, warnings = self._once_each(order[np.argsort(instants[order], kind="stable")], instants, wall_s)
+        order = order[::sign]
+        starts = sign * instants[order]
+        spacings = np.diff(starts)
+        if self.stamps.length_s is not None and not step:
+            lengths = self.stamps.length_s[order]
+            shifted = np.append(np.isin((lengths[:-1] - spacings) % DAY_S, (3600, DAY_S - 3600)), False)
+            shifted &= lengths != np.roll(lengths, 1)  # 01:45 to 03:00, as the clocks change
+            lengths = np.where(shifted, np.append(spacings, 0), lengths)
+        else:
+            lengths = np.full(len(starts), float(step)) if step else _steps(spacings)
+        steps = [spoken(length) for length in dict.fromkeys(lengths[::sign])]
+        if len(steps) > 1 and self.stamps.length_s is None:
+            warnings.append(f"its step changes: {', then '.join(steps)}")
+        if (early := spacings < lengths[:-1] - 1e-3).any() and not self.uneven:
+            n = int(np.argmax(early))
+            first, second = order[n : n + 2][::sign]
+            raise ValueError(
+                f"line {self.lines[second]} ({_wall(wall_s[second])}) comes {spoken(spacings[n])} after line "
+                f"{self.lines[first]}, where the step is {spoken(lengths[n])}; "
+                "if each value holds until the next, however soon or late that is, state `gaps: hold`"
+            )
+        pieces = np.append(np.ceil(spacings / lengths[:-1] - 1e-6).clip(1), 1).astype(np.int64)
+        if pieces.sum() - len(pieces) > limits.MISSING_ROWS:
+            row = order[np.argmax(pieces) + (not ending)]
+            raise ValueError(
+                f"line {self.lines[row]} ({_wall(wall_s[row])}) lies far after the rows before it; mend it"
+            )
+        within = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+        edges = np.append(np.repeat(starts, pieces) + within * np.repeat(lengths, pieces), starts[-1] + lengths[-1])
+        rows = np.where(within == 0, np.repeat(order, pieces), GAP)
+        return Intervals(sign * edges[::sign], rows[::sign], self.zone, ", ".join(steps[:3]), warnings=tuple(warnings))
+
+    def _once_each(self, order: Ints, instants: Floats, wall_s: Floats) -> tuple[Ints, list[str]]:
+        """Leave out rows that only repeat another, as where two exports overlap."""
+        again = np.flatnonzero(np.diff(instants[order]) == 0)
+        if not len(again):
+            return order, []
+        first, second = order[again], order[again + 1]
+        at_change = near_clock_change(wall_s[second]) & (len(again) <= len(order) / 20) & (self.stamps.offset_s is None)
+        clash = (self.values[first] != self.values[second]) | at_change | (len(again) > len(order) / 2)
+        n = int(np.argmax(clash))
+        lines = self.lines[first[n]], self.lines[second[n]]
+        repeat = f"line {lines[1]} repeats the time of line {lines[0]} ({_wall(wall_s[second[n]])})"
+        if clash.any():
+            several = "remove one, or if the file holds several series, pick one with `where`"
+            raise ValueError(f"{repeat}; {_ZONE_HINT if at_change[n] else several}")
+        return np.delete(order, again + 1), [f"{repeat} and its value; rows left out for that: {len(again):,}"]
+
+
+def near_clock_change(wall_s: Floats) -> Flags:
+    """Whether times lie in the small hours of a Sunday in spring or autumn."""
+    month = wall_s.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    return np.asarray((wall_s // DAY_S % 7 == 3) & (wall_s % DAY_S <= 4 * 3600) & np.isin(month, (3, 4, 9, 10, 11)))
+
+
+def _wall(wall_s: float) -> str:
+    return str(np.datetime64(round(wall_s), "s")).replace("T", " ").removesuffix(":00")
+
+
+def _commonest(values: Floats) -> float:
+    distinct, counts = np.unique(values.round(3), return_counts=True)
+    return float(distinct[np.argmax(counts)])
+
+
+def _steps(spacings: Floats) -> Floats:
+    """Each row's step: the spacing that is commonest, or that has held steady before it."""
+    if not len(spacings):
+        raise ValueError("has only one time; state its `step`")
+    spacings = spacings.round(3)
+    firsts = np.flatnonzero(np.diff(spacings, prepend=-1))
+    runs = np.diff(firsts, append=len(spacings))
+    steady = (runs >= _STEADY_ROWS) | (spacings[firsts] == _commonest(spacings))
+    latest = np.maximum.accumulate(np.where(steady, np.arange(len(firsts)), np.argmax(steady)))
+    steps = np.repeat(spacings[firsts][latest], runs)
+    return np.append(steps, steps[-1])
+
+
+def _on_the_minute(wall_s: Floats) -> Floats:
+    """Stamps without the few seconds by which loggers and spreadsheets miss the minute."""
+    minutes_s = np.round(wall_s / 60) * 60
+    merges = len(np.unique(minutes_s)) < len(np.unique(wall_s))
+    return wall_s if merges or np.abs(wall_s - minutes_s).max() > 5 else minutes_s
+
+
+def _mixes_years(year: Ints, of_year_s: Floats) -> bool:
+    """Whether the rows go once through the calendar while the year jumps about from month to month."""
+    onward_s, days = np.diff(of_year_s), (of_year_s // DAY_S).astype("datetime64[D]")
+    jumps = np.flatnonzero((np.diff(year) != 0) & (onward_s > 0))
+    at_month_end = days[jumps + 1] - days[jumps + 1].astype("datetime64[M]") <= np.timedelta64(1, "D")
+    once = len(np.unique(of_year_s)) == len(year)
+    return bool(len(jumps) and once and at_month_end.all() and (onward_s[jumps] <= 2 * DAY_S).all())
+
+
+def _design_days(of_year_s: Floats) -> int:
+    """The number of rows that EnergyPlus puts before a whole year, for the days that size the plant."""
+    spacings_s = np.diff(of_year_s)
+    back = np.flatnonzero((spacings_s < 0) & (of_year_s[1:] <= (day_numbers(2000, 1, 2)) * DAY_S))
+    skipped = int(back[-1]) + 1 if len(back) else 0
+    return skipped if skipped < len(of_year_s) / 12 and of_year_s[-1] - of_year_s[skipped] > 364 * DAY_S else 0

@@ -1,0 +1,248 @@
+"""The table among a file's cells: its header and its rows, without the titles above and the notes below."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from cosim.common.schema import shown, suggest
+
+from .cells import COMMENT, Cells, sample, tidy
+from .dates import is_time, read_stamp, split_range
+from .numerals import Numbers, Stored, is_missing, is_number, read_numbers
+from .text import folded
+from .units import is_unit, without_unit
+
+Row = Sequence[str]
+_SUMMARY = re.compile(r"(grand |sub)?(total|sum|gesamt|somme|average|mean|mittel|max|min|count)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    header: Row  # as wide as the table, with empty names if the file has none
+    rows: Sequence[Row]
+    lines: Sequence[int]
+    format: str
+    separator: str = "|"
+    above: Sequence[Row] = ()  # titles, comments and further header rows
+    blanks: Sequence[int] = ()  # the lines among the rows that may stand for missing values
+    _columns: dict[int, list[str]] = field(default_factory=dict, init=False)
+
+    def column(self, index: int) -> list[str]:
+        if index not in self._columns:
+            self._columns[index] = [_cell(row, index) for row in self.rows]
+        return self._columns[index]
+
+    def some(self, index: int) -> list[str]:
+        """Cells from all over a column, without the empty ones."""
+        return [cell for n in sample(len(self.rows)) if not is_missing(cell := _cell(self.rows[n], index))]
+
+    def holds_numbers(self, index: int) -> bool:
+        cells = self.some(index) or [cell for cell in self.column(index) if not is_missing(cell)][:10]
+        return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+
+    def numbers(self, index: int, decimal: str | None = None) -> Numbers:
+        others = (cell for n in range(len(self.header)) if n != index for cell in self.some(n))
+        return read_numbers(self.column(index), self.lines, decimal, self.separator, others)
+
+    def name(self, index: int) -> str:
+        return self.header[index] or str(index + 1)
+
+    def find(self, name: str) -> int:
+        """A column by its name, with or without its unit or the group above it; or else by its place, from 1."""
+        for header in (self.header, *self._other_headers()):
+            for fold in (str, lambda text: tidy(text).casefold(), folded, None):
+                names = map(fold, header) if fold else (folded(without_unit(text)) for text in header)
+                wanted = (fold or folded)(name.strip())
+                found = [n for n, text in enumerate(names) if text and text == wanted]
+                if len(found) > 1:
+                    places = " or ".join(str(n + 1) for n in found)
+                    raise ValueError(f"has {len(found)} columns named {name}; name one by its place: {places}")
+                if found:
+                    return found[0]
+        if name.isdecimal() and 0 < int(name) <= len(self.header):
+            return int(name) - 1
+        if not any(self.header):
+            raise ValueError(f"has no header row, so no column {name}; name one by its place, from 1")
+        hint = "" if "".join(self.header).isascii() else " If the names are garbled, state the file's `encoding`."
+        raise ValueError(f"has no column {name}. {suggest(name, filter(None, self.header))}{hint}")
+
+    def _other_headers(self) -> Iterator[Row]:
+        for row in self.above[:-4:-1]:
+            if sum(map(bool, row)) > 1 or any(row[1:]):
+                groups = [next(filter(None, row[n::-1]), "") for n in range(len(self.header))]
+                yield [f"{group} {name}" for group, name in zip(groups, self.header, strict=True)]
+                yield row[: len(self.header)]
+
+    def only(self, kept: Sequence[int]) -> "Table":
+        return replace(self, rows=[self.rows[n] for n in kept], lines=[self.lines[n] for n in kept])
+
+    def where(self, values: Mapping[str, str]) -> "Table":
+        table = self
+        for name, value in values.items():
+            cells = table.column(table.find(name))
+            if not (kept := [n for n, cell in enumerate(cells) if cell.casefold() == tidy(value).casefold()]):
+                raise ValueError(f"has no row whose {name} is {value}. {suggest(value, dict.fromkeys(cells))}")
+            table = table.only(kept)
+        return table
+
+    def unstacked(self) -> "Table":
+        """A table with a row for each day and a column for each of its intervals, as a row for each interval."""
+        if len(self.rows) == 1 and len(self.rows[0]) >= 24 and not any(self.header):  # all on one line
+            cells = [[cell] for cell in self.rows[0]]
+            return replace(self, header=[""], rows=cells, lines=[self.lines[0]] * len(cells))
+        slots = [n for n, name in enumerate(self.header) if _is_slot(name)]
+        dates = [n for n in range(len(self.header)) if n not in slots and is_time(_cell(self.rows[0], n))]
+        if len(slots) < 24 or len(dates) != 1:
+            return self
+        labels = {n: self.header[n] if ":" in self.header[n] else re.sub(r"\D", "", self.header[n]) for n in slots}
+        if labels[slots[-1]] in ("00:00", "0:00", "00:00:00"):
+            labels[slots[-1]] = "24:00"
+        places = [(row, n) for row in range(len(self.rows)) for n in slots]
+        used = {row: max((n for n in slots if _cell(self.rows[row], n)), default=0) for row in range(len(self.rows))}
+        places = [(row, n) for row, n in places if n <= used[row]]  # days differ in length when the clocks change
+        rows = [(_cell(self.rows[row], dates[0]), labels[n], _cell(self.rows[row], n)) for row, n in places]
+        header = [self.header[dates[0]], "hour" if len(slots) <= 25 else "period", "value"]
+        return replace(self, header=header, rows=rows, lines=[self.lines[row] for row, _ in places])
+
+
+def _is_slot(name: str) -> bool:
+    stamp = read_stamp(split_range(name)[0])
+    return bool(stamp and not stamp.date) or bool(re.fullmatch(r"(?i)(h[her]?|hour|p|period)?[ _]?\d{1,3}", name))
+
+
+def _cell(row: Row, index: int) -> str:
+    cell = row[index] if index < len(row) else ""
+    return cell if isinstance(cell, Stored) else cell.strip()
+
+
+def _filled(row: Row) -> bool:
+    return any(cell.strip() for cell in row)
+
+
+def _comment(row: Row) -> bool:
+    return bool(row) and row[0].lstrip()[:1] in ("#", "/", "`") and COMMENT.match(row[0]) is not None
+
+
+class _Shape:
+    """Which columns hold times and which hold numbers, in most rows."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        kinds = [
+            ["time" if is_time(c := cell.strip()) else "number" if is_number(c) else "" for cell in rows[n]]
+            for n in sample(len(rows))
+        ]
+        kinds = [row for row in kinds if any(row)]
+        if not kinds:
+            raise ValueError("has no values" if rows else "is empty")
+        reach = Counter(max(n for n, kind in enumerate(row) if kind) for row in kinds)
+        counts = Counter((n, kind) for row in kinds for n, kind in enumerate(row) if kind)
+        usual = [place for place, count in counts.items() if count > max(counts.values()) / 2]
+        self.times = sorted(n for n, kind in usual if kind == "time")[:1]
+        self.numbers = [n for n, kind in usual if kind == "number"]
+        self.width = max(*(n for n, _ in usual), reach.most_common(1)[0][0]) + 1
+
+    def timed(self, row: Row) -> bool:
+        return all(is_time(_cell(row, n)) for n in self.times)
+
+    def whole(self, row: Row) -> bool:
+        return self.timed(row) and all(is_number(_cell(row, n)) for n in self.numbers)
+
+    def partial(self, row: Row, under_text: bool) -> bool:
+        """Whether a row belongs to the data although some of its values are missing or spoilt."""
+        if self.times:
+            return self.timed(row)
+        cells = [_cell(row, n) for n in self.numbers]
+        if all(is_number(cell) or (cell and is_missing(cell)) for cell in cells):
+            return True
+        return under_text and 2 * sum(map(is_number, cells)) >= len(cells)
+
+
+def find_table(cells: Cells) -> Table:
+    """Nothing that could be a row of values is taken for a title or a note."""
+    if cells.has_header:
+        if len(cells.rows) < 2:
+            raise ValueError("has no values")
+        return Table(cells.rows[0], cells.rows[1:], cells.lines[1:], cells.format)
+    used = [n for n, row in enumerate(cells.rows) if _filled(row) and not _comment(row)]
+    rows = [cells.rows[n] for n in used]
+    shape = _Shape(rows)
+    first = next((n for n, row in enumerate(rows) if shape.whole(row)), None)
+    first = next(n for n, row in enumerate(rows) if shape.timed(row)) if first is None else first
+    while first and shape.partial(rows[first - 1], first > 1 and len(rows[first - 2]) >= shape.width):
+        first -= 1
+    stop = len(rows)
+    while stop > first + 1 and _is_note(rows[stop - 1], shape):
+        stop -= 1
+    if not shape.times and stop < len(rows) and used[stop] == used[stop - 1] + 1 and not _sums_up(rows[stop]):
+        stop += 1  # with no stamp to tell, it is a spoilt value
+    above = [[cell.strip() for cell in row] for row in cells.rows[: used[first]] if _filled(row)]
+    header, above = _header(above, rows[first], shape, cells.separator)
+    kept = [n for n in used[first:stop] if not (first and cells.rows[n] == rows[first - 1])]  # joined files repeat it
+    data, lines = [cells.rows[n] for n in kept], [cells.lines[n] for n in kept]
+    if cells.separator == ",":
+        _check_widths(data, lines, len(header) or Counter(map(len, data)).most_common(1)[0][0])
+    if cells.separator == " " and header and len(header) != len(data[0]):
+        raise ValueError(f"line {lines[0]} has {len(data[0])} cells under {len(header)} names; part them with commas")
+    header = [*header, *[""] * (max(len(data[n]) for n in sample(len(data))) - len(header))]
+    begin = used[first - 1] + 1 if first else 0 if len(header) == 1 else used[0]
+    blanks = [
+        cells.lines[n]
+        for n in range(begin, used[stop - 1])
+        if not _filled(cells.rows[n]) and (len(cells.rows[n]) > 1 or len(header) == 1)
+    ]
+    return Table(header, data, lines, cells.format, cells.separator, above, blanks)
+
+
+def _sums_up(row: Row) -> bool:
+    return bool(_SUMMARY.match(next(cell.strip() for cell in row if cell.strip())))
+
+
+def _is_note(row: Row, shape: _Shape) -> bool:
+    if _sums_up(row) and not shape.whole(row):
+        return True
+    if shape.times:
+        spoilt = _cell(row, shape.times[0])[:1].isdecimal() and any(is_number(_cell(row, n)) for n in shape.numbers)
+        return not (shape.timed(row) or spoilt)
+    return not shape.partial(row, True)
+
+
+def _header(above: list[list[str]], first: Row, shape: _Shape, separator: str) -> tuple[list[str], list[list[str]]]:
+    """The columns' names, each with the unit from a row below it, and the rows that are left above them."""
+    texts = [n for n, row in enumerate(above) if not _comment(row) and not re.fullmatch(r"[-=: ]+", "".join(row))]
+    if shape.width > 1:
+        texts = [n for n in texts if any(above[n][1:])]  # not a title
+        if not texts and above and _comment(above[-1]):  # as NumPy writes a header
+            names = [cell for cell in (above[-1][0].lstrip("#/ "), *above[-1][1:]) if cell or separator != " "]
+            return (names, above[:-1]) if len(names) == len(first) else ([], above)
+    if not texts:
+        return [], above
+    names = [" ".join(cell.split()) for cell in above[texts[-1]]]
+    for back in (1, 2):  # a logger writes a row of units, and then one of how it averages
+        if len(texts) > back and _are_units(units := above[texts[-back]], shape):
+            under = [unit.strip("[]() ") if n in shape.numbers else "" for n, unit in enumerate(units)]
+            upper = above[texts[-back - 1]]
+            both = zip([*upper, *[""] * len(under)], [*under, *[""] * len(upper)], strict=True)
+            names = [f"{name} [{unit}]".strip() if unit else name for name, unit in both][: max(len(upper), len(under))]
+            texts = texts[:-back]
+            break
+    if separator == " " and len(names) == len(first) - 1 and is_time(" ".join(first[:2])):
+        names.insert(0, "date")
+    return names, above[: texts[-1]]
+
+
+def _are_units(row: Row, shape: _Shape) -> bool:
+    """Whether a row holds units, and is not itself a header such as `time,kW`."""
+    cells = [_cell(row, n) for n in shape.numbers if _cell(row, n)]
+    units = sum(is_unit(cell.strip("[]() ")) or bool(re.fullmatch(r"\[.*\]|\(.*\)", cell)) for cell in cells)
+    named = any(re.fullmatch(r"(?i)(date|time|stamp|zeit|datum|\W)+", _cell(row, n)) for n in shape.times)
+    return 2 * units >= len(cells) > 0 and not (named and any(re.search(r"\w", _cell(row, n)) for n in shape.times))
+
+
+def _check_widths(rows: Sequence[Row], lines: Sequence[int], width: int) -> None:
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) > width and _filled(row[width:]):
+            raise ValueError(
+                f"line {line} has {len(row)} cells where the table has {width}, ending in {shown(row[-1])}; "
+                "a decimal comma or a comma between thousands needs quotation marks, or semicolons between cells"
+            )

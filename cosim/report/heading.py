@@ -1,0 +1,25 @@
+"""What the summary of every study begins with."""
+
+from typing import Any
+
+from cosim.plant.design import Design
+
+FORMAT = 1
+
+
+def heading(design: Design) -> dict[str, Any]:
+    """What every summary begins with."""
+    scenario, timeline = design.scenario, design.timeline
+    return {
+        "format": FORMAT,
+        "name": scenario.name,
+        "strategy": scenario.strategy.type_name(),
+        "seed": scenario.seed,
+        "sample": scenario.sample,
+        "nominal": scenario.nominal,
+        "start": timeline.local(0).isoformat(),
+        "timezone": str(timeline.zone),
+        "hours": timeline.hours,
+        "step_s": timeline.step_s,
+        "currency": scenario.economics.currency,
+    }

@@ -1,0 +1,28 @@
+"""Reading a scenario's file as plain data."""
+
+from pathlib import Path
+from typing import Any
+
+from cosim.common import limits
+from cosim.common.bundled import bundled
+from cosim.common.schema import suggest
+from cosim.errors import Fault, InputError, Origin, ScenarioError
+from cosim.readers.text import read_text
+from cosim.readers.yaml_reader import read_yaml
+
+
+def read_scenario(source: str | Path) -> tuple[dict[str, Any], Origin, Path, list[Fault]]:
+    """A file's or bundled scenario's keys, their lines, its folder, and any faults in its YAML."""
+    path = Path(source)
+    try:
+        if not path.is_file() and str(source) in bundled():
+            path = bundled()[str(source)]
+        elif not path.exists() and not path.suffix:
+            raise ValueError(f"there is no file or bundled scenario {source}. {suggest(source, bundled())}")
+        text = read_text(path, limits.SCENARIO_BYTES)
+    except (ValueError, OSError) as error:
+        raise InputError(str(error)) from None
+    data, origin, faults = read_yaml(text, str(source))
+    if not isinstance(data, dict):
+        raise ScenarioError([Fault((), "is not a scenario; `cosim init island` writes one to start from")], origin)
+    return {"name": path.stem} | data, origin, path.absolute().parent, faults

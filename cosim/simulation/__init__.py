@@ -1,0 +1,1 @@
+"""The Mesa model on its SimPy clock, and the two drivers that studies run."""

@@ -1,0 +1,1 @@
+"""The compiled driver: the same physics with no agents, keeping only totals."""

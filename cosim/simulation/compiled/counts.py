@@ -1,0 +1,47 @@
+"""How many of each device's units the compiled driver runs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cosim.plant import tables as pl
+from cosim.plant.layout import Layout
+from cosim.plant.tables import Plant
+
+from .history import History
+
+_SCALED = ("max_kw", "intake_kw", "capacity_kwh", "min_kwh", "max_kwh")
+
+
+class Counts:
+    """Sets the tables from which each sample starts to any counts up to those laid out.
+
+    A store's units that nothing can take down stay alike for ever, so they run as one large unit.
+    """
+
+    def __init__(self, layout: Layout, start: Plant, history: History) -> None:
+        self._parts, self._units, self._history = np.asarray(start.parts), np.asarray(start.units), history
+        self._laid = self._parts["stop"] - self._parts["first"]
+        self._parts_of = {node.name: parts for node, parts in layout.parts_of.items() if node.kind == "devices"}
+        fails = np.array([bool(member.failure or layout.design.scripts) for member, _ in layout.roles])
+        lives = np.asarray(history.lives)
+        self._lives = lives[fails[lives["first_part"]]]
+        self._merged = [
+            (index, row, [float(self._parts[name][index]) for name in _SCALED], float(self._units["stored_kwh"][row]))
+            for index, row in enumerate(self._parts["first"].tolist())
+            if self._parts["role"][index] == pl.STORE and self._laid[index] and not fails[index]
+        ]
+
+    def apply(self, counts: Mapping[str, int]) -> History:
+        """Returns the history of those units alone that are there and can fail."""
+        units = self._laid.copy()
+        for name, count in counts.items():
+            units[self._parts_of[name]] = count
+        lives = self._lives[self._lives["number"] < units[self._lives["first_part"]]]
+        for index, row, sizes, stored_kwh in self._merged:
+            count, units[index] = int(units[index]), min(units[index], 1)
+            self._units["stored_kwh"][row] = count * stored_kwh
+            for name, size in zip(_SCALED, sizes, strict=True):
+                self._parts[name][index] = count * size
+        self._parts["stop"] = self._parts["first"] + units
+        return self._history._replace(lives=lives.view(np.recarray))

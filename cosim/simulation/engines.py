@@ -1,0 +1,40 @@
+"""Which driver a study runs on, and roughly how long it takes over a sample."""
+
+from typing import Literal
+
+from cosim.errors import InputError
+from cosim.plant.design import Design
+from cosim.plant.layout import Layout
+
+from .compiled.steady import has_no_memory, is_steady
+from .strategy import strategy_of
+
+Engine = Literal["agents", "compiled"]
+
+
+def choose_engine(design: Design, asked: str | None = None) -> tuple[Engine, str]:
+    """The driver, and why."""
+    if asked not in (None, "agents", "compiled"):
+        raise InputError("engine must be agents or compiled")
+    name = design.strategy.type_name()
+    in_python = [f"the device {key}" for key, device in design.scenario.devices.items() if not device._compiles]
+    in_python = [f"the strategy {name}"] * (not strategy_of(design)._compiles) + in_python
+    if in_python and asked == "compiled":
+        raise InputError(f"the compiled driver, which the method states also needs, cannot run {in_python[0]}")
+    if asked == "agents":
+        return "agents", "it was asked for"
+    return ("agents", f"{in_python[0]} runs in Python") if in_python else ("compiled", f"{name} is a built-in rule")
+
+
+def rough_sample_s(design: Design, engine: Engine) -> float:
+    """A guess for cutting work into tasks. It rests on the scenario alone, so that no result depends on a clock."""
+    if engine == "agents":
+        return design.timeline.steps * 1e-4
+    layout = Layout(design, for_study=True)
+    quick = runs_as_pools(layout) or (strategy_of(design)._serves_by_merit and has_no_memory(layout))
+    return design.timeline.steps * (3e-8 if quick else 1e-7 * (8 + len(layout.plant.units)))
+
+
+def runs_as_pools(layout: Layout) -> bool:
+    """On the compiled driver."""
+    return is_steady(layout) and strategy_of(layout.design)._plans_pools(layout)

@@ -1,0 +1,205 @@
+"""The microgrid as a Mesa model on a SimPy clock."""
+
+import bisect
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import simpy
+from numpy.typing import NDArray
+
+from cosim.physics import control
+from cosim.physics.advance import advance
+from cosim.plant.design import Design
+from cosim.plant.layout import Layout
+from cosim.plant.network import Node
+from cosim.plant.tables import INTERRUPTIONS, PROBE_S, Floats, field
+
+from .coupling import Couplings, Move
+from .event_player import EventPlayer
+from .manager import EnergyManager
+from .mesa_import import mesa
+from .unit import UnitAgent
+
+
+class LoggedEvent(NamedTuple):
+    """A row of the event log."""
+
+    time_s: float
+    node: Node
+    unit: int | None
+    event: str
+    cause: str
+    factor: float
+
+
+class Condition(NamedTuple):
+    """All that failures and events do to a plant."""
+
+    health: Floats  # by unit
+    scale: Floats  # by part
+    sell_scale: Floats
+
+
+class Microgrid(mesa.Model):  # type: ignore[misc]
+    """Every unit and the energy manager as agents. `step()` acts, then runs the clock to the step's end.
+
+    Another master takes the same turns itself: `settle`, the manager's decisions, and `run_on`.
+    """
+
+    def __init__(self, design: Design, for_study: bool = False, layout: Layout | None = None) -> None:
+        super().__init__(rng=design.scenario.seed)
+        self.design = design
+        self.layout = layout or Layout(design, for_study)
+        self.plant = self.layout.plant
+        self.graph = design.network.graph
+        # The clock starts early, so that what began before the run is played first, and in its order.
+        self.clock = simpy.Environment(math.floor(min([0.0, *(script.first_s for script in design.scripts)])) - 1.0)
+        self.now_s = self._first_s = 0.0
+        self.health = field(self.plant.units, "health")
+        self.event_log: list[LoggedEvent] = []
+        self.failures: Counter[Node] = Counter()
+        self.units: dict[Node, list[UnitAgent]] = {}
+        for node, member in design.members.items():
+            firsts = [int(self.plant.parts[index].first) for index in self.layout.parts_of[node]]
+            self.units[node] = [UnitAgent(self, member, n, [f + n for f in firsts]) for n in range(member.count)]
+        self.owners = {row: agent for agents in self.units.values() for agent in agents for row in agent.rows}
+        self.manager = EnergyManager(self)
+        self.event_player = EventPlayer(self)
+        self.couplings = Couplings(self.layout)
+        self.move: Move = advance  # which a close-up wraps
+        self._coupled = bool(self.couplings.each)
+        self._changed, self._moved, self._is_twin = True, False, False
+        self._inherited: Condition | None = None  # from before the first instant, until that has passed
+        self._step_s, self._end_s = design.timeline.step_s, design.timeline.end_s
+        # Mesa 3.3 keeps a counter for every model ever made, and with it the model.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+    def note(self, node: Node, unit: int | None, event: str, cause: str, factor: float) -> None:
+        """Log a change to the plant, which the strategy must answer."""
+        self.event_log.append(LoggedEvent(self.now_s, node, unit, event, cause, factor))
+        self._changed = True
+
+    def upset(self) -> None:
+        """Have the strategy decide again, as after an event."""
+        self._changed = True
+
+    @property
+    def condition(self) -> Condition:
+        parts = self.plant.parts
+        return Condition(self.health.copy(), field(parts, "scale").copy(), field(parts, "sell_scale").copy())
+
+    def rescale(self, condition: Condition) -> None:
+        """Take the factors on demands and prices from a condition."""
+        parts = self.plant.parts
+        field(parts, "scale")[:], field(parts, "sell_scale")[:] = condition.scale, condition.sell_scale
+        self._changed = True
+
+    def catch_up(self) -> None:
+        """Let everything happen that is due now. What began before the first instant is inherited, and not counted."""
+        if self.clock.peek() < self._first_s:
+            while self.clock.peek() < self._first_s:
+                self.clock.step()
+            self._inherited = self.condition if self.event_log else None
+            self.failures.clear()
+            field(self.plant.parts, "first_short_s")[:] = math.inf
+        while self.clock.peek() <= self.now_s:
+            self.clock.step()
+
+    def start_at(self, step: int) -> None:
+        """Begin at a later step: with the plant's initial state, and the outages that its history has by then."""
+        clock = self.plant.clock[0]
+        self.now_s = self._first_s = clock.now_s = step * self._step_s
+        clock.step, clock.month = step, bisect.bisect_right(self.plant.months.tolist(), self.now_s) - 1
+        field(self.plant.units, "ramp_step")[:] = step
+
+    def take_over(self, now_s: float, source: "Microgrid | None" = None) -> None:
+        """Go on, with the strategy afresh, from a state that has been copied into the plant's tables from `source`."""
+        self.couplings.copy_from(source.couplings if source else None)
+        self._go_on(now_s)
+
+    def _go_on(self, now_s: float) -> None:
+        self.now_s, self.running, self._changed, self._is_twin = now_s, True, True, True
+        self.manager.restart()
+
+    def wrap_round(self) -> None:
+        """At the end of the run, go on from the start of its series."""
+        clock, units = self.plant.clock[0], self.plant.units
+        clock.now_s, clock.step, clock.month = 0.0, 0, 0
+        for name in ("switched_s", "settles_s", "cold_s", "called_s"):
+            field(units, name)[:] -= self._end_s
+        clock.recall_s -= self._end_s
+        field(units, "ramp_step")[:] = -1
+        self.couplings.shift(self._end_s)
+        self._go_on(0.0)
+
+    def settle(self) -> bool:
+        """Let what is due now happen, and say whether the manager has a decision to make."""
+        self.catch_up()
+        if self._changed:
+            control.refresh(self.plant)
+            self.manager.call_for("event" if self.now_s > self._first_s else "step")
+        elif self._moved:
+            self.manager.call_for(None if self.now_s % self._step_s else "step")
+        self._changed = self._moved = False
+        return bool(self.manager.due)
+
+    def run_on(self, until_s: float) -> None:
+        """Run the physics toward `until_s`, but no further than the step's end or the next instant that matters."""
+        now_s = self.now_s
+        end_s = min(until_s, now_s - now_s % self._step_s + self._step_s, self.clock.peek(), self.manager.next_s)
+        if self._coupled:
+            self.couplings.advance(now_s, end_s, self.move)
+        else:
+            self.move(self.plant, end_s)
+        self.now_s, self._moved = end_s, True
+        if self._inherited and end_s > self._first_s:
+            self._discount_under_way(self._inherited)
+            self._inherited = None
+        if end_s >= self._end_s:
+            self.running = False
+            if not self._is_twin:  # which may yet wrap round
+                self.couplings.close()
+
+    def _discount_under_way(self, inherited: Condition) -> None:
+        """Take back the interruptions at the first instant that began before it, as `replay._begin` finds them."""
+        parts = self.plant.parts
+        demands = np.flatnonzero(field(parts, "first_short_s") == self._first_s)
+        if len(demands):
+            rows = np.union1d(demands, len(parts) + field(parts, "carrier")[demands])
+            under_way = self._probe(inherited) & ~self._probe(None)
+            self.plant.totals[rows, INTERRUPTIONS] -= under_way[rows]
+
+    def _probe(self, condition: Condition | None) -> NDArray[np.bool_]:
+        """The loads and carriers that a copy of the plant leaves short at the first instant. With None it is whole."""
+        twin = Microgrid(self.design, for_study=True)
+        twin.clock = simpy.Environment()  # on which nothing happens
+        twin.start_at(round(self._first_s / self._step_s))
+        if condition:
+            twin.health[:] = condition.health
+            twin.rescale(condition)
+        twin.start_up()
+        advance(twin.plant, self._first_s + PROBE_S)
+        twin.couplings.close()
+        return twin.plant.was_short
+
+    def start_up(self) -> None:
+        """Make the run's first decision, at whose set-points the plant starts settled."""
+        self.settle()
+        self.manager.look()
+        self.manager.decide()
+
+    def step(self) -> None:
+        if self.now_s >= self._end_s:
+            raise RuntimeError("the run has ended")
+        self.run_to(self.now_s + self._step_s)
+
+    def run_to(self, end_s: float) -> None:
+        """Act and run on in turn, to an instant within the run."""
+        manager = self.manager
+        while self.now_s < end_s:
+            while self.settle():
+                manager.look()
+                manager.decide()
+            self.run_on(end_s)

@@ -1,0 +1,157 @@
+"""What a strategy sees when it decides."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from cosim.plant import tables as pl
+from cosim.plant.layout import Layout
+from cosim.plant.network import Node
+from cosim.plant.tables import Floats, field
+
+Reason = Literal["step", "event", "timer", "start", "lead"]
+
+
+class DeviceView:
+    """One device at the instant of a decision. Powers are totals over its units."""
+
+    def __init__(self, layout: Layout, node: Node) -> None:
+        self._plant = plant = layout.plant
+        self._index = layout.parts_of[node][layout.design.members[node].dispatched or 0]
+        self._part = plant.parts[self._index]
+        self._rows = slice(self._part.first, self._part.stop)
+
+    def _of_units(self, name: str) -> Floats:
+        return field(self._plant.units, name)[self._rows]
+
+    @property
+    def units_up(self) -> int:
+        """Units that work and have fuel."""
+        return int(np.count_nonzero(self._of_units("available")))
+
+    @property
+    def units_on(self) -> int:
+        """Units of a converter that are running."""
+        return int(np.count_nonzero(self._of_units("on")))
+
+    @property
+    def units_starting(self) -> int:
+        """Units of a converter that have been started, and give nothing yet."""
+        return int(np.count_nonzero(self._of_units("starting")))
+
+    @property
+    def output_kw(self) -> float:
+        """The flow that it is rated by, just before this instant."""
+        return float(self._of_units("output_kw").sum())
+
+    @property
+    def max_kw(self) -> float:
+        """The most that it can be asked for. A store's energy is spread over the rest of the step."""
+        most_kw = float(self._of_units("most_kw").sum())
+        return -most_kw * float(1 + self._part.tolerance) if self._part.role == pl.DEMAND else most_kw
+
+    @property
+    def min_kw(self) -> float:
+        """The least that it can be asked for: negative if it can charge or export."""
+        least_kw = self._of_units("least_kw") * (self._part.role != pl.DEMAND)
+        return float((least_kw * self._of_units("must_run") if self._part.role == pl.CONVERTER else least_kw).sum())
+
+    @property
+    def stored_kwh(self) -> float:
+        """A store's energy when the step being decided begins."""
+        return float(self._of_units("expected_kwh").sum())
+
+    @property
+    def soc(self) -> float:
+        """A store's state of charge."""
+        capacity_kwh = self._part.capacity_kwh * (self._part.stop - self._part.first)
+        return self.stored_kwh / float(capacity_kwh) if capacity_kwh else 0.0
+
+    @property
+    def buy_per_kwh(self) -> float:
+        """A grid's price in this step, before any tiers."""
+        return float(self._plant.inputs[self._index, pl.BUY] * self._part.scale)
+
+    @property
+    def sell_per_kwh(self) -> float:
+        """What a grid pays in this step."""
+        return float(self._plant.inputs[self._index, pl.SELL] * self._part.sell_scale)
+
+    def forecast_kw(self, steps: int) -> Floats:
+        """What the scenario's series expect a load to want or a renewable to give, from this step on."""
+        return self._ahead(pl.LEVEL, steps) * float(self._of_units("available").sum())
+
+    def prices_ahead(self, steps: int) -> Floats:
+        """A grid's `buy_per_kwh` from this step on."""
+        return self._ahead(pl.BUY, steps)
+
+    def _ahead(self, slot: int, steps: int) -> Floats:
+        """Fewer values than `steps` near the end of the run."""
+        plant, clock = self._plant, self._plant.clock[0]
+        stop = min(clock.plan_step + steps, clock.steps)
+        for column in np.flatnonzero((plant.feeds == (self._index, slot)).all(axis=1)):
+            return np.array(plant.forecast[clock.plan_step : stop, column] * self._part.scale)
+        return np.full(stop - clock.plan_step, plant.inputs[self._index, slot] * self._part.scale)
+
+
+class Observation:
+    """The plant at the instant of a decision. It is a live view, so copy what should be kept."""
+
+    reason: Reason
+    """`step`; `event`; `timer`, when a minimum time, start-up or shut-down runs out; `start`, to decide the same
+    instant again without the units that are starting; or `lead`, to decide a later step."""
+    step: int
+    """The number of the step being decided, from 0."""
+    devices: Mapping[str, DeviceView]
+    """Every device, by name."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.devices = {node.name: DeviceView(layout, node) for node in layout.parts_of if node.kind == "devices"}
+
+    @property
+    def time(self) -> datetime:
+        """The local time from which the decision is meant."""
+        clock = self.layout.plant.clock[0]
+        return self.layout.design.timeline.local(max(clock.now_s, self.step * clock.step_s))
+
+    @property
+    def hours_left(self) -> float:
+        """What is left of the step."""
+        return float(self.layout.plant.clock[0].plan_h)
+
+    def demand_kw(self, carrier: str) -> float:
+        """What the loads on a carrier want, leaving out what converters draw."""
+        return abs(self._total_kw(pl.DEMAND, carrier))
+
+    def renewable_kw(self, carrier: str) -> float:
+        """What the sources on a carrier can give."""
+        return self._total_kw(pl.SOURCE, carrier)
+
+    def _total_kw(self, role: int, carrier: str) -> float:
+        plant = self.layout.plant
+        parts = (field(plant.parts, "role") == role) & (field(plant.parts, "carrier") == pl.CARRIERS.index(carrier))
+        return float(field(plant.units, "most_kw")[parts[field(plant.units, "part")]].sum())
+
+
+class Planned(Mapping[str, float | list[float]]):
+    """The set-points that a compiled rule has written into the plant's tables."""
+
+    def __init__(self, seen: Observation) -> None:
+        self._seen = seen
+
+    def __getitem__(self, name: str) -> float | list[float]:
+        view = self._seen.devices[name]
+        if view._part.role == pl.LINK or (view._part.role == pl.DEMAND and view._part.plan_kw >= pl.UNLIMITED):
+            raise KeyError(name)
+        if view._part.plan_by_unit:
+            return [float(kw) for kw in view._of_units("plan_kw")]
+        return view.max_kw if view._part.plan_kw >= pl.UNLIMITED else float(view._part.plan_kw)
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name in self._seen.devices if name in self)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

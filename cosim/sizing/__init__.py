@@ -1,1 +1,0 @@
-"""Sizing: the outer loop that looks for the cheapest plant that meets its limits."""

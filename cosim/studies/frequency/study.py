@@ -1,0 +1,57 @@
+"""An island's frequency after a single loss."""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from cosim.common.schema import Instant, faults_of
+from cosim.errors import InputError
+from cosim.plant.design import Design
+from cosim.plant.loading import as_scenario
+from cosim.scenario.model import Scenario
+
+from .result import Frequency, summarise_frequency
+from .screening import check_inertia, screen
+
+
+def frequency(
+    scenario: Scenario | str | Path,
+    trip: str | None = None,
+    *,
+    at: str | datetime | timedelta | None = None,
+    seed: int | None = None,
+    sample: int | None = None,
+    nominal: bool | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Frequency:
+    """Lose a unit of the device `trip`, or else of each device in turn, from the run's dispatch at the instant `at`.
+
+    Without `at`, do so in the middle of every step. `seed`, `sample` and `nominal` replace the scenario's own.
+    """
+    design = Design(as_scenario(scenario, seed=seed, sample=sample, nominal=nominal))
+    check_inertia(design)
+    at_s = None if at is None else _offset_s(design, at)
+    screening = screen(design, trip, at_s, progress)
+    if screening.trace is None:
+        when = "in any step" if at_s is None else f"at {design.timeline.local(at_s):%Y-%m-%d %H:%M:%S}"
+        what = f"no unit of {trip} is" if trip else "nothing is"
+        exposed = not all(getattr(role, "backed_up", True) for each in design.members.values() for role in each.roles)
+        load_left = "load that would stay on" if exposed else "load"
+        raise InputError(f"there is nothing to lose: {what} working on an island with {load_left} {when}")
+    return summarise_frequency(design, screening, trip, at_s)
+
+
+def _offset_s(design: Design, at: object) -> float:
+    timeline = design.timeline
+    try:
+        at_s = timeline.offset_s(TypeAdapter(Instant).validate_python(at))
+    except ValidationError as error:
+        raise InputError(f"the time of the trip {faults_of(error)[0].message}") from None
+    except ValueError as error:
+        raise InputError(f"the time of the trip: {error}") from None
+    if not 0 <= at_s < timeline.end_s:
+        start, end = (f"{timeline.local(time_s):%Y-%m-%d %H:%M:%S}" for time_s in (0, timeline.end_s))
+        raise InputError(f"the time of the trip, {at}, must be from {start} and before the run's end at {end}")
+    return at_s

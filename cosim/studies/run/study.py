@@ -1,0 +1,58 @@
+"""One run of a scenario."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from pathlib import Path
+
+from cosim.common.schema import parse_duration
+from cosim.plant.design import Design
+from cosim.plant.loading import as_scenario
+from cosim.report.outline import Outline
+from cosim.scenario.model import Scenario
+from cosim.simulation.model import Microgrid
+from cosim.simulation.strategy import Strategy
+from cosim.simulation.trace import Span, Trace, trace_edges_s
+
+from .frames import event_frame, series_frame
+from .result import Result
+from .summary import summarise
+
+
+def run(
+    scenario: Scenario | str | Path,
+    *,
+    strategy: Strategy | str | None = None,
+    seed: int | None = None,
+    sample: int | None = None,
+    nominal: bool | None = None,
+    trace: Span | None = None,
+    trace_step: str | timedelta = "1s",
+    progress: Callable[[int, int], None] | None = None,
+) -> Result:
+    """Simulate a scenario, a scenario file or a bundled scenario.
+
+    `strategy`, `seed`, `sample` and `nominal` replace the scenario's own. `trace` asks for a close-up in steps of
+    `trace_step`: `"80min..90min"`, or a pair of offsets or local times. `progress` is called now and then with the
+    steps done and the steps in all.
+    """
+    scenario = as_scenario(scenario, seed=seed, sample=sample, nominal=nominal)
+    if strategy is not None:
+        scenario = scenario._under(strategy)
+    model = Microgrid(Design(scenario))
+    timeline, close_up = model.design.timeline, None
+    if trace is not None:
+        edges_s = trace_edges_s(trace, trace_step, timeline, model.plant.log.shape[1])
+        model.move = close_up = Trace(model.plant, edges_s)
+    steps = timeline.steps
+    for step in range(steps):
+        if progress and step % 8 == 0:
+            progress(step, steps)
+        model.step()
+    if progress:
+        progress(steps, steps)
+    summary, fine = summarise(model), None
+    if close_up:
+        ends = {key: timeline.local(float(edges_s[n])).isoformat() for key, n in (("from", 0), ("to", -1))}
+        summary["trace"] = ends | {"step_s": parse_duration(trace_step).total_seconds()}
+        fine = series_frame(model, close_up)
+    return Result(scenario, summary, series_frame(model), event_frame(model), Outline.of(model.design), fine)

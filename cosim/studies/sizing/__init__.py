@@ -1,0 +1,1 @@
+"""The search for the cheapest plant that meets its limits."""

@@ -1,0 +1,201 @@
+"""Running designs. Those that differ only in their counts are a *family*, and share one set of tables."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from operator import mul
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.economics import costs
+from cosim.economics.annuity import HOURS_A_YEAR
+from cosim.physics import tally
+from cosim.physics.books import cycle_damage
+from cosim.plant import tables as pl
+from cosim.plant.design import Design
+from cosim.plant.layout import Layout
+from cosim.plant.network import Node
+from cosim.plant.tables import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
+from cosim.scenario.plugins import registered
+from cosim.scenario.roles import Demand, Source
+from cosim.simulation.compiled.replay import CHECKPOINTS
+from cosim.simulation.driver import AgentDriver, CompiledDriver
+from cosim.simulation.engines import choose_engine, runs_as_pools
+from cosim.studies.frequency.screening import limited_figures
+
+from .capacity import Capacity, has_fixed_demand, least_power_costs
+from .floors import least_unit_cost, most_earned, scales_prices
+from .measures import CO2, OF_FREQUENCY, RENEWABLE
+from .proration import prorated
+from .repeats import Carried, Driver, over_a_year
+
+
+def can_recount(design: Design, name: str) -> bool:
+    """Whether fewer units of a device are the same design with some rows left out. A plug-in's might not be."""
+    device, member = design.scenario.devices[name], design.members[Node("devices", name)]
+    entry = registered(device.entry_point_group).get(device.type_name())
+    errs = any(isinstance(role, Source | Demand) and role.sigma_kw for role in member.roles)
+    built_in = entry is not None and entry.value.startswith("cosim.")
+    return built_in and not (errs or design.scripts) and choose_engine(design)[0] == "compiled"
+
+
+class MeanRun(NamedTuple):
+    """The mean of the runs that fill a year."""
+
+    cost: float  # of operation
+    totals: Floats  # the ledger's
+    lives_years: dict[str, list[float]]  # of each unit that cycling wears; one stands for all where they ran as one
+
+
+class Family:
+    def __init__(self, design: Design) -> None:
+        self.design = design = prorated(design)
+        self.engine = choose_engine(design)[0]
+        self.layout = layout = Layout(design, for_study=True)
+        self.years = design.timeline.hours / HOURS_A_YEAR
+        self.devices, self.economics = design.scenario.devices, design.scenario.economics
+        self._parts_of = {node.name: parts for node, parts in layout.parts_of.items() if node.kind == "devices"}
+        self._unit_costs = {name: least_unit_cost(device, self.economics) for name, device in self.devices.items()}
+        self._laid = [member.count for member, _ in layout.roles]
+        self._laid_devices = {name: device.count for name, device in self.devices.items()}
+        self.has_fixed_demand = has_fixed_demand(layout)
+        # A device with a model of its own may yield more than its roles say.
+        self.has_floors = self.has_fixed_demand and all(device._compiles for device in self.devices.values())
+        scaled, self._carried = scales_prices(design.scenario), Carried(layout.plant)
+        earned = ((layout.parts_of[n][0], most_earned(m, design.timeline, scaled)) for n, m in design.members.items())
+        self._earners = [(index, most) for index, most in earned if most]
+        roles, carriers = field(layout.plant.parts, "role"), field(layout.plant.parts, "carrier")
+        self.demands, self._demand_carriers = np.flatnonzero(roles == pl.DEMAND).tolist(), carriers[roles == pl.DEMAND]
+        self._renewables, self._grids = ((roles == r) & (carriers == ELECTRICITY) for r in (pl.SOURCE, pl.EXCHANGE))
+        self._generators = field(layout.plant.ports, "bus")[:, ELECTRICITY] != NONE
+        stacked = field(layout.plant.units, "part")[field(layout.plant.units, "stack") != NONE]
+        self._ageing = {layout.roles[index][0].node.name: int(index) for index in stacked}
+        self.width = tally.HEAD + tally.INDICES * (len(CARRIERS) + len(self.demands))
+        self._capacities: dict[int, Capacity] = {}
+        self._power_costs: dict[bool, Callable[[Sequence[int]], Floats]] = {}
+        self._drivers: dict[tuple[bool, bool], Driver] = {}
+        self._screened: dict[tuple[int, ...], dict[str, float]] = {}
+        self.choose({})
+
+    def choose(self, counts: Mapping[str, int]) -> None:
+        """Make one of the family the design in hand. It `repeats` if a year's runs may differ in how they start."""
+        self._recounts, self.counts = counts, {**self._laid_devices, **counts}
+        self.part_counts = self._laid.copy()
+        for name, count in counts.items():
+            for index in self._parts_of[name]:
+                self.part_counts[index] = count
+        self.least_fixed_cost = sum(map(mul, self.counts.values(), self._unit_costs.values()))
+        self.most_earned = sum(most * units for index, most in self._earners if (units := self.part_counts[index]))
+        self.repeats = self.years < 1 and any(self.part_counts[index] for index in self._carried.parts)
+
+    def driver(self, nominal: bool, whole_books: bool) -> Driver:
+        """Set to the design in hand."""
+        if (nominal, whole_books) not in self._drivers:
+            design = copy.copy(self.design)
+            if nominal:
+                design.scenario = design.scenario.model_copy(update={"nominal": True})
+            made = AgentDriver(design) if self.engine == "agents" else CompiledDriver(design, whole_books=whole_books)
+            self._drivers[nominal, whole_books] = made
+        driver = self._drivers[nominal, whole_books]
+        if isinstance(driver, CompiledDriver):
+            driver.recount(self._recounts)
+        if whole_books:
+            driver.to_come = self.least_power_costs(nominal)
+        return driver
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the plant's samples differ. A strategy in Python may still make them."""
+        failing = self._failing @ self.part_counts > 0
+        return bool(failing or self.layout.plant.actual is not self.layout.plant.forecast)
+
+    @cached_property
+    def _failing(self) -> Floats:
+        return np.array([bool(m.failure) and not self.design.scenario.nominal for m, _ in self.layout.roles], float)
+
+    @cached_property
+    def _demand_kwh(self) -> list[list[float]]:
+        """Block of a row of totals, part: what one unit wants."""
+        timeline, kwh = self.design.timeline, np.zeros((len(self._laid), len(CARRIERS) + len(self.demands)))
+        for n, (index, carrier) in enumerate(zip(self.demands, self._demand_carriers, strict=True)):
+            mean_kw = np.mean(timeline.means(self.layout.roles[index][1].level_kw))  # type: ignore[union-attr]
+            kwh[index, [carrier, len(CARRIERS) + n]] = mean_kw * timeline.hours
+        return list(kwh.T.tolist())
+
+    def demand_kwh(self, block: int) -> float:
+        """The same in every sample, or infinite if it is not."""
+        return float(sum(map(mul, self.part_counts, self._demand_kwh[block]))) if self.has_fixed_demand else math.inf
+
+    def _capacity(self, carrier: int) -> Capacity:
+        if carrier not in self._capacities:
+            self._capacities[carrier] = Capacity(self.layout, carrier)
+        return self._capacities[carrier]
+
+    def least_loss(self, carrier: int) -> tuple[float, float]:
+        return self._capacity(carrier).least_loss(self.part_counts)
+
+    def least_power_costs(self, nominal: bool) -> Floats:
+        """What the run without failures, or any sample, must spend on electricity from each stage on."""
+        if not self.has_floors:
+            return np.zeros(CHECKPOINTS + 1)
+        if nominal not in self._power_costs:  # the rules that plan pools shed last, and such a plant has no lag
+            sheds_last = nominal and self.engine == "compiled" and runs_as_pools(self.layout)
+            self._power_costs[nominal] = least_power_costs(self.layout, self._capacity(ELECTRICITY), sheds_last)
+        return self._power_costs[nominal](self.part_counts)
+
+    def mean_run(self, driver: Driver, sample: int, cost: float) -> MeanRun:
+        """From the run that the driver has just made at `cost`. Its plant may then hold a later one."""
+        parts, shape = np.asarray(driver.plant.parts), driver.plant.totals.shape
+        rows = {name: range(parts["first"][index], parts["stop"][index]) for name, index in self._ageing.items()}
+
+        def read(plant: Plant) -> Floats:
+            return np.append(plant.totals, [cycle_damage(plant, row) for own in rows.values() for row in own])
+
+        if self.repeats:
+            found = over_a_year(driver, sample, cost, self._carried, read, 1 / self.years)
+            cost, found = float(found[0]), found[1:]
+        else:
+            found = read(driver.plant)
+        damages = iter((found[math.prod(shape) :] / self.years).tolist())
+        lives = {
+            name: [costs.life_years(self.devices[name], self.economics, next(damages)) for _ in own]
+            for name, own in rows.items()
+            if own
+        }
+        return MeanRun(cost, found[: math.prod(shape)].reshape(shape), lives)
+
+    def fixed_cost(self, run: MeanRun) -> float:
+        """A year's, with the lives that the runs give."""
+        cost = self.least_fixed_cost
+        for name, lives in run.lives_years.items():
+            device = self.devices[name]
+            worn = sum(costs.annuity(device, self.economics, life) for life in lives) / len(lives)
+            cost += self.counts[name] * (worn + costs.unit_om_per_year(device) - self._unit_costs[name])
+        return cost
+
+    def _frequency(self) -> dict[str, float]:
+        """The worst that a single loss does in any step of the nominal run of the design in hand."""
+        if (counts := tuple(self.counts.values())) not in self._screened:
+            design = copy.copy(self.design)
+            design.scenario = design.scenario.model_copy(update={"nominal": True})
+            design.members = {
+                node: replace(member, count=self.counts[node.name]) if node.kind == "devices" else member
+                for node, member in design.members.items()
+            }
+            self._screened[counts] = limited_figures(design)
+        return self._screened[counts]
+
+    def figure(self, plant: Plant, key: str) -> float:
+        """The CO2 of the run just made, the share of its electricity that renewables gave, or a figure of frequency."""
+        if key in OF_FREQUENCY:
+            return self._frequency()[key.removeprefix("frequency.")]
+        assert key in (CO2, RENEWABLE)
+        if key == CO2:
+            return float(plant.totals[: len(self._laid), pl.CO2].sum())
+        totals = plant.totals[: len(self._laid)]
+        renewable_kwh = totals[self._renewables, ELECTRICITY].sum()
+        other_kwh = totals[self._generators, ELECTRICITY].sum() + totals[self._grids, pl.GIVEN].sum()
+        return float(renewable_kwh / (renewable_kwh + other_kwh)) if renewable_kwh > 0 else 0.0

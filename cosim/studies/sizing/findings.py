@@ -1,0 +1,270 @@
+"""What follows a search: checking its winner on fresh samples, pricing it, and saying all that it falls short in."""
+
+import math
+from collections.abc import Callable, Collection, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cosim.plant.design import Design
+from cosim.report.heading import heading
+from cosim.report.outline import study_files
+from cosim.report.terminal import number
+from cosim.scenario.model import Scenario
+from cosim.scenario.roles import Conditioning, Converter, Demand
+from cosim.scenario.saving import scenario_files
+from cosim.simulation.engines import choose_engine
+
+from .appraisal import Appraisal
+from .evaluator import CONFIRMED, COSTED, HOLDS, MISSES, OPEN, TOO_SMALL, Evaluation
+from .front import front, ranking
+from .intervals import FEW, interval_of_runs, interval_of_samples, longest_repair_h
+from .lattice import Point, base_design
+from .measures import OF_FREQUENCY, OF_THE_RUN, excess, rounded
+from .result import Sizing
+from .search_state import SearchState
+
+_NEAREST_ROUNDS = 8
+_MOST_APART = 0.05  # the share by which the programme's cost may miss the simulated one without a warning
+STATUSES = ("holds", "not checked", "misses a limit", "too dear", "too small", "invalid")
+
+
+def _status(evaluation: Evaluation) -> str:
+    if evaluation.stage >= HOLDS:
+        return "holds"
+    if evaluation.out:
+        return {MISSES: "misses a limit", TOO_SMALL: "too small"}.get(evaluation.out, "invalid")
+    return "not checked" if evaluation.stage == COSTED else "too dear"
+
+
+class Findings:
+    def __init__(self, state: SearchState, scenario: Scenario, probe: Design) -> None:
+        self.state, self.lattice, self.search, self._scenario = state, state.lattice, state.lattice.search, scenario
+        self._probe, self._tried = probe, list[Point]()
+        self._limits = [(n, measure) for n, measure in enumerate(state.measures) if measure.limit is not None]
+        self._found: dict[str, Any] = dict.fromkeys(("best", "cheapest_that_holds", "nearest", "base"))
+        self._files: dict[str, dict[str, bytes]] = {}
+        self._warnings: list[str] = []
+        self.milp: dict[str, Any] | None = None
+        self._base = base_design(self.lattice, scenario)  # before the search, which may be long
+
+    def conclude(
+        self, cheapest: Callable[[int], Point | None], tried: Collection[Point], best: Point | None = None
+    ) -> None:
+        """`cheapest` gives the cheapest design that reaches a stage. It adds to `tried` what it looks at."""
+        best = best or cheapest(HOLDS)
+        if best is None:
+            self._found["nearest"] = self._nearest(list(tried))
+        else:
+            base = self._appraise(self.search.base, self._base)
+            self._found["base"] = {"design": self.search.base, "annual_cost": base.cost["total"]} | base.summary()
+            self._found["best"] = self._describe("best", best, base)
+            if not self._found["best"]["holds"]:
+                other = cheapest(CONFIRMED)
+                self._found["cheapest_that_holds"] = other and self._describe("cheapest_that_holds", other, base)
+        self._tried = sorted(tried)
+
+    def _pieces(self, first: int, samples: int) -> list[range]:
+        size = max(min(int(0.5 / self.state.run_s), math.ceil(samples / 4)), 1)
+        return [range(n, min(n + size, first + samples)) for n in range(first, first + samples, size)]
+
+    def _appraise(self, values: dict[str, Any], design: Design) -> Appraisal:
+        pieces = self._pieces(0, self.search.samples) if self.search.cost == "expected" else [[None]]
+        done = self.state.pool.in_order(("years", values, piece) for piece in pieces)
+        return Appraisal([year for years in done for year in years], design.scenario.economics)
+
+    def _fresh(self, point: Point, design: Design) -> dict[str, Any]:
+        """The design on samples that the search has not seen."""
+        pool, search, evaluation = self.state.pool, self.search, self.state.evaluations[point]
+        asked = search.fresh_samples or search.samples
+        (samples,) = pool.in_order([("samples_needed", point, asked)])
+        pieces = self._pieces(search.samples, samples)
+        rows, runs = map(
+            np.concatenate, zip(*pool.in_order(("rows", point, p.start, len(p)) for p in pieces), strict=True)
+        )
+        limits = {}
+        for n, measure in self._limits:
+            if measure.sampled:
+                found = interval_of_samples(measure, rows, design.timeline, longest_repair_h(design))
+            else:
+                varies = len(runs) and measure.index not in OF_FREQUENCY
+                found = interval_of_runs(runs[:, 1 + n] if varies else np.array([evaluation.values[n]]))
+            mean, half = found["mean"], found["ci95"] or 0.0
+            bounded = measure.sampled or not found["rough"]
+            limits[measure.key] = {
+                "limit": measure.limit,
+                "mean": mean,
+                "ci95": half,
+                "rough": found["rough"],
+                "holds": not measure.excess(mean),
+                "clearly": bounded and not (measure.excess(mean + half) or measure.excess(mean - half)),
+            }
+        holds = all(limit["holds"] for limit in limits.values())
+        if evaluation.stage == HOLDS and not evaluation.out:
+            self.state.note(point, evaluation._replace(stage=HOLDS + holds, out=MISSES * (not holds)))
+        check = {"samples": asked, "first_sample": search.samples, "limits": limits, "holds": holds}
+        return check | ({"annual_cost": interval_of_runs(runs[:, 0])} if len(runs) else {})
+
+    def _brief(self, point: Point) -> dict[str, Any]:
+        evaluation = self.state.evaluations[point]
+        figures = {
+            measure.key: float(value) for measure, value in zip(self.state.measures, evaluation.values, strict=True)
+        }
+        limits = {measure.key: figures.pop(measure.key) for _, measure in self._limits}
+        missed = [measure.key for n, measure in self._limits if measure.excess(evaluation.values[n])]
+        return {
+            "design": self.lattice.values(point),
+            "annual_cost": evaluation.cost,
+            "limits": limits,
+            "missed": missed,
+        } | figures
+
+    def _describe(self, name: str, point: Point, base: Appraisal) -> dict[str, Any]:
+        design = Design(self.lattice.scenario_with(self.lattice.values(point)))
+        self._files[name] = study_files(design)
+        found, check = self._brief(point), self._fresh(point, design)
+        appraisal = self._appraise(found["design"], design)
+        found |= {"strategy": design.strategy.type_name(), "engine": choose_engine(design)[0]}
+        found |= {"holds": check["holds"] and not found["missed"], "check": check, "edges": self.lattice.edges(point)}
+        found |= appraisal.summary() | appraisal.payback(base)
+        (said,) = self.state.pool.in_order([("warnings", found["design"])])
+        own = [*self._unsure(found["check"]), *self._unsustained(found), *said]
+        self._warnings += own if name == "best" else [f"{name}: {each}" for each in own if each not in self._warnings]
+        return found
+
+    def _unsure(self, check: dict[str, Any]) -> Iterator[str]:
+        """What the fresh samples are too few to show."""
+        few = f"fewer than {FEW} of the {check['samples']:,} fresh samples differ from the rest"
+        unclear = {key: each["rough"] for key, each in check["limits"].items() if each["holds"] and not each["clearly"]}
+        if rough := ", ".join(key for key in unclear if unclear[key]):
+            yield f"a limit is not shown to hold on {rough}: {few}, so a rarer event may have been missed; run more"
+        for key in (key for key in unclear if not unclear[key]):
+            yield f"the limit on {key} lies within the design's interval; more samples would tell"
+        if check.get("annual_cost", {}).get("rough"):
+            yield f"the expected cost and its interval cannot be trusted: {few}; run more"
+
+    def _unsustained(self, found: dict[str, Any]) -> Iterator[str]:
+        """Limits are on the run as it is written, which may live on what its stores and buildings start with."""
+        repeated, advice = found["repeated"], "size on a longer run, or start its stores emptier"
+        worse = {m.key: repeated[m.key] for _, m in self._limits if m.key in OF_THE_RUN and m.excess(repeated[m.key])}
+        worse = {key: value for key, value in worse.items() if key not in found["missed"]}
+        if repeated["unserved_kwh"] > 1.01 * found["unserved_kwh"] + 1e-3:
+            worse["unserved_kwh"] = repeated["unserved_kwh"]
+        for key, value in worse.items():
+            figures = f"{key} is {number(found[key])} in the run, but {number(value)} when the run repeats for a year"
+            yield f"the design lives on the state that it starts in: {figures}; {advice}"
+
+    def _nearest(self, tried: list[Point]) -> dict[str, Any] | None:
+        """Runs that were cut short only suggest how far a design misses, so those that seem nearest are run in full."""
+        evaluations, measures = self.state.evaluations, self.state.measures
+        missing = [point for point in tried if evaluations[point].out in (MISSES, TOO_SMALL)]
+
+        def is_whole(point: Point) -> bool:
+            return evaluations[point].stage > OPEN and evaluations[point].samples == self.search.samples
+
+        def distance(point: Point) -> tuple[float, float, Point]:
+            return float(f"{excess(measures, evaluations[point].values):.9g}"), evaluations[point].cost, point
+
+        for _ in range(_NEAREST_ROUNDS):
+            missing.sort(key=distance)
+            if not missing or is_whole(missing[0]):
+                break
+            self.state.in_full([point for point in missing[:4] if not is_whole(point)])
+        return self._brief(min(filter(is_whole, missing), key=distance)) if missing else None
+
+    def _table(self) -> pd.DataFrame:
+        """Every design that was looked at. A figure is given only where it is known in full."""
+        evaluations, keys = (
+            [self.state.evaluations[point] for point in self._tried],
+            [m.key for m in self.state.measures],
+        )
+        points = np.array(self._tried, int).reshape(len(evaluations), len(self.lattice.axes))
+        table = pd.DataFrame(
+            {a.key: pd.Series(a.values).to_numpy()[points[:, n]] for n, a in enumerate(self.lattice.axes)}
+        )
+        table["status"] = [_status(evaluation) for evaluation in evaluations]
+        stages, cost, samples = np.array([(v.stage, v.cost, v.samples) for v in evaluations], float).reshape(-1, 3).T
+        table["annual_cost"] = np.where(stages > OPEN, cost, math.nan)
+        table["least_annual_cost"] = np.where(np.isfinite(cost), cost, math.nan)
+        values = np.array([evaluation.values for evaluation in evaluations], float).reshape(len(evaluations), len(keys))
+        for n, measure in enumerate(self.state.measures):
+            known = samples == self.search.samples if measure.sampled else stages > OPEN
+            table[measure.key] = np.where(known, values[:, n], math.nan)
+        table["samples"] = samples
+        order = np.lexsort((rounded(cost), np.array([STATUSES.index(status) for status in table["status"]])))
+        return table.iloc[order].set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+
+    def result(self, method: str, reason: str) -> Sizing:
+        table, best = self._table(), self._found["best"]
+        many = len(self.search.objectives) > 1
+        summary = heading(self._probe) | {
+            "strategy": best["strategy"] if best else self._scenario.strategy.type_name(),
+            "method": method,
+            "method_reason": reason,
+            "certified": method == "exact" and best is not None,
+            "designs": None if any(axis.continuous for axis in self.lattice.axes) else self.lattice.size,
+            "evaluated": int((table["status"] != "invalid").sum()),
+            "statuses": {status: int((table["status"] == status).sum()) for status in STATUSES},
+            "samples": self.search.samples,
+            "cost": self.search.cost,
+            "limits": self.search.limits,
+            "objectives": list(self.search.objectives),
+            **self._found,
+            "ranked": [self._brief(point) for point in ranking(self.state, self._tried)[: self.search.ranked]],
+            "pareto": [self._brief(point) for point in front(self.state, self._tried)] if many else None,
+            "milp": self.milp,
+            "warnings": list(dict.fromkeys([*self._doubts(method), *self._warnings])),
+        }
+        files = {f"{name}/{file}": data for name, own in self._files.items() for file, data in own.items()}
+        winner = best and self.lattice.scenario_with(best["design"])
+        return Sizing(summary, table, winner, scenario_files(self._scenario) | files)
+
+    def _doubts(self, method: str) -> list[str]:
+        best, base, doubts = self._found["best"], self._found["base"], []
+        faults = [v.out for point in self._tried if _status(v := self.state.evaluations[point]) == "invalid"]
+        if faults:
+            doubts.append(f"{len(faults):,} designs are not valid scenarios and were left out; the first: {faults[0]}")
+        if self.milp is not None and self.milp["design"] is None:
+            doubts.append("no design meets the limits in the programme, so the largest ones were simulated")
+        if self.milp and self.milp.get("timed_out"):
+            doubts.append("the programme ran out of time, so its design may not be its best")
+        if self.milp and self.milp.get("rounded") and (gap := self.milp["gap"] or 0) > self.search.milp.gap:
+            doubts.append(f"the programme is too large to solve in full; its design is proved to within {gap:.1%}")
+        if self.milp and self._scenario.events:
+            doubts.append("the programme does not see scripted events; the simulation does")
+        doubts += _left_out(self._probe) if self.milp else []
+        if best is None:
+            return [f"no design {'' if method == 'exact' else 'that was tried '}meets the limits", *doubts]
+        checked = best["check"]["limits"]
+        if missed := list(dict.fromkeys([*best["missed"], *(key for key in checked if not checked[key]["holds"])])):
+            where = "in simulation" if best["missed"] else "on fresh samples"
+            other = "see cheapest_that_holds" if self._found["cheapest_that_holds"] else "no other was found that holds"
+            doubts.append(f"the best design misses {', '.join(missed)} {where}; {other}")
+        planned = self.milp["annual_cost"] if self.milp and self.milp["design"] else best["annual_cost"]
+        if abs(planned - best["annual_cost"]) > _MOST_APART * abs(best["annual_cost"]):
+            both = f"{number(planned)} a year in the programme and {number(best['annual_cost'])} in simulation"
+            doubts.append(f"the best design costs {both}, so the gap does not show that it is the cheapest; try exact")
+        doubts += [
+            f"the best design has {key} at the {end} of its range; a wider one may hold a better design"
+            for key, end in best["edges"].items()
+            if best["design"][key] != 0
+        ]
+        best_kwh, base_kwh = (each["repeated"]["unpriced_unserved_kwh"] for each in (best, base))
+        if best_kwh > 1e-3:
+            doubts.append("the best design's cost leaves out load that it sheds, which has no voll_per_kwh")
+        if base_kwh > best_kwh + 1e-3:
+            doubts.append("the base design sheds more load that has no price, which lengthens the payback")
+        return doubts
+
+
+def _left_out(design: Design) -> list[str]:
+    """What a plant has that the programme does not model."""
+    roles = [role for member in design.members.values() for role in member.roles]
+    has = {
+        "start-ups and shut-downs": any(isinstance(r, Converter) and (r.start_time or r.stop_time) for r in roles),
+        "buildings' thermal mass": any(isinstance(role, Conditioning) for role in roles),
+        "that a generator is on standby": any(isinstance(role, Converter) and role.standby for role in roles),
+        "that a load is not backed up": any(isinstance(role, Demand) and not role.backed_up for role in roles),
+    }
+    return [f"the programme does not see {what}; the simulation does" for what, there in has.items() if there]

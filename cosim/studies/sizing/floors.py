@@ -1,0 +1,120 @@
+"""What a design must at least cost, whatever runs it."""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from cosim.common.timeline import Timeline
+from cosim.economics import costs
+from cosim.economics.annuity import HOURS_A_YEAR
+from cosim.errors import ScenarioError
+from cosim.plant import tables as pl
+from cosim.plant.design import Design
+from cosim.plant.layout import Layout
+from cosim.plant.network import Member, Node
+from cosim.plant.tables import ELECTRICITY, FUEL, NONE, Floats, field
+from cosim.scenario.device import Device
+from cosim.scenario.model import Economics, Scenario
+from cosim.scenario.roles import Exchange
+from cosim.scenario.site import Unusable
+
+from .lattice import Lattice
+
+_ANY_AMOUNT = 1e15  # stands for earnings with no bound, and still leaves designs in the order of their fixed costs
+
+
+def least_unit_cost(device: Device, economics: Economics) -> float:
+    """A unit's annuity and fixed maintenance. Cycling can only shorten its life, and so raise this."""
+    annuity = costs.annuity(device, economics, costs.life_years(device, economics))
+    return annuity + costs.unit_om_per_year(device)
+
+
+def least_costs(lattice: Lattice, probe: Design) -> Floats:
+    """For every design, in the lattice's shape: a year's fixed cost, less all that it could earn.
+
+    Both are sums over the devices and fuels, each of which is worked out for every combination of its own keys.
+    `probe` is any of the designs, and lends its calendar, weather and buses.
+    """
+    scenario, total = lattice.scenario, np.zeros(lattice.shape)
+    probe = Design(probe.scenario)  # a copy, since making a member adds to its network and its faults
+    scaled = scales_prices(scenario) or any(axis.path[0] == "events" for axis in lattice.axes)
+
+    def fixed(node: Node, made: Scenario) -> float:
+        return least_unit_cost(made.devices[node.name], made.economics)
+
+    def earned(node: Node, made: Scenario) -> float:
+        member = probe._member(node, getattr(made, node.kind)[node.name], probe.site.at(*node))
+        years = probe.timeline.hours / HOURS_A_YEAR
+        return -min(most_earned(member, probe.timeline, scaled) / years, _ANY_AMOUNT)
+
+    for node in probe.members:
+        own = [n for n, axis in enumerate(lattice.axes) if axis.path[:2] == node]
+        total += _over_own_keys(lattice, node, own, partial(earned, node))
+        if node.kind == "devices":
+            own += [n for n, axis in enumerate(lattice.axes) if axis.path[0] == "economics"]
+            total += _over_own_keys(lattice, node, sorted(own), partial(fixed, node))
+    return total
+
+
+def _over_own_keys(lattice: Lattice, node: Node, own: list[int], unit_cost: Callable[[Scenario], float]) -> Floats:
+    """A unit's cost times the count, along the axes `own`. Keys that do not go together give no floor."""
+    counted = next((n for n in own if lattice.axes[n].is_count), None)
+    own = [n for n in own if n != counted]
+    each = np.zeros([size if n in own else 1 for n, size in enumerate(lattice.shape)])
+    for place, values in enumerate(itertools.product(*(lattice.axes[n].values for n in own))):
+        try:
+            changes = {lattice.axes[n].key: value for n, value in zip(own, values, strict=True)}
+            made = lattice.scenario_with(changes) if changes else lattice.scenario
+            count = made.devices[node.name].count if node.kind == "devices" and counted is None else 1
+            each.flat[place] = count * unit_cost(made)
+        except (ScenarioError, Unusable):
+            each.flat[place] = -_ANY_AMOUNT
+    if counted is None:
+        return each
+    shape = [-1 if n == counted else 1 for n in range(each.ndim)]
+    return np.asarray(each * np.reshape(lattice.axes[counted].values, shape))
+
+
+def scales_prices(scenario: Scenario) -> bool:
+    return any(event.action == "scale" for event in scenario.events)
+
+
+def most_earned(member: Member, timeline: Timeline, scaled: bool) -> float:
+    """The most that one unit can take off the operating cost of a run. It may be infinite."""
+    ties, earned = [role for role in member.roles if isinstance(role, Exchange)], 0.0
+    prices = member.om_per_kwh, member.co2_kg_per_kwh, *(tie.buy_per_kwh for tie in ties)
+    if any(np.min(timeline.means(price)) < 0 for price in prices):
+        return math.inf
+    for tie in ties:
+        bills = [tie.tier_bill, *{b for t in tie.terms for b in (t.tier_bill, t.period_bill, t.month_bill)}]
+        falls = any((np.diff([0, *(cost for _, cost in bill)]) < 0).any() for bill in bills)
+        if falls or any(t.fixed_per_h < 0 for t in tie.terms):
+            return math.inf
+        earned += tie.export_kw * float(np.mean(np.maximum(timeline.means(tie.sell_per_kwh), 0))) * timeline.hours
+    return math.inf if earned and scaled else earned
+
+
+def least_power_prices(layout: Layout) -> Floats:
+    """By part, the least that a kWh of electricity costs if it makes, buys or sheds it; infinite if it does none."""
+    plant = layout.plant
+    parts, lowest, highest = np.asarray(plant.parts), plant.inputs.copy(), plant.inputs.copy()
+    lowest[tuple(plant.feeds.T)], highest[tuple(plant.feeds.T)] = plant.forecast.min(axis=0), plant.forecast.max(axis=0)
+    running = lowest[:, pl.OM] + lowest[:, pl.CO2_FACTOR] * plant.clock[0].co2_price_per_kg
+    role, on_fuel, on_power = parts["role"], parts["carrier"] == FUEL, parts["carrier"] == ELECTRICITY
+    # A tariff's terms may have a minimum charge, within which more energy is free.
+    bought = np.where(role == pl.EXCHANGE, (lowest[:, pl.BUY] + running) * (parts["tariff_stop"] == 0), math.inf)
+    prices = np.where(on_power, np.where(role == pl.DEMAND, lowest[:, pl.PENALTY], bought), math.inf)
+    fuel_prices = np.where(on_fuel, np.where(np.isin(role, (pl.SOURCE, pl.STORE)), 0, bought), math.inf)
+    piped = (on_fuel & (role == pl.LINK)).any()
+    for index in np.flatnonzero(field(plant.ports, "bus")[:, ELECTRICITY] != NONE).tolist():
+        part, prices[index] = plant.parts[index], running[index]
+        if part.bus != NONE:
+            made_kw, drawn_kw = plant.curves[part.curve_first : part.curve_stop].T
+            reached = fuel_prices[piped | (parts["bus"] == part.bus)]
+            prices[index] += reached.min() * (drawn_kw[made_kw > 0] / made_kw[made_kw > 0]).min()
+        gain, plain = highest[index, pl.GAIN + ELECTRICITY], plant.ports[index, ELECTRICITY].per_input == 0
+        prices[index] = prices[index] / gain if plain and gain > 0 else 0
+    return prices

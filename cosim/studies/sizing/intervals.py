@@ -1,0 +1,77 @@
+"""95 % intervals for a design's figures, which allow for what its samples have not seen.
+
+Student's interval knows only the samples. An event that none of `n` has met may still have a chance of about `3 / n`
+(the rule of three), so that chance, times what such an event could add, widens the interval.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cosim.common.timeline import Timeline
+from cosim.physics import tally
+from cosim.plant.design import Design
+from cosim.plant.tables import Floats
+from cosim.report.estimates import estimate, ratio
+from cosim.scenario.failure import Distribution, Failure
+
+from .measures import Measure
+
+FEW = 30  # samples that differ from the rest, below which they say little of how large a figure can be
+
+
+def _repair_h(failure: Failure) -> float:
+    """The mean length of a repair that is under way at a random instant: `E[T^2] / E[T]`, which a heavy tail raises."""
+    law = failure.time_to_repair or Distribution(distribution="exponential")
+    shape = law.shape or 1.0  # at which Weibull's law is the exponential one
+    if law.distribution == "lognormal":
+        squares = math.exp(shape**2)
+    else:
+        squares = 1.0 if law.distribution == "fixed" else math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2
+    return squares * failure.mttr.total_seconds() / 3600
+
+
+def longest_repair_h(design: Design) -> float:
+    return max((_repair_h(m.failure) for m in design.members.values() if m.failure and m.count), default=0.0)
+
+
+def _is_rough(values: Floats) -> bool:
+    """Whether all but a few have one value, be that 0 or a loss that they share."""
+    ordered = np.sort(values)
+    alike = np.searchsorted(ordered, ordered + 1e-9 * np.abs(ordered) + 1e-12, "right") - np.arange(len(values))
+    return bool(len(values) - alike.max() < FEW)
+
+
+def _widened(found: dict[str, Any], values: Floats, unseen: float) -> dict[str, Any]:
+    """One value stands for a plant in which nothing is random. `unseen` is what a sample might add to the others."""
+    if len(values) == 1:
+        return found | {"rough": False}
+    chance = -math.expm1(math.log(0.05) / len(values))
+    return found | {"ci95": found["ci95"] + chance * unseen, "rough": _is_rough(values)}
+
+
+def interval_of_runs(values: Floats) -> dict[str, Any]:
+    """For a cost, CO2 or a share. Nothing says how far these can go, so a `rough` interval is no bound."""
+    return _widened(estimate(values), values, float(np.abs(values - values.mean()).max()))
+
+
+def interval_of_samples(measure: Measure, rows: Floats, timeline: Timeline, repair_h: float) -> dict[str, Any]:
+    """For a reliability index.
+
+    An unseen event is taken to be as bad as the worst sample, or to lose all load for `repair_h`. Where the interval
+    is `rough`, it is taken to lose all load for the whole run.
+    """
+    values, interruptions = measure.parts(rows)
+    lost_h = timeline.hours if _is_rough(values) else min(repair_h, timeline.hours)
+    demand_kwh = float(rows[:, tally.HEAD + tally.INDICES * measure.block + tally.DEMANDED].max())
+    unseen = {
+        "eens_kwh": demand_kwh * lost_h / timeline.hours,
+        "unserved_fraction": lost_h / timeline.hours,
+        "lolf": math.ceil(lost_h * 3600 / timeline.step_s / 2),  # in every other step
+    }.get(measure.index, lost_h)
+    unseen = max(unseen, float(np.ptp(values)))
+    if interruptions is None:
+        return _widened(estimate(values), values, unseen)
+    found = ratio(values, interruptions) if interruptions.any() else estimate(values)
+    return _widened(found, values, unseen * len(rows) / max(float(interruptions.sum()), 1))

@@ -1,0 +1,1 @@
+"""Sizing by a two-stage stochastic programme."""

@@ -1,0 +1,144 @@
+"""The cheapest plant that meets its limits."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.parallel.workers import ScenarioBundle, WorkerPool
+from cosim.plant.loading import as_scenario
+from cosim.plant.tables import Floats
+from cosim.scenario.model import Scenario
+from cosim.simulation.engines import choose_engine, rough_sample_s
+
+from .evaluator import HOLDS, Evaluator, recounted_keys
+from .exact import Field, all_points, coarser, settle
+from .findings import Findings
+from .floors import least_costs
+from .journal import Journal
+from .lattice import Lattice, Point, refuse, with_strategies_named
+from .measures import OF_FREQUENCY, measures_of
+from .result import Sizing
+from .search_state import SearchState
+
+Method = Literal["exact", "genetic", "milp"]
+_MOST_DESIGNS, _FEW_DESIGNS, _EXACT_S = 5_000_000, 500, 600
+_BUILD_S = 0.03  # roughly, to make a design's tables
+
+
+def size(
+    scenario: Scenario | str | Path,
+    *,
+    method: Method | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    journal: str | Path | None = None,
+    resume: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sizing:
+    """Search the designs in the scenario's `sizing`.
+
+    What is learnt of each design goes at once to the file `journal`, from which `resume` goes on.
+    """
+    if method not in (None, "exact", "genetic", "milp"):
+        raise InputError("method must be exact, genetic or milp")
+    scenario = as_scenario(scenario, seed=seed).override({"sample": 0, "versions": None})
+    lattice = Lattice(with_strategies_named(scenario))
+    probes = lattice.probe()
+    measures, recounted = measures_of(lattice.search, *probes), recounted_keys(lattice, probes)
+    run_s = max(rough_sample_s(design, choose_engine(design)[0]) for design in probes) + 1e-4
+    if any(measure.index in OF_FREQUENCY for measure in measures):  # each design is screened, on the agents
+        run_s += rough_sample_s(probes[0], "agents") + _BUILD_S
+    families = math.prod(n for n, free in zip(lattice.shape, recounted, strict=True) if not free)
+    run_s += _BUILD_S * families / lattice.size
+    method, reason = _choose(lattice, method, run_s)
+    floors = least_costs(lattice, probes[0]).ravel() if method == "exact" else np.zeros(0)
+    if method == "milp":
+        from .stochastic.two_stage import TwoStageProgramme
+
+        programme = TwoStageProgramme(lattice, measures)
+    settled = lattice.scenario.override({f"sizing.{key}": None for key in ("genetic", "milp", "base")})
+    kept = Journal(Path(journal) if journal else None, ScenarioBundle(settled).digest, resume)
+    with WorkerPool(
+        ScenarioBundle(lattice.scenario), Evaluator, (tuple(measures), tuple(recounted)), workers, scheduler
+    ) as pool:
+        state = SearchState(lattice, measures, pool, kept, run_s, recounted, progress or (lambda done, of: None))
+        findings = Findings(state, scenario, probes[0])
+        if method == "exact":
+            _exact(findings, floors)
+        elif method == "genetic":
+            _genetic(findings)
+        else:
+            _milp(findings, *programme.solve())
+        return findings.result(method, reason)
+
+
+def _choose(lattice: Lattice, asked: Method | None, run_s: float) -> tuple[Method, str]:
+    continuous = next((axis.key for axis in lattice.axes if axis.continuous), None)
+    many = len(lattice.search.objectives) > 1
+    if asked == "exact" and continuous:
+        refuse(lattice.scenario, ("vary", continuous), "is continuous, so the method exact needs a step; add one")
+    if asked == "exact" and lattice.size > _MOST_DESIGNS:
+        message = f"has {lattice.size:,} designs, and the method exact takes {_MOST_DESIGNS:,}; use longer steps"
+        refuse(lattice.scenario, ("vary",), message)
+    if asked == "milp" and many:
+        refuse(lattice.scenario, ("objectives",), "are too many for the method milp; use exact or genetic")
+    if asked:
+        return asked, "it was asked for"
+    if continuous:
+        return "genetic", f"{continuous} is continuous"
+    runs = lattice.search.samples if many or lattice.search.cost == "expected" else 2
+    if lattice.size <= _FEW_DESIGNS or (lattice.size <= _MOST_DESIGNS and lattice.size * runs * run_s <= _EXACT_S):
+        return "exact", f"{lattice.size:,} designs are few enough"
+    return "genetic", f"{lattice.size:,} designs would take long"
+
+
+def _exact(findings: Findings, floors: Floats) -> None:
+    state = findings.state
+    points = all_points(state.lattice)
+    if len(state.lattice.search.objectives) > 1:
+        settle(state, [tuple(point) for point in points.tolist()], HOLDS, show=True)
+    subsets = coarser(state.lattice, points)
+
+    def cheapest(goal: int) -> Point | None:
+        return Field(state, points, floors, goal, state.lattice.search.ranked if goal == HOLDS else 1).cheapest(subsets)
+
+    findings.conclude(cheapest, state.evaluations)
+
+
+def _cheapest_of(state: SearchState, points: Sequence[Point], goal: int) -> Point | None:
+    return Field(state, np.array(sorted(points)), np.full(len(points), -math.inf), goal).cheapest(show=False)
+
+
+def _genetic(findings: Findings) -> None:
+    from .genetic import breed
+
+    state = findings.state
+    seed = state.lattice.search.genetic.seed
+    tried = breed(state, state.lattice.scenario.seed if seed is None else seed)
+    findings.conclude(lambda goal: _cheapest_of(state, tried, goal), tried)
+
+
+def _milp(findings: Findings, point: Point | None, figures: dict[str, Any]) -> None:
+    """Simulate the programme's design. If it misses a limit, look ever further around it for one that holds."""
+    state, lattice = findings.state, findings.state.lattice
+    centre = point or tuple(n - 1 for n in lattice.shape)
+
+    def around(reach: int) -> set[Point]:
+        """Each key up or down, and all up together, by some steps; of a long range, by twentieths of it."""
+        moves = np.diag([reach * max(size // 20, 1) for size in lattice.shape])
+        points = np.add(centre, [0 * moves[0], *moves, *-moves, moves.sum(axis=0)])
+        return set(map(tuple, points.clip(0, np.subtract(lattice.shape, 1)).tolist()))
+
+    def nearby(goal: int) -> Point | None:
+        found = (_cheapest_of(state, list(around(2**power)), goal) for power in range(7))
+        return next(filter(None, found), None)
+
+    findings.milp = figures | {"design": point and lattice.values(point)}
+    if point:
+        state.in_full([point])
+    findings.conclude(nearby, state.evaluations, point)

@@ -1,0 +1,133 @@
+"""The compiled driver gives what the agents give, with and without its shortcuts."""
+
+import os
+import random
+
+import pytest
+
+import cosim
+from cosim.physics import tally
+from cosim.plant.design import Design
+from cosim.simulation.compiled import replay
+from cosim.simulation.driver import AgentDriver, CompiledDriver
+
+from plants import RULES, RandomPlant, load, scenario, turbine
+
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 35)))
+FAILURE = {"mttf": "60h", "mttr": "5h"}
+pytestmark = pytest.mark.xdist_group("compiled driver")
+
+
+def agree(plant, way=None):
+    design = Design(plant)
+    compiled = CompiledDriver(design)
+    ours, theirs = compiled.run(3, 3), AgentDriver(design).run(3, 3)
+    assert way is None or compiled.way == way
+    ours.rows[:, tally.BALANCE_ERROR] = theirs.rows[:, tally.BALANCE_ERROR] = 0
+    for one, other in zip(ours, theirs, strict=True):
+        assert one == pytest.approx(other, rel=1e-9, abs=1e-9)
+    return ours.rows
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_drivers_agree_on_random_plants(seed):
+    agree_on(RandomPlant(seed), seed)
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 7])
+def test_the_drivers_agree_with_start_ups_heat_lags_and_thermal_mass(seed):
+    drawn = RandomPlant(seed).with_starts()
+    agree_on(drawn.with_rooms() if seed % 4 < 2 else drawn, seed)
+
+
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 5])
+def test_the_drivers_agree_with_standby_units_and_loads_that_are_not_backed_up(seed):
+    agree_on(RandomPlant(seed).with_backup(), seed)
+
+
+def agree_on(drawn, seed):
+    plant = drawn.scenario([*RULES, "schedule"][seed % 7])
+    name = random.Random(seed).choice(names := [name for name in plant.devices if not name.startswith("building")])
+    more = [
+        {"at": "10min", "device": name, "action": "maintain", "duration": "50min", "every": "3h", "stagger": "20min"},
+        {"at": "200min", "device": names, "action": "repair"},
+    ]
+    changes = {"events": [*plant.model_dump(mode="json", exclude_none=True)["events"], *more]} if seed % 2 else {}
+    erring = next(name for name in plant.devices if name.startswith("load"))
+    plant = plant.override(changes | ({f"{erring}.forecast_sigma_kw": 5} if seed % 3 == 0 else {}))
+    row, summary = agree(plant)[0], cosim.run(plant, sample=3).summary
+    assert row[tally.COST] == pytest.approx(summary["cost"]["operating"], rel=1e-9)
+    keys = ("unserved_h", "unserved_kwh", "interruptions", "demand_kwh")
+    assert row[tally.HEAD + tally.INDICES :][:12] == pytest.approx(
+        [c[k] for c in summary["carriers"].values() for k in keys]
+    )
+
+
+@pytest.mark.parametrize("seed", SEEDS[:24])
+def test_rejoining_the_run_without_failures_is_exact(seed):
+    draw = random.Random(seed)
+    lag = draw.choice([{}, {"time_constant": "30s"}, {"min_up": "150min", "min_down": "2h"}, {"ramp_up_kw_per_h": 30}])
+    tariff = draw.choice(
+        [{}, {"demand_charge_per_kw": 2}, {"tiers": [{"up_to_kwh": 500, "per_kwh": 0.1}, {"per_kwh": 0.2}]}]
+    )
+    devices = {
+        "site": load({"daily": [draw.uniform(20, 110) for _ in range(24)]}, voll_per_kwh=3),
+        "pv": {
+            "type": "pv",
+            "rated_kw": 150,
+            "profile": {"daily": [0] * 9 + [1] * 6 + [0] * 9},
+            "failure": FAILURE | {"mttf": "300h"},
+        },
+        "mgt": turbine(50, count=2, min_kw=10, start_cost=1, om_per_kwh=0.1, failure=FAILURE, **lag),
+        "battery": {"type": "battery", "capacity_kwh": 100, "charge_efficiency": 0.9, "wear_per_kwh": 0.01},
+        "grid": {"type": "grid", "import_kw": draw.choice([5, 30]), "buy_per_kwh": 0.2, **tariff},
+    }
+    agree(scenario(devices, 800, strategy=RULES[seed % 6], seed=seed), replay.REJOINING)
+
+
+@pytest.mark.parametrize("lag", [{}, {"time_constant": "30s"}], ids=["pooled", "lagging"])
+@pytest.mark.parametrize("strategy", ["follow_electric", "heat_pump_first"])
+def test_rejoining_carries_the_load_that_the_run_without_failures_loses(lag, strategy):
+    """Spells of 13 hours span the pooled trail's marks, and failures begin and end within them."""
+    devices = {
+        "site": load({"daily": [120] * 7 + [60] * 11 + [110] * 6}, voll_per_kwh=3),
+        "clinic": load(15, priority=1),
+        "homes": load({"daily": [90] * 5 + [20] * 19}, carrier="heat", voll_per_kwh=1),
+        "mgt": turbine(50, count=2, heat_to_power=0.8, om_per_kwh=0.1, failure=FAILURE | {"mttf": "150h"}, **lag),
+        "battery": {"type": "battery", "capacity_kwh": 40, "charge_efficiency": 0.9},
+    }
+    plant = scenario(devices, 803, strategy=strategy).override({"time.start": "2025-01-20"})
+    assert CompiledDriver(Design(plant)).pooled != bool(lag)
+    assert (agree(plant, replay.REJOINING)[:, tally.HEAD + tally.INDICES + tally.INTERRUPTIONS] > 33).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS[:2])
+def test_rejoining_is_exact_with_start_ups_heat_lags_and_thermal_mass(seed):
+    draw = random.Random(seed)
+    slow = {"start_time": draw.choice(["10min", "1h", "90min"]), "start_fuel_kwh": 9, "heat_time_constant": "2min"}
+    slow |= {"hot_start_time": "2min", "hot_within": "5h", "stop_time": "70min", "stop_fuel_kwh": 3}
+    rooms = {"ua_kw_per_k": 2, "capacity_kwh_per_k": 9, "heat_to_c": 20, "outdoor_c": 5, "voll_per_kwh": 1}
+    failure = FAILURE | {"mttf": "150h"}
+    devices = {
+        "site": load({"daily": [draw.uniform(20, 110) for _ in range(24)]}, voll_per_kwh=3),
+        "house": {"type": "building", **rooms},
+        "mgt": turbine(50, count=2, min_kw=10, fuel="gas", efficiency=0.3, heat_recovery=0.3, failure=failure, **slow),
+        "boiler": {"type": "boiler", "rated_kw": 60, "fuel": "gas", "efficiency": 0.9, "failure": failure},
+        "grid": {"type": "grid", "import_kw": 80, "buy_per_kwh": 0.2},
+    }
+    keys = {"fuels": {"gas": {"price_per_kwh": 0.04}}, "strategy": RULES[seed % 6], "seed": seed}
+    agree(scenario(devices, 400, **keys), replay.REJOINING)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:12])
+def test_serving_by_merit_is_exact(seed):
+    draw = random.Random(seed)
+    devices = {
+        f"load{n}": load({"daily": [draw.uniform(0, 90) for _ in range(24)]}, priority=n, voll_per_kwh=n)
+        for n in (0, 1)
+    }
+    for n in range(3):
+        fuel = draw.choice([{}, {"fuel": "gas", "efficiency": 0.3}])
+        devices[f"g{n}"] = turbine(30, count=draw.randint(1, 3), om_per_kwh=draw.random(), failure=FAILURE, **fuel)
+    keys = {"fuels": {"gas": {"price_per_kwh": 0.04, "co2_kg_per_kwh": 0.2}}, "economics": {"co2_price_per_kg": 0.1}}
+    agree(scenario(devices, 240, strategy=RULES[seed % 6], seed=seed, **keys), replay.BY_MERIT)

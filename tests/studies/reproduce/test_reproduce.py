@@ -1,0 +1,104 @@
+"""The published studies, in their quick forms."""
+
+import json
+import re
+
+import pytest
+
+import cosim
+from cosim.common.bundled import bundled, papers
+from cosim.studies.reproduce.study import Paper, paper_named, scaled
+
+MARK = re.compile(r"# (printed|derived|assumed)\b")
+LABELS = {"format", "name", "description", "type", "carrier", "fuel", "<<"}  # no inputs
+NAMES = [pytest.param(n, marks=[pytest.mark.xdist_group("compiled driver")] * ("sizing" in n)) for n in papers()]
+
+
+def unmarked(text):
+    """The keys with a value that are not marked on their own line or on that of a key that holds them."""
+    holders, found = [], []
+    for line in text.splitlines():
+        if key := re.match(r"( *)([\w.<]+):( &\w+)? *([^# ]?)", line):
+            holders = [(depth, marked) for depth, marked in holders if depth < len(key[1])]
+            holders.append((len(key[1]), bool(MARK.search(line))))
+            found += [key[2]] * bool(key[4] and key[2] not in LABELS and not any(marked for _, marked in holders))
+    return found
+
+
+def test_an_unmarked_input_is_found():
+    assert unmarked("a:  # printed\n  b: 1\nc:\n  d: 2  # assumed\n  e: 3\n") == ["e"]
+
+
+@pytest.mark.parametrize("name", papers())
+def test_every_input_is_marked_and_every_move_changes_the_scenario(name):
+    assert unmarked(bundled()[name].read_text("utf-8")) == []
+    scenario = cosim.load(name)
+    for keys in paper_named(name).assumed.values():
+        for factor in (0.8, 1.2):
+            assert scenario.override(scaled(scenario, keys, factor)) != scenario
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_quick_form_gives_findings_tables_and_cases_that_open(name, command, here):
+    done = command("reproduce", name, "--quick", "--workers", 1, "--json", "--out", "out")
+    assert done.code == 0, done.err
+    summary, opened = json.loads(done.out), cosim.Reproduction.open("out")
+    assert opened.summary == summary
+    assert len(summary["findings"]) >= 2
+    assert "quick form" in summary["warnings"][0]
+    assert all(finding["claim"] in " ".join(repr(opened).split()) for finding in summary["findings"])
+    assert all(len(frame) for frame in opened.tables.values())
+    for figure in (each for each in summary["figures"] if each["kind"] == "stack"):
+        assert list(map(sum, zip(*figure["series"].values(), strict=True))) == pytest.approx(
+            [0] * len(figure["x"]), abs=1e-4
+        )
+    assert len([cosim.load(case) for case in (here / "out/cases").glob("*/scenario.yaml")]) >= 2
+
+
+def test_findings_come_from_the_run():
+    """With no heat to recover, CHP can save no gas."""
+
+    def holds(changes):
+        return cosim.reproduce("mip-operation", changes, quick=True).summary["findings"][1]["holds"]
+
+    assert holds({})
+    assert not holds({f"{name}.heat_to_power": 0 for name in ("microturbine", "fuel_cell_1", "fuel_cell_2")})
+
+
+def test_the_sensitivity_names_the_moves_that_change_a_verdict(monkeypatch):
+    def study(bench):
+        rating_kw = bench.scenario.devices["diesel"].rated_kw
+        bench.finding("It is under 22 kW", "", str(rating_kw), rating_kw < 22)
+        bench.warnings += ["it reached the time limit", "another doubt"] * (rating_kw < 20)
+
+    paper = Paper("", "", study, {"diesel": ["diesel.rated_kw"], "sun": ["pv.profile"]}, {})
+    monkeypatch.setattr(study, "paper_named", lambda name: paper)
+    summary = cosim.reproduce("mip-operation", sensitivity=True).summary
+    assert summary["findings"][0]["changes_with"] == ["diesel +20 %"]
+    assert summary["warnings"] == ["with diesel -20 %, it reached the time limit"]
+    assert [float(moved[0]["ours"]) for moved in summary["sensitivity"].values()] == [16, 24, 20, 20]
+
+
+def test_a_move_that_leaves_no_design_costs_the_others_nothing(monkeypatch):
+    def study(bench):
+        if (rating_kw := bench.scenario.devices["diesel"].rated_kw) < 20:
+            raise cosim.InputError("no design meets the limits")
+        bench.finding("It is over 22 kW", "", str(rating_kw), rating_kw > 22)
+
+    monkeypatch.setattr(study, "paper_named", lambda name: Paper("", "", study, {"it": ["diesel.rated_kw"]}, {}))
+    result = cosim.reproduce("mip-operation", sensitivity=True, workers=1)
+    assert result.summary["warnings"] == ["with it -20 %, there is no result: no design meets the limits"]
+    assert "No result with it -20 %. Changes with it +20 %." in " ".join(repr(result).split())
+
+
+def test_moves_scale_series_durations_and_tables():
+    inertia, pumps = cosim.load("inertia-sizing"), cosim.load("heat-pump-sizing")
+    moved = inertia.override(scaled(inertia, ["power.demand_kw", "mgt.time_constant"], 1.2))
+    assert moved.devices["mgt"].time_constant.total_seconds() == 72
+    assert cosim.run(moved, strategy="follow_electric").carriers.demand_kwh["electricity"] == pytest.approx(1.2 * 15150)
+    assert scaled(pumps, ["battery.cycle_life"], 0.8)["battery.cycle_life"][0] == [0.1, 4800]
+
+
+def test_an_unknown_study_is_refused(command):
+    done = command("reproduce", "inertia-sizng")
+    assert (done.code, "Did you mean inertia-sizing" in done.err) == (2, True)

@@ -1,0 +1,276 @@
+"""The method `exact` against brute force, and the floors on which it passes designs over."""
+
+import itertools
+import os
+import random
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+import cosim
+from cosim.physics import tally
+from cosim.plant import tables as pl
+from cosim.plant.design import Design
+from cosim.simulation.compiled.replay import CHECKPOINTS
+from cosim.simulation.driver import CompiledDriver
+from cosim.simulation.model import Microgrid
+from cosim.studies.sizing import exact
+from cosim.studies.sizing.appraisal import year_of
+from cosim.studies.sizing.family import Family
+from cosim.studies.sizing.floors import least_costs
+from cosim.studies.sizing.lattice import Lattice, with_strategies_named
+from cosim.studies.sizing.proration import prorated
+
+from plants import RULES, RandomPlant, hourly, load, scenario, steady_plant, turbine
+
+SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 0))) or (1, 2, 7)  # steady, random, and by expected cost
+SAMPLES = 20
+pytestmark = pytest.mark.xdist_group("compiled driver")
+
+
+def priced_plant(seed):
+    """A plant with prices and three keys to vary. A steady one is long enough for runs to be cut short."""
+    draw = random.Random(seed)
+    plant = steady_plant(seed, 300) if seed % 2 else RandomPlant(seed).scenario(RULES[seed // 2 % 6])
+    bus = ["electricity0"] * (not seed % 2)
+    spare = turbine(60, bus=bus, om_per_kwh=0.2, co2_kg_per_kwh=0.5, failure={"mttf": "20h", "mttr": "4h"})
+    plant = plant.override({"devices.spare": spare} | ({"events": []} if seed % 4 else {}))
+    others = [name for name in plant.devices if not name.startswith(("load", "site", "spare"))]
+    vary = {
+        "spare.count": [0, 2, 4, 5],
+        **{f"{name}.count": [0, 2] for name in draw.sample(others, min(len(others), 1))},
+    }
+    vary |= draw.choice([{"spare.rated_kw": [30.0, 90.0]}, {"strategy": ["follow_electric", "heat_pump_first"]}])
+    return plant.override({f"{name}.capex": draw.choice([0, 1e3, 1e5]) for name in [*others, "spare"]}), vary
+
+
+def annual_cost(plant, sample, run):
+    """Of one design by itself, with no floor and no run cut short. `test_year.py` holds this to runs of a year."""
+    design = Design(plant)
+    family = Family(design)
+    cost = year_of(family, sample).cost["total"]
+    if run and family.design is design and not family.repeats:
+        assert cost == pytest.approx(run["cost"]["total"] * 8760 / run["hours"], rel=1e-9)
+    return cost
+
+
+def made_with(plant, design):
+    made = plant._under(design.get("strategy", plant.strategy.type_name()))
+    return made.override({key: value for key, value in design.items() if key != "strategy"})
+
+
+def brute_force(plant, vary, expected):
+    """Each design's annual cost and figures, by whole runs and whole reliability studies."""
+    for values in itertools.product(*vary.values()):
+        design = dict(zip(vary, values, strict=True))
+        made, samples = made_with(plant, design), (0, 1) if expected else (None,)
+        runs = [cosim.run(made, sample=sample, nominal=sample is None).summary for sample in samples]
+        power = cosim.reliability(made, samples=2 if expected else SAMPLES, workers=1).summary["carriers"][
+            "electricity"
+        ]
+        figures = {
+            f"electricity.{key}": power[key]["mean"] for key in ("lole_h", "eens_kwh", "lolf", "unserved_fraction")
+        }
+        figures["co2_kg"] = np.mean([run["co2_kg"] for run in runs])
+        yield np.mean([annual_cost(made, *each) for each in zip(samples, runs, strict=True)]), design, figures
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_exact_finds_what_brute_force_finds(seed, monkeypatch):
+    monkeypatch.setattr(exact, "_FEW", 2)  # so that coarser lattices set a ceiling, as in a large search
+    (plant, vary), draw, expected = priced_plant(seed), random.Random(seed), seed % 8 >= 6
+    table = sorted(brute_force(plant, vary, expected), key=lambda row: row[0])
+    ranges = vary | {"spare.count": {"min": 0, "max": 5, "step": 2}}
+    for ranked in (1, 1, 3):
+        keys = draw.sample(list(table[0][2]), 2)
+        limits = {key: draw.choice(table)[2][key] * 1.001 for key in keys}
+        limits = {key: min(most, 1) if "fraction" in key else most for key, most in limits.items()}
+        sizing = {"vary": ranges, "limits": limits, "ranked": ranked, "samples": 2 if expected else SAMPLES}
+        sizing["cost"] = "expected" if expected else "nominal"
+        summary = cosim.size(plant.override({"sizing": sizing}), method="exact", workers=1).summary
+        holding = [row for row in table if all(row[2][key] <= most + 1e-9 for key, most in limits.items())]
+        assert [found["annual_cost"] for found in summary["ranked"]] == pytest.approx(
+            [row[0] for row in holding[:ranked]], rel=1e-9
+        )
+        assert summary["certified"] == bool(holding)
+        if holding:
+            best = summary["best"]
+            cost, _, figures = next(row for row in holding if row[1] == best["design"])
+            assert best["cost"]["total"] == pytest.approx(cost, rel=1e-9)
+            assert best["limits"] == pytest.approx({key: figures[key] for key in limits}, rel=1e-9, abs=1e-9)
+
+
+SUN = {"periods": [{"hours": [9, 15], "value": 0.8}], "otherwise": 0}
+TRADER = {
+    "site": load(30, voll_per_kwh=2, backed_up=False),
+    "pv": {"type": "pv", "rated_kw": 20, "capex_per_kw": 1000, "profile": SUN},
+    "mgt": turbine(40, fuel="gas", efficiency=0.3, capex_per_kw=600),
+    "battery": {"type": "battery", "capacity_kwh": 50, "capex_per_kwh": 300, "cycle_life": [[0.2, 9000], [1, 2000]]},
+    "grid": {"type": "grid", "buy_per_kwh": 0.15},
+}
+# Keys of every kind, in groups whose members do something, such as earn money, only together.
+TOGETHER = {
+    "limit and price": {"grid.export_kw": [0, 550], "grid.sell_per_kwh": [0, 0.1]},
+    "price and count": {"grid.sell_per_kwh": [0.1, 0], "grid.count": [0, 1], "grid.export_kw": [550]},
+    "subsidy": {"pv.om_per_kwh": [0, -0.1], "grid.export_kw": [0, 550]},
+    "carbon credit": {"economics.co2_price_per_kg": [0, 2], "pv.co2_kg_per_kwh": [0, -0.5]},
+    "paid fuel": {"fuels.gas.price_per_kwh": [0.04, -0.3], "mgt.count": [0, 1], "mgt.efficiency": [0.3, 0.1]},
+    "event": {"events.0.factor": [1, 40], "grid.export_kw": [0, 550], "grid.sell_per_kwh": [0.004]},
+    "rating and minimum": {"mgt.rated_kw": [10, 40], "mgt.min_kw": [35, 0], "mgt.start_cost": [9]},
+    "money": {"economics.discount_rate": [0.3, 0], "pv.life_years": [2, 30]},
+    "store": {"battery.initial_soc": [0, 1], "battery.capacity_kwh": [50, 2000], "battery.capex_per_kwh": [1]},
+    "tariff": {"grid.demand_charge_per_kw": [0, 40], "mgt.count": [0, 1], "site.voll_per_kwh": [2, 0]},
+    "strategy": {"strategy": ["follow_electric", "cycle_charging"], "strategy.reserve_soc": [0, 0.5]},
+    "time": {"mgt.time_constant": ["0s", "20min"], "mgt.min_up": ["0s", "5h"]},
+}
+
+
+@pytest.mark.parametrize("kind", TOGETHER)
+def test_exact_finds_what_brute_force_finds_for_every_kind_of_key(kind):
+    vary = {"pv.count": [0, 35]} | TOGETHER[kind]
+    events = [{"at": "8h", "action": "scale", "device": "grid", "price": "sell", "factor": 1}] * (kind == "event")
+    keys = {"fuels": {"gas": {"price_per_kwh": 0.04}}, "economics": {"discount_rate": 0.05, "years": 20}}
+    plant = scenario(TRADER, 24, events=events, sizing={"vary": vary, "ranked": 1}, **keys)
+    lattice, table = Lattice(with_strategies_named(plant)), []
+    floors = least_costs(lattice, lattice.probe()[0]).ravel()
+    for values, floor in zip(itertools.product(*vary.values()), floors, strict=True):
+        with suppress(cosim.ScenarioError):
+            table.append(annual_cost(made_with(plant, dict(zip(vary, values, strict=True))), None, None))
+            assert floor <= table[-1] + 1e-6
+    summary = cosim.size(plant, method="exact", workers=1).summary
+    assert [found["annual_cost"] for found in summary["ranked"]] == pytest.approx([min(table)], rel=1e-9)
+
+
+def test_keys_that_earn_only_together_are_not_passed_over():
+    """35 units of 16 kW for 6 h a day just serve 10 kW and fill the 550 kW of export."""
+    devices = {"site": load(10, voll_per_kwh=5), "pv": TRADER["pv"], "grid": TRADER["grid"]}
+    vary = {"pv.count": {"min": 0, "max": 40, "step": 5}, **TOGETHER["limit and price"]}
+    plant = scenario(devices, 24, economics={"discount_rate": 0, "years": 10}, sizing={"vary": vary, "ranked": 1})
+    best = cosim.size(plant, workers=1).summary["best"]
+    assert best["design"] == {"pv.count": 35, "grid.export_kw": 550, "grid.sell_per_kwh": 0.1}
+    assert best["annual_cost"] == pytest.approx(35 * 2000 + 365 * (18 * 10 * 0.15 - 6 * 550 * 0.1))
+
+
+def test_a_limit_on_a_load_that_a_key_changes_is_refused():
+    sizing = {"vary": {"site.carrier": ["electricity", "heat"]}, "limits": {"site.lole_h": 1}}
+    with pytest.raises(cosim.InputError, match="vary may not add or change a demand"):
+        cosim.size(scenario({"site": load(10), "mgt": turbine()}, sizing=sizing), workers=1)
+
+
+@pytest.mark.parametrize("seed", range(7 * len(SEEDS)))
+def test_no_sample_loses_or_costs_less_than_its_floor(seed):
+    plant = RandomPlant(seed).scenario([*RULES, "schedule"][seed % 7])
+    loads = {f"{name}.failure": None for name in plant.devices if name.startswith("load")}
+    design = Design(plant.override({"events": [], **loads}))
+    family = Family(design)
+    rows = CompiledDriver(family.design).run(0, 5).rows
+    assert family.has_fixed_demand
+    assert (rows[:, tally.COST] >= -family.most_earned - 1e-9).all()
+    for carrier in (pl.ELECTRICITY, pl.HEAT, pl.COOLING):
+        totals, (kwh, hours) = rows[:, tally.HEAD + tally.INDICES * carrier :], family.least_loss(carrier)
+        assert (totals[:, tally.ENERGY] >= kwh).all()
+        assert (totals[:, tally.HOURS] >= hours - 1e-9).all()
+        assert totals[:, tally.DEMANDED] == pytest.approx(family.demand_kwh(carrier))
+
+
+def assert_spends_its_floors(plant, nominal):
+    """From every stage on, by a run of the agents."""
+    family = Family(Design(plant))
+    model, spent = Microgrid(prorated(Design(plant.override({"nominal": nominal}))), for_study=True), [0.0]
+    while model.running:
+        model.step()
+        spent.append(tally.operating_cost(model.plant))
+    starts = np.arange(CHECKPOINTS + 1) * (len(spent) - 1) // CHECKPOINTS
+    assert family.has_floors
+    assert (family.least_power_costs(nominal) <= spent[-1] - np.array(spent)[starts] + 1e-9).all()
+    return family.least_power_costs(nominal)[0], spent[-1]
+
+
+def changed(plant, kinds, **keys):
+    names = [name for name, device in plant.devices.items() if device.type_name() in kinds]
+    return plant.override({f"{name}.{key}": value for name in names for key, value in keys.items()})
+
+
+@pytest.mark.parametrize("seed", range(7 * len(SEEDS)))
+def test_no_steady_plant_spends_less_than_its_floor_though_load_is_free_to_shed(seed):
+    plant = changed(steady_plant(seed, 100), ["load"], failure=None, forecast_sigma_kw=None, voll_per_kwh=None)
+    assert_spends_its_floors(changed(plant, ["grid"], sell_per_kwh=0), nominal=True)
+
+
+@pytest.mark.parametrize("seed", range(7 * len(SEEDS)))
+def test_no_sample_under_any_strategy_spends_less_than_its_floor(seed):
+    plant = RandomPlant(seed).scenario([*RULES, "schedule"][seed % 7]).override({"events": []})
+    plant = changed(plant, ["load"], failure=None, voll_per_kwh=[0.05, 0.5][seed % 2])
+    assert_spends_its_floors(changed(plant, ["grid"], sell_per_kwh=0), nominal=False)
+
+
+@pytest.mark.parametrize("seed", range(4 * len(SEEDS)))
+def test_the_floor_is_near_where_power_is_most_of_the_cost(seed):
+    draw, steady = random.Random(seed), seed % 2
+    slow = {"time_constant": "5min", "efficiency": [[0.2, 0.3], [0.7, 0.33], [1, 0.31]], "start_time": "10min"}
+    devices = {
+        "site": load([draw.uniform(20, 150) for _ in range(90)], **({} if steady else {"voll_per_kwh": 0.15})),
+        "pv": {"type": "pv", "rated_kw": 90, "profile": hourly(*(draw.choice([0, 0, 1]) for _ in range(90)))},
+        "mgt": turbine(
+            draw.choice([30, 70]), count=2, min_kw=6, fuel="gas", **({"efficiency": 0.3} if steady else slow)
+        ),
+        "battery": {"type": "battery", "capacity_kwh": 60, "charge_efficiency": 0.95, "initial_soc": draw.random()},
+        "grid": {"type": "grid", "count": draw.randint(0, 1), "import_kw": 20, "buy_per_kwh": draw.uniform(0.13, 0.16)},
+    }
+    keys = {"fuels": {"gas": {"price_per_kwh": 0.04, "co2_kg_per_kwh": 0.2}}, "economics": {"co2_price_per_kg": 0.02}}
+    strategy = "heat_pump_first" if steady else RULES[seed // 2 % 6]
+    floor, spent = assert_spends_its_floors(scenario(devices, 90, strategy=strategy, **keys), nominal=True)
+    assert floor > 0.7 * spent
+
+
+def test_the_floor_on_power_is_the_bill_of_an_ideal_plant():
+    devices = {
+        "site": load([140, 60, 0, 80] * 16),
+        "pv": {"type": "pv", "rated_kw": 50, "profile": hourly(*[0, 0, 1, 0] * 16)},
+        "mgt": turbine(om_per_kwh=0.1),
+        "battery": {"type": "battery", "capacity_kwh": 30, "charge_kw": 50, "discharge_kw": 50, "initial_soc": 1},
+    }
+    floors = Family(Design(scenario(devices, 64))).least_power_costs(nominal=True)
+    cycle_kwh = 100 + 60 + 80 - 30  # the turbine's most, then the load; the battery keeps 30 of the sun's 50
+    assert floors[[0, 32, 64]] == pytest.approx([0.1 * (16 * cycle_kwh - 30), 0.1 * (8 * cycle_kwh - 30), 0], abs=0.01)
+    lagging = scenario(devices, 64).override({"mgt.time_constant": "1h"})
+    assert not Family(Design(lagging)).least_power_costs(nominal=True).any()  # it may shed, and that is free
+    for voll, price in ((0.04, 0.04), (5, 0.1)):
+        floors = Family(Design(lagging.override({"site.voll_per_kwh": voll}))).least_power_costs(nominal=False)
+        assert floors[0] == pytest.approx(price * (16 * (cycle_kwh + 40) - 30), abs=0.01)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "agents"])
+def test_a_run_is_cut_short_once_the_power_to_come_makes_it_too_dear(engine):
+    devices = {"site": load(50, om_per_kwh=0.01, voll_per_kwh=1), "mgt": turbine(om_per_kwh=0.1)}
+    family = Family(Design(scenario(devices, 1280)))
+    family.engine = engine
+    allowed = np.append(1280 * 50 * 0.101, np.full(family.width - 1, np.inf))
+    rows, reached = family.driver(True, True).run_within(0, 1, allowed)
+    assert 0.1 < reached < 0.5  # by the cost so far alone, 0.92
+    assert allowed[tally.COST] < rows[0, tally.COST] < 1280 * 50 * 0.11
+
+
+def test_the_floor_is_the_loss_of_an_ideal_plant():
+    battery = {"type": "battery", "capacity_kwh": 30, "discharge_kw": 25, "initial_soc": 1}
+    family = Family(Design(scenario({"site": load([140, 140, 90, 140]), "mgt": turbine(), "battery": battery}, 4)))
+    assert family.least_loss(pl.ELECTRICITY) == pytest.approx((15 + 35 + 30, 3), abs=0.01)
+
+
+def test_a_design_that_earns_more_than_it_costs_is_not_passed_over():
+    devices = {
+        "site": load(10),
+        "pv": {"type": "pv", "rated_kw": 10, "profile": 0.5, "capex": 10_000, "life_years": 10},
+        "grid": {"type": "grid", "import_kw": 99, "export_kw": 50, "buy_per_kwh": 0.2, "sell_per_kwh": 0.1},
+    }
+    sizing = {"vary": {"pv.count": {"min": 0, "max": 300}}, "ranked": 1}
+    best = cosim.size(scenario(devices, 400, economics={"discount_rate": 0}, sizing=sizing), workers=1).summary["best"]
+    assert (best["design"], best["annual_cost"]) == ({"pv.count": 12}, pytest.approx(12_000 - 50 * 876))
+
+
+def test_listed_values_need_no_order():
+    devices = {"site": load(50), "mgt": turbine(capex=1)}
+    sizing = {"vary": {"mgt.rated_kw": [10, 60, 20, 55, 30]}, "limits": {"electricity.lole_h": 0}}
+    plant = scenario(devices, 2, sizing=sizing).override({"mgt.capex_per_kw": 1})
+    assert [found["design"]["mgt.rated_kw"] for found in cosim.size(plant, workers=1).summary["ranked"]] == [55, 60]
