@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="needs compiled
 SOURCES = {
     "tiny_entry": """
 import tiny_callee
-from cosim.engine.jit import compiled
+from cosim.compiler.jit import compiled
 
 @compiled
 def entry(pair):
@@ -25,7 +25,7 @@ def entry(pair):
 """,
     "tiny_callee": """
 import tiny_constants
-from cosim.engine.jit import kernel
+from cosim.compiler.jit import kernel
 from tiny_constants import RATE, TABLE
 
 @kernel

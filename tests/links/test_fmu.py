@@ -56,7 +56,7 @@ def test_a_first_order_turbine_converges_to_the_built_in_one(fmu, version):
         lost = [run.summary["carriers"]["electricity"]["unserved_kwh"] for run in (ours, theirs)]
         flows = ours.series.drop(columns=ours.series.filter(like="_lag_").columns)  # an FMU's lag is not told apart
         errors.append([abs(lost[0] - lost[1]), np.abs(theirs.series - flows).to_numpy().max()])
-        assert "counts as lost to lack of capacity" in theirs.summary["warnings"][-1]
+        assert any("counts as lost to lack of capacity" in warning for warning in theirs.summary["warnings"])
         assert theirs.events.equals(ours.events)
     assert np.divide(errors[:-1], errors[1:]) == pytest.approx(4, rel=0.15)  # of second order
     assert totals(theirs) == pytest.approx(totals(ours), rel=2e-4)

@@ -38,7 +38,7 @@ def test_stacks_and_the_sankey_balance_on_any_plant(seed):
             assert np.sum(areas, axis=0) == pytest.approx(demand_kw, abs=1e-3)
             assert demand_kw[:-1].sum() == pytest.approx(totals["demand_kwh"])
     into, out_of = Counter(), Counter()
-    for (source, target), kwh in sankey.flows_kwh(result).items():
+    for (source, target), kwh in sankey.flows_kwh(result._record).items():
         out_of[source] += kwh
         into[target] += kwh
     assert {node: into[node] for node in into & out_of} == pytest.approx({node: out_of[node] for node in into & out_of})
@@ -54,7 +54,7 @@ def test_the_sankey_of_a_turbine_and_a_heat_pump():
         "pump": {"type": "heat_pump", "rated_input_kw": 50, "cop_heating": 3},
     }
     result = simulate(devices, fuels={"gas": {}})
-    assert {(a.name, b.name): kwh for (a, b), kwh in sankey.flows_kwh(result).items()} == pytest.approx(
+    assert {(a.name, b.name): kwh for (a, b), kwh in sankey.flows_kwh(result._record).items()} == pytest.approx(
         {
             ("gas", "mgt"): 120,
             ("mgt", "Losses"): 90,
@@ -236,5 +236,5 @@ def test_a_plug_in_that_gives_power_and_wants_heat_makes_no_circle():
             return [Source(carrier="electricity", available_kw=5), Demand(carrier="heat", demand_kw=3)]
 
     result = simulate({"home": Home(), "pump": {"type": "heat_pump", "rated_input_kw": 5, "cop_heating": 3}})
-    flows = {(a.name, b.name) for a, b in sankey.flows_kwh(result)}
+    flows = {(a.name, b.name) for a, b in sankey.flows_kwh(result._record)}
     assert {("home", "Electricity"), ("Electricity", "pump"), ("pump", "Heat"), ("Heat", "home, heat")} <= flows

@@ -72,7 +72,7 @@ def test_the_sensitivity_names_the_moves_that_change_a_verdict(monkeypatch):
         bench.warnings += ["it reached the time limit", "another doubt"] * (rating_kw < 20)
 
     paper = Paper("", "", study, {"diesel": ["diesel.rated_kw"], "sun": ["pv.profile"]}, {})
-    monkeypatch.setattr(study, "paper_named", lambda name: paper)
+    monkeypatch.setattr("cosim.studies.reproduce.study.paper_named", lambda name: paper)
     summary = cosim.reproduce("mip-operation", sensitivity=True).summary
     assert summary["findings"][0]["changes_with"] == ["diesel +20 %"]
     assert summary["warnings"] == ["with diesel -20 %, it reached the time limit"]
@@ -85,7 +85,9 @@ def test_a_move_that_leaves_no_design_costs_the_others_nothing(monkeypatch):
             raise cosim.InputError("no design meets the limits")
         bench.finding("It is over 22 kW", "", str(rating_kw), rating_kw > 22)
 
-    monkeypatch.setattr(study, "paper_named", lambda name: Paper("", "", study, {"it": ["diesel.rated_kw"]}, {}))
+    monkeypatch.setattr(
+        "cosim.studies.reproduce.study.paper_named", lambda name: Paper("", "", study, {"it": ["diesel.rated_kw"]}, {})
+    )
     result = cosim.reproduce("mip-operation", sensitivity=True, workers=1)
     assert result.summary["warnings"] == ["with it -20 %, there is no result: no design meets the limits"]
     assert "No result with it -20 %. Changes with it +20 %." in " ".join(repr(result).split())
