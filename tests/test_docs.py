@@ -12,7 +12,7 @@ import pytest
 import cosim
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PYTHONFMU = [("linux", "x86_64"), ("win32", "AMD64")]
 
 
@@ -62,7 +62,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_is_up_to_date():
     made = runpy.run_path(str(ROOT / "docs/make_reference.py"))["reference"]()
-    assert (ROOT / "docs/reference.md").read_text("utf-8") == made, "run `make docs`"
+    assert (ROOT / "docs/reference/scenario.md").read_text("utf-8") == made, "run `make docs`"
 
 
 @pytest.mark.parametrize("line", ["import cosim.agents", "from .. import agents", "from ..agents.devices import grid"])
