@@ -1,4 +1,4 @@
-"""What can go wrong, in terms that a user can act on."""
+"""cosim's exceptions, and the faults that a scenario can have."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -12,11 +12,11 @@ class CosimError(Exception):
 
 
 class BalanceError(CosimError):
-    """A run's books did not close, so it has no result."""
+    """A run's energy balance did not close, so it has no result."""
 
 
 class InputError(CosimError, ValueError):
-    """Something that the user gave cannot be used."""
+    """A scenario, file or argument that the user gave cannot be used."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Fault:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a scenario's keys were written."""
+    """The file and line on which each of a scenario's keys was written, and the keys that were overridden."""
 
     file: str = ""
     lines: Mapping[KeyPath, int] = field(default_factory=dict)

@@ -1,18 +1,18 @@
 """Keys and part-load curves that generators, boilers, heat pumps and chillers share."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, TypeAdapter
+from pydantic import AfterValidator, Field, TypeAdapter
 
-from cosim.common.schema import NO_TIME, Amount, Duration, Kind, Money, Name, Positive, Schema
-from cosim.scenario.device import Device
-from cosim.scenario.roles import Points, timing_conflicts
-from cosim.scenario.series import Number, format_value
+from cosim import Device
+from cosim.roles import Amount, Converter, Duration, Kind, Money, Name, Number, Positive, Schema
 
 POLYNOMIAL_PIECES = 50
+Points = Sequence[tuple[float, float]]
 
 
 def _rising(points: Points) -> Points:
@@ -51,54 +51,45 @@ def _parse_part_load(value: object) -> Curve:
     return points
 
 
-PartLoad = Annotated[Curve, PlainValidator(_parse_part_load), PlainSerializer(format_value), Kind("part-load curve")]
-
-
-def tabulate(curve: Curve, lowest_share: float) -> Points:
-    """An efficiency or COP by share of full load."""
-    if isinstance(curve, Polynomial):
-        shares = np.unique(np.linspace(max(lowest_share, 1 / POLYNOMIAL_PIECES), 1, POLYNOMIAL_PIECES))
-        values = curve.scale * np.polynomial.polynomial.polyval(shares, curve.polynomial)
-        return list(zip(shares.tolist(), values.tolist(), strict=True))
-    return curve if isinstance(curve, tuple) else [(1.0, curve)]
+PartLoad = Annotated[Curve, Kind("part-load curve", _parse_part_load)]
 
 
 class Lagging(Device):
     """A converter that is started and stopped, and may lag behind its set-point."""
 
-    time_constant: Duration = NO_TIME
-    """Of the first-order lag with which its output follows its set-point."""
-    lead: Duration = NO_TIME
-    """How much early it is given each step's set-point."""
-    start_time: Duration = NO_TIME
-    """From the order to start a cold unit until it takes its set-point. It gives nothing meanwhile."""
+    time_constant: Duration = timedelta(0)
+    """The time constant of the first-order lag with which its output follows its set-point."""
+    lead: Duration = timedelta(0)
+    """How long before each step it is given that step's set-point, to make up for its lag."""
+    start_time: Duration = timedelta(0)
+    """The time from the order to start a cold unit until it follows its set-point. It has no output meanwhile."""
     hot_start_time: Duration | None = None
-    """The same for a unit that is still hot."""
-    hot_within: Duration = NO_TIME
+    """The start time of a unit that is still hot."""
+    hot_within: Duration = timedelta(0)
     """How long a unit stays hot after a stop or trip. Given together with `hot_start_time`."""
-    stop_time: Duration = NO_TIME
+    stop_time: Duration = timedelta(0)
     """How long a shut-down takes. The unit cannot start meanwhile."""
     start_cost: Money = 0
-    """For each start of a unit."""
+    """The cost of each start of a unit."""
     stop_cost: Money = 0
-    """For each stop of a unit. A failure is no stop."""
+    """The cost of each stop of a unit. A failure does not count as a stop."""
     initially_on: bool = False
-    """Whether its units ran before the first step, so that running in it is no start."""
+    """Whether its units are already running at the start, so that they need no start in the first step."""
     priority: Annotated[int, Field(ge=-(10**9), le=10**9)] | None = None
     """In a shortage of its input, it is cut just after the loads of this priority. Default: the highest
     priority among the loads on the carriers that it feeds."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         yield from super().conflicts()
-        yield from timing_conflicts(self)
+        yield from Converter.timing_conflicts(self)
 
     def behaviour(self) -> dict[str, Any]:
-        """The keys that go to the `Converter` role as they are."""
+        """The keys that are passed unchanged to the `Converter` role."""
         return {key: getattr(self, key) for key in Lagging.model_fields if key not in Device.model_fields}
 
 
 class Committed(Lagging):
-    """A converter that is rated by its output."""
+    """A converter that is rated by its output, with the limits of unit commitment: minimum load, ramps and times."""
 
     rated_kw: Amount
     """Full output: electricity for a generator, heat for a boiler, cooling for a chiller."""
@@ -108,10 +99,10 @@ class Committed(Lagging):
     """How fast its set-point may rise from step to step. Default: no limit."""
     ramp_down_kw_per_h: Positive | None = None
     """How fast its set-point may fall from step to step. Default: no limit."""
-    min_up: Duration = NO_TIME
-    """The shortest time that it runs once started."""
-    min_down: Duration = NO_TIME
-    """The shortest time that it rests once stopped or tripped."""
+    min_up: Duration = timedelta(0)
+    """Minimum up time: the shortest time that it runs once started."""
+    min_down: Duration = timedelta(0)
+    """Minimum down time: the shortest time that it stays off once stopped or tripped."""
 
     def behaviour(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in Committed.model_fields if key not in Device.model_fields}
@@ -122,10 +113,16 @@ class Committed(Lagging):
             yield "min_kw", f"is {self.min_kw:g}, above rated_kw of {self.rated_kw:g}; lower it"
 
     def table(self, curve: Curve) -> Points:
-        return tabulate(curve, min(self.min_kw / self.rated_kw, 1) if self.rated_kw else 0)
+        """An efficiency or COP as `(share of full load, value)` points. A polynomial is sampled from `min_kw` up."""
+        if not isinstance(curve, Polynomial):
+            return curve if isinstance(curve, tuple) else [(1.0, curve)]
+        lowest_share = min(self.min_kw / self.rated_kw, 1) if self.rated_kw else 0
+        shares = np.unique(np.linspace(max(lowest_share, 1 / POLYNOMIAL_PIECES), 1, POLYNOMIAL_PIECES))
+        values = curve.scale * np.polynomial.polynomial.polyval(shares, curve.polynomial)
+        return list(zip(shares.tolist(), values.tolist(), strict=True))
 
     def input_curve(self, curve: Curve) -> Points:
-        """Input against output. Between the points of a curve it is the input that is linear."""
+        """`(output, input)` points, as shares of `rated_kw`. Between points the input is linear, not the efficiency."""
         return [(share, share / value) for share, value in self.table(curve)]
 
     def out_of_range(self, key: str, curve: Curve, highest: float) -> Iterable[tuple[str, str]]:
@@ -137,15 +134,15 @@ class Fired(Committed):
     """A converter that may burn a fuel."""
 
     fuel: Name | None = None
-    """One of `fuels`. Without it, no fuel is counted."""
+    """The name of one of the scenario's `fuels`. Without it, no fuel is counted."""
     efficiency: PartLoad | None = None
-    """Rated output for each unit of fuel. Given together with `fuel`."""
+    """Output for each kW of fuel: electricity for a generator, heat for a boiler. Given together with `fuel`."""
     start_fuel_kwh: Amount = 0
-    """Burned evenly over `start_time`, for no output."""
+    """Fuel for a cold start, burned evenly over `start_time` with no output."""
     hot_start_fuel_kwh: Amount | None = None
-    """The same over `hot_start_time`. Default: what a cold start burns in so long."""
+    """Fuel for a hot start, burned over `hot_start_time`. Default: at the same rate as in a cold start."""
     stop_fuel_kwh: Amount = 0
-    """The same over `stop_time`. A trip burns none."""
+    """Fuel for a shut-down, burned over `stop_time`. A trip burns none."""
 
     def fuel_conflicts(self, highest_efficiency: float) -> Iterable[tuple[str, str]]:
         if (self.fuel is None) != (self.efficiency is None):

@@ -1,23 +1,21 @@
 """Keys that wind turbines, PV and collectors share."""
 
-from cosim.common.schema import Amount
-from cosim.common.timeline import Steps
-from cosim.scenario.device import Device
-from cosim.scenario.error_shape import ErrorShape
-from cosim.scenario.roles import Source
-from cosim.scenario.series import Series
-from cosim.scenario.site import Site
+from cosim import Device
+from cosim.roles import Amount, ErrorShape, Series, Site, Source, Steps
 
 
 class Renewable(Device):
+    """A device whose output is set by the weather or a profile, and may be curtailed."""
+
     rated_kw: Amount
-    """Full output."""
+    """Rated output."""
     curtailment_per_kwh: Series = 0.0
-    """Penalty for each kWh that is not taken."""
+    """The penalty for each kWh that is curtailed."""
     forecast_sigma_kw: Amount = 0
-    """Standard deviation of an error in each step for which any output is forecast. All its units share it."""
+    """Standard deviation of the forecast error, in each step for which any output is forecast. All its units have
+    the same error."""
     forecast_error: ErrorShape | None = None
-    """Default: normal, and independent from step to step."""
+    """The distribution of that error. Default: normal, and independent from step to step."""
 
     def source(self, site: Site, carrier: str, available_kw: Steps) -> Source:
         return Source(

@@ -1,4 +1,4 @@
-"""How an FMU's variables are joined to the plant, and the running of its instances."""
+"""Connecting an FMU's variables to the plant, and stepping its instances."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -38,6 +38,8 @@ def kelvin_for_each(package: Package, name: str, unit: str | float | None) -> tu
 
 @dataclass(frozen=True)
 class Wiring:
+    """An FMU with the values of its parameters, the sources of its inputs, and the outputs that are read."""
+
     package: Package
     parameters: Mapping[Variable, Value]
     inputs: Mapping[Variable, Callable[[Signals], float]]
@@ -76,9 +78,10 @@ class Units:
             self.step(signals, n * self.wiring.step_s - self._warm_up_s, self.wiring.step_s)
 
     def step(self, signals: Sequence[Signals], time_s: float, span_s: float) -> list[list[float]]:
-        """A mean is that of the outputs at both ends, or the later alone if an input has changed.
+        """Advance every unit by `span_s`, and return the mean kW of each unit's outputs.
 
-        An output may jump with an input, and FMI 2 does not let it be read again before the step.
+        A mean is that of the values at both ends of the step, or the later alone if an input has changed: an output
+        may jump with an input, and FMI 2 does not let it be read again before the step.
         """
         live, wiring, means_kw = self._live, self.wiring, []
         assert live is not None

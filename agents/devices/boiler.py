@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-from cosim.scenario.roles import Converter
-from cosim.scenario.site import Site
+from cosim.roles import Converter, Site
 
 from ._converter import Fired
 

@@ -6,12 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cosim.common.quantities import Floats
-from cosim.common.schema import Amount, Positive
-from cosim.common.timeline import Steps
-from cosim.scenario.roles import Conditioning, Demand, Mass
-from cosim.scenario.series import Series
-from cosim.scenario.site import Site
+from cosim.roles import Amount, Conditioning, Demand, Floats, Mass, Positive, Series, Site, Steps
 
 from .load import Consumer
 
@@ -29,28 +24,30 @@ def _if_finite(temperature_c: Steps) -> Steps | None:
 
 
 class Building(Consumer):
-    """Wants the heat that it loses, and the cooling for the heat that it gains."""
+    """A building's heating and cooling loads, in proportion to the difference between indoor and outdoor
+    temperature."""
 
     ua_kw_per_k: Positive
-    """Heat flow through its shell for each kelvin of difference."""
+    """The heat loss coefficient (UA): heat flow through its envelope for each kelvin of difference."""
     heat_to_c: Series | None = None
-    """It is heated to this. Without it, it is not heated."""
+    """The heating set-point. Without it, it is not heated."""
     cool_to_c: Series | None = None
-    """It is cooled to this. Without it, it is not cooled."""
+    """The cooling set-point. Without it, it is not cooled."""
     outdoor_c: Series | None = None
-    """Default: the weather."""
+    """The outdoor temperature. Default: the weather's."""
     capacity_kwh_per_k: Amount = 0
-    """Thermal mass, which makes the indoor temperature a state. The keys below need it."""
+    """Thermal mass. With it, the indoor temperature is simulated over time. The keys below need it."""
     initial_c: Celsius | None = None
-    """Indoors at the start. Default: its set temperature; with two, the one between them nearest to outdoors."""
+    """The indoor temperature at the start. Default: its set-point; with two, the temperature between them that is
+    nearest to outdoors."""
     comfort_min_c: Series | None = None
     """The rooms are too cold below this, and a plan may pre-cool down to it. Default: `heat_to_c`."""
     comfort_max_c: Series | None = None
     """The rooms are too warm above this, and a plan may pre-heat up to it. Default: `cool_to_c`."""
     habitable_min_c: Celsius = 12
-    """An outage study tells how long the rooms stay above this,"""
+    """The lowest habitable temperature. An outage study reports how long the rooms stay above it."""
     habitable_max_c: Celsius = 30
-    """and below this."""
+    """The highest habitable temperature. An outage study reports how long the rooms stay below it."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         yield from super().conflicts()
@@ -67,7 +64,7 @@ class Building(Consumer):
             yield "habitable_min_c", "is not below habitable_max_c; lower it"
 
     def _temperatures_c(self, site: Site) -> tuple[Steps, Steps, Steps]:
-        """Outdoors, and the least and most that it is kept at."""
+        """The outdoor temperature, and the heating and cooling set-points, which are infinite if not given."""
         low_c, high_c = (
             site.timeline.constant(none) if given is None else site.series(key, given, "C", -100, 100)
             for key, given, none in (("heat_to_c", self.heat_to_c, -np.inf), ("cool_to_c", self.cool_to_c, np.inf))
@@ -111,7 +108,7 @@ class Building(Consumer):
             comfort_c=(_if_finite(least_c), _if_finite(most_c)),
             habitable_c=(self.habitable_min_c, self.habitable_max_c),
         )
-        ahead_c = {  # to the band's far side, short of where the other set temperature would fight it
+        ahead_c = {  # pre-heat or pre-cool to the far side of the comfort band, but not past the other set-point
             carrier: _if_finite(edge_c.map(np.clip, low_c, high_c)) or set_c[carrier]
             for carrier, edge_c in (("heat", most_c), ("cooling", least_c))
         }
@@ -121,7 +118,8 @@ class Building(Consumer):
         ]
 
     def figures(self, site: Site, worst_shed_kw: dict[str, Floats]) -> dict[str, float]:
-        """With no thermal mass, the rooms are at once as much colder as the missing heat makes them."""
+        """The lowest indoor temperature of a building with no thermal mass, which cools at once by unserved heat
+        over UA."""
         if self.capacity_kwh_per_k:
             return {}
         outdoor_c, low_c, high_c = self._temperatures_c(site)

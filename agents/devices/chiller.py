@@ -3,17 +3,18 @@
 from collections.abc import Iterable
 from typing import ClassVar
 
-from cosim.scenario.roles import Converter
-from cosim.scenario.site import Site
+from cosim.roles import Converter, Site
 
 from ._converter import Committed, PartLoad
 
 
 class Chiller(Committed):
+    """Makes cooling from the carrier `driven_by`."""
+
     driven_by: ClassVar[str]
 
     cop: PartLoad
-    """Cooling for each unit of input."""
+    """The coefficient of performance: cooling for each kW of input."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         yield from super().conflicts()

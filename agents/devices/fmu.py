@@ -1,4 +1,8 @@
-"""A converter whose behaviour is that of an FMU."""
+"""A converter that is simulated by a functional mock-up unit (FMU).
+
+It links cosim to another simulator, so unlike the other devices it uses cosim's internals, and is no example to
+copy.
+"""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator
@@ -6,14 +10,14 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import Field, ValidationInfo
 
+from cosim.common.quantities import CARRIERS
 from cosim.common.schema import NO_TIME, Duration, File, Kind, PositiveDuration, Text, format_duration, shown, suggest
-from cosim.plant.tables import CARRIERS
 from cosim.scenario.device import Device
 from cosim.scenario.model import AnyDevice
 from cosim.scenario.roles import Converter
-from cosim.scenario.series import Given, format_value, parse_series
+from cosim.scenario.series import Given, parse_series
 from cosim.scenario.site import Site, Unusable
 from cosim.simulation.coupling import Coupled, Signals
 
@@ -43,20 +47,19 @@ def _parse_unit(value: object) -> float | str:
     return unit if isinstance(unit, str) else float(unit)
 
 
-Source = Annotated[str | Given, PlainValidator(_parse_source), PlainSerializer(format_value), Kind("signal or series")]
-Parameter = Annotated[
-    float | bool | str, PlainValidator(_parse_parameter), PlainSerializer(format_value), Kind("values")
-]
-Unit = Annotated[float | str, PlainValidator(_parse_unit), PlainSerializer(format_value), Kind("units")]
+Source = Annotated[str | Given, Kind("signal or series", _parse_source)]
+Parameter = Annotated[float | bool | str, Kind("values", _parse_parameter)]
+Unit = Annotated[float | str, Kind("units", _parse_unit)]
 Flow = Literal["fuel", "electricity", "heat", "cooling"]
 
 
 class FMU(Device):
-    """An FMI 2 or 3 co-simulation FMU that stands in for a generator, boiler, heat pump or chiller. It is code."""
+    """An FMI 2 or 3 co-simulation FMU in place of a generator, boiler, heat pump or chiller. An FMU is executable
+    code, so use only one that you trust."""
 
     file: File
     """The `.fmu` file."""
-    stands_for: Annotated[AnyDevice, Kind("device")]
+    stands_for: AnyDevice
     """The device that strategies plan with: its `type`, rating, limits and efficiency."""
     step: PositiveDuration
     """The communication step, which must divide the run's."""
@@ -139,6 +142,7 @@ class FMU(Device):
         return roles[0]
 
     def _points(self, site: Site) -> int:
+        """The number of communication steps in each step of the run."""
         timeline, step_s = site.timeline, self.step.total_seconds()
         points = max(round(timeline.step_s / step_s), 1)
         if abs(points * step_s - timeline.step_s) > 1e-7:
@@ -169,6 +173,7 @@ class FMU(Device):
     def _source(
         self, package: "Package", variable: "Variable", rated_kw: float, site: Site
     ) -> Callable[[Signals], float]:
+        """The function that gives an input's value, in the FMU's unit, from a unit's signals."""
         from cosim.links.fmi import REALS
 
         from ._wiring import kelvin_for_each, kw_for_each

@@ -6,10 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from cosim.common.schema import Amount, Duration, Positive, Share
-from cosim.scenario.roles import Converter, Varying
-from cosim.scenario.series import Months, Period, Periods, Series
-from cosim.scenario.site import Site
+from cosim.roles import Amount, Converter, Duration, Months, Positive, Series, Share, Site, Steps, When
 
 from ._converter import Fired
 
@@ -28,17 +25,19 @@ class Generator(Fired):
     heat_to_fuel: Share = 0
     """Heat recovered for each kW of fuel, in place of `heat_to_power` (Wei et al., eq. 2)."""
     heat_time_constant: Duration | None = None
-    """Of the lag with which recovered heat and cooling follow the set-point. Default, and least: `time_constant`."""
+    """The time constant with which recovered heat and cooling follow the set-point. Default, and minimum:
+    `time_constant`."""
     cooling_to_power: Annotated[float, Field(ge=0, le=100)] = 0
     """Cooling recovered for each kW of electricity in `cooling_months`, in place of `heat_to_power`."""
     cooling_months: Months = ()
-    """The warm season."""
+    """The months in which it recovers cooling and not heat."""
     standby: bool = False
-    """Under every strategy it runs only for load that would otherwise be shed, so after the grid and the stores."""
+    """A backup generator: under every strategy it runs only for load that would otherwise be shed, so after the grid
+    and the stores."""
     inertia_s: Amount | None = None
-    """Inertia constant on `rated_kw`. It has no effect on a run."""
+    """The inertia constant H, on `rated_kw`, for `cosim frequency`. It has no effect on a run."""
     droop: Positive | None = None
-    """Governor droop on `rated_kw`. It has no effect on a run."""
+    """Governor droop, on `rated_kw`, for `cosim frequency`. It has no effect on a run."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         yield from super().conflicts()
@@ -59,12 +58,12 @@ class Generator(Fired):
             yield key, "is required, since cooling_to_power and cooling_months go together"
 
     def roles(self, site: Site) -> list[Converter]:
-        outputs: dict[str, Varying] = {"electricity": 1.0}
+        outputs: dict[str, Steps | float] = {"electricity": 1.0}
         heat = site.series("heat_to_power", self.heat_to_power, "share", 0, 100)
         if self.cooling_months:
-            warm = Periods(periods=(Period(months=self.cooling_months, value=1),), otherwise=0)
-            outputs["cooling"] = warm.steps(site.timeline, "share").times(self.cooling_to_power)
-            heat = heat.map(lambda ratio, cooling: np.where(cooling > 0, 0, ratio), warm.steps(site.timeline, "share"))
+            warm = site.during(When(months=self.cooling_months), 1)
+            outputs["cooling"] = warm.times(self.cooling_to_power)
+            heat = heat.map(lambda ratio, cooling: np.where(cooling > 0, 0, ratio), warm)
         per_fuel = self.heat_to_fuel + self.heat_recovery * (1 - self.heat_loss)
         if self.heat_to_power or per_fuel:
             outputs["heat"] = -self.heat_recovery if per_fuel else heat

@@ -1,26 +1,33 @@
-"""The grid tie and its tariff."""
+"""The grid connection and its tariff."""
 
 import itertools
 from collections.abc import Iterable
 from datetime import timedelta
-from pathlib import Path
 
 import numpy as np
 
-from cosim.common.schema import Amount, Carrier, File, Money, Names, Positive, PositiveDuration, Schema
-from cosim.economics.urdb_terms import Tariff, bill_at_ends, read_tariff
-from cosim.readers.source import remembered
-from cosim.scenario.device import Device
-from cosim.scenario.roles import Exchange
-from cosim.scenario.series import Series, When
-from cosim.scenario.site import Site, Unusable
+from cosim import Device
+from cosim.roles import (
+    Amount,
+    Carrier,
+    Exchange,
+    File,
+    Money,
+    Names,
+    Positive,
+    PositiveDuration,
+    Schema,
+    Series,
+    Site,
+    When,
+)
 
 
 class Tier(Schema):
-    """A block of the month's imports."""
+    """One block of a tiered tariff, by the energy imported in the month."""
 
     up_to_kwh: Positive | None = None
-    """Where the block ends. The last one is open."""
+    """The month's imports at which the block ends. Leave it out of the last block."""
     per_kwh: float
     """The price within it."""
 
@@ -33,14 +40,14 @@ class Adjustment(When):
 
 
 class Grid(Device):
-    """Buys from and sells to a utility. The parts of the buying price add up."""
+    """A grid connection, which buys from and sells to a utility. The parts of the buying price add up."""
 
     carrier: Carrier = "electricity"
-    """What it exchanges; `heat` makes it a district heating tie."""
+    """What it exchanges; `heat` makes it a connection to district heating."""
     import_kw: Amount | None = None
-    """The most that it buys; its rating for costs by the kW. Default: no limit."""
+    """The import limit, and its rating for costs by the kW. Default: no limit."""
     export_kw: Amount = 0
-    """The most that it sells."""
+    """The export limit."""
     buy_per_kwh: Series = 0.0
     """The buying price. For time of use, give it as `periods`."""
     sell_per_kwh: Series = 0.0
@@ -52,14 +59,14 @@ class Grid(Device):
     low_load_rebate: Adjustment | None = None
     """Taken off the buying price in low-load hours."""
     demand_charge_per_kw: Money = 0
-    """On each calendar month's highest import."""
+    """The demand charge on each calendar month's peak import."""
     demand_window: PositiveDuration | None = None
-    """The meter averages that peak over this long, often `15min`. Default: the instant's peak counts.
-    With `urdb`, the default is the record's, else `15min`."""
+    """The interval over which the meter averages that peak, often `15min`. Default: the instantaneous peak. With
+    `urdb`, the default is the record's, else `15min`."""
     urdb: File | None = None
     """[A tariff](files.md#tariffs) from OpenEI's Utility Rate Database, as JSON."""
     urdb_ignore: Names = ()
-    """Fields of that record that cannot be billed, to run without them."""
+    """Fields of that record that cosim cannot bill, and should ignore rather than refuse."""
 
     @property
     def rating_kw(self) -> float | None:
@@ -80,29 +87,16 @@ class Grid(Device):
         if self.urdb_ignore and not self.urdb:
             yield "urdb_ignore", "applies only with urdb; remove it"
 
-    def _tariff(self, site: Site, file: Path) -> Tariff:
-        sells = self.export_kw > 0 and self.sell_per_kwh == 0
-        given = site.timeline, sells, self.urdb_ignore, self.demand_window
-        try:
-            tariff = remembered(file, given, lambda: read_tariff(file, *given))
-        except ValueError as error:
-            site.refuse("urdb", str(error))
-            raise Unusable from None
-        site.note("urdb", f"{file.name}\n{tariff.summary}")
-        for warning in tariff.warnings:
-            site.at("urdb").warn(f"{file.name}: {warning}")
-        return tariff
-
     def roles(self, site: Site) -> list[Exchange]:
         buy, sell = (site.series(key, getattr(self, key), "/kWh") for key in ("buy_per_kwh", "sell_per_kwh"))
-        if tariff := self._tariff(site, self.urdb) if self.urdb else None:
+        tariff = None
+        if self.urdb:
+            sells = self.export_kw > 0 and self.sell_per_kwh == 0
+            tariff = site.tariff("urdb", self.urdb, sells=sells, ignored=self.urdb_ignore, window=self.demand_window)
             buy, sell = buy.map(np.add, tariff.buy_per_kwh), sell.map(np.add, tariff.sell_per_kwh)
         for sign, change in ((1, self.peak_surcharge), (-1, self.low_load_rebate)):
             if change:
-                edges_s, local = site.timeline.quarters
-                buy = buy.map(
-                    np.add, site.timeline.fit(edges_s, np.where(change.holds(local), sign * change.per_kwh, 0))
-                )
+                buy = buy.map(np.add, site.during(change, sign * change.per_kwh))
         ends_kwh = [tier.up_to_kwh for tier in self.tiers if tier.up_to_kwh]
         return [
             Exchange(
@@ -111,7 +105,7 @@ class Grid(Device):
                 export_kw=self.export_kw,
                 buy_per_kwh=buy,
                 sell_per_kwh=sell,
-                tier_bill=bill_at_ends(ends_kwh, [tier.per_kwh for tier in self.tiers]),
+                tier_bill=Exchange.cumulative_bill(ends_kwh, [tier.per_kwh for tier in self.tiers]),
                 demand_charge_per_kw=self.demand_charge_per_kw,
                 demand_window=tariff.window if tariff else self.demand_window or timedelta(0),
                 terms=tariff.terms if tariff else (),

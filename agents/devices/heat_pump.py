@@ -4,14 +4,9 @@ from collections.abc import Iterable
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
+from pydantic import Field, TypeAdapter, ValidationInfo
 
-from cosim.common.quantities import Floats
-from cosim.common.schema import Amount, Kind, Schema
-from cosim.common.timeline import Steps
-from cosim.scenario.roles import Converter
-from cosim.scenario.series import Given, Series, format_value, parse_series
-from cosim.scenario.site import Site
+from cosim.roles import Amount, Converter, Floats, Kind, Schema, Series, Site, Steps
 
 from ._converter import Lagging, Table
 
@@ -35,7 +30,7 @@ class Carnot(Schema):
     min_cop: _Cop = 1
     """The COP is never below this."""
     max_cop: _Cop = 10
-    """Nor above this, which also holds where there is no lift."""
+    """The COP is never above this. It is also the COP when there is no temperature lift."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         if self.min_cop > self.max_cop:
@@ -46,10 +41,10 @@ class Carnot(Schema):
 
 
 class ByOutdoor(Schema):
-    """A COP from a data sheet."""
+    """A COP by outdoor temperature, as a manufacturer lists it."""
 
     by_outdoor_c: Table
-    """`[outdoor temperature, COP]` pairs. The COP is linear between them, and level beyond their ends."""
+    """`[outdoor temperature, COP]` pairs. The COP is linear between them, and constant beyond the ends."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         if not all(_LOWEST_COP <= cop <= _HIGHEST_COP for _, cop in self.by_outdoor_c):
@@ -60,18 +55,21 @@ class ByOutdoor(Schema):
         return np.asarray(np.interp(outdoor_c, temperatures_c, cops))
 
 
-def _parse_cop(value: object, info: ValidationInfo) -> Given | Carnot | ByOutdoor:
+_SERIES: TypeAdapter[Series] = TypeAdapter(Series)
+
+
+def _parse_cop(value: object, info: ValidationInfo) -> Series | Carnot | ByOutdoor:
     for form in (Carnot, ByOutdoor):
         if isinstance(value, form) or (isinstance(value, dict) and value.keys() & form.model_fields.keys()):
             return form.model_validate(value)
-    return parse_series(value, info)
+    return _SERIES.validate_python(value, context=info.context)
 
 
-Cop = Annotated[Given | Carnot | ByOutdoor, PlainValidator(_parse_cop), PlainSerializer(format_value), Kind("COP")]
+Cop = Annotated[Series | Carnot | ByOutdoor, Kind("COP", _parse_cop)]
 
 
 class HeatPump(Lagging):
-    """Makes heat or cooling from electricity (Jiang et al., eq. 12 and 25), each unit one at a time.
+    """Makes heat or cooling from electricity (Jiang et al., eq. 12 and 25). A unit cannot do both at once.
 
     Its set-point is its electric input. If it can do both, a negative set-point cools.
     """
@@ -81,11 +79,11 @@ class HeatPump(Lagging):
     min_input_kw: Amount = 0
     """The lowest input at which it runs."""
     cop_heating: Cop | None = None
-    """Heat for each unit of input. Without it, it does not heat."""
+    """The coefficient of performance when heating: heat for each kW of input. Without it, it does not heat."""
     cop_cooling: Cop | None = None
-    """Cooling for each unit of input. Without it, it does not cool."""
+    """The coefficient of performance when cooling: cooling for each kW of input. Without it, it does not cool."""
     outdoor_c: Series | None = None
-    """For a COP that depends on it. Default: the weather."""
+    """The outdoor temperature, for a COP that depends on it. Default: the weather's."""
 
     @property
     def rating_kw(self) -> float:
@@ -101,7 +99,7 @@ class HeatPump(Lagging):
         if self.outdoor_c is not None and not depends:
             yield "outdoor_c", "applies only to a COP that depends on temperature; remove it"
 
-    def _cop(self, site: Site, key: str, cop: Given | Carnot | ByOutdoor) -> Steps:
+    def _cop(self, site: Site, key: str, cop: Cop) -> Steps:
         if isinstance(cop, Carnot | ByOutdoor):
             return site.outdoor_c(self.outdoor_c).map(lambda outdoor_c: cop.at(outdoor_c, key == "cop_heating"))
         return site.series(key, cop, "share", _LOWEST_COP, _HIGHEST_COP)

@@ -4,10 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cosim.common.schema import Amount, Name
-from cosim.scenario.device import Device
-from cosim.scenario.roles import Link
-from cosim.scenario.site import Site
+from cosim import Device
+from cosim.roles import Amount, Link, Name, Site
 
 
 class Line(Device):

@@ -5,18 +5,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cosim.common.schema import Amount, Carrier, Share
-from cosim.common.timeline import Steps
-from cosim.scenario.device import Device
-from cosim.scenario.error_shape import ErrorShape
-from cosim.scenario.roles import Demand
-from cosim.scenario.series import Series
-from cosim.scenario.site import Site
+from cosim import Device
+from cosim.roles import Amount, Carrier, Demand, ErrorShape, Series, Share, Site, Steps
 
 
 class Consumer(Device):
+    """A device that has a demand, with its priority and its value of lost load."""
+
     priority: Annotated[int, Field(ge=-(10**9), le=10**9)] = 0
-    """Higher is shed later. Loads of equal priority on a bus are shed in proportion."""
+    """A load with a higher priority is shed later. Loads of equal priority on a bus are shed in proportion."""
     voll_per_kwh: Series = 0.0
     """Value of lost load: the cost of each kWh that is not served."""
 
@@ -29,17 +26,19 @@ class Load(Consumer):
     """A demand for electricity, heat or cooling. A unit that is down demands nothing."""
 
     carrier: Carrier
-    """What it takes."""
+    """The carrier that it consumes."""
     demand_kw: Series
-    """The forecast of what it wants."""
+    """The demand, before any forecast error is added."""
     forecast_sigma_kw: Amount = 0
     """Standard deviation of an error that each step adds to the forecast. Demand stays at or above 0."""
     forecast_error: ErrorShape | None = None
-    """Default: normal, and independent from step to step."""
+    """The distribution of that error. Default: normal, and independent from step to step."""
     tolerance: Share = 0
-    """A strategy may serve this share more or less than the demand, and none counts as unserved. Rules do not."""
+    """A strategy may serve this share more or less than the demand without any counting as unserved. The rule-based
+    strategies do not use it."""
     backed_up: bool = True
-    """If not, it is shed, and counts as unserved, while its carrier has a grid tie and no working one reaches it."""
+    """If false, it is shed in a grid outage and counts as unserved: that is, while its carrier has a grid connection
+    and no working one reaches it."""
 
     def roles(self, site: Site) -> list[Demand]:
         demand_kw = site.series("demand_kw", self.demand_kw, "kW", 0)

@@ -6,12 +6,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from cosim.common.quantities import Floats
-from cosim.common.schema import Amount, Share
-from cosim.readers.run_weather import RunWeather
-from cosim.scenario.roles import Source
-from cosim.scenario.series import Series
-from cosim.scenario.site import Site
+from cosim.roles import Amount, Floats, RunWeather, Series, Share, Site, Source
 
 from ._renewable import Renewable
 
@@ -37,6 +32,8 @@ def plane_irradiance_w_m2(weather: RunWeather, tilt_deg: float, azimuth_deg: flo
 
 
 class Solar(Renewable):
+    """A fixed panel whose output comes from the weather's irradiance, or from a profile."""
+
     carrier: ClassVar[str]
     depends_on: ClassVar[tuple[str, ...]] = ("temp_air",)  # of the weather, beside sunlight
 
@@ -45,9 +42,9 @@ class Solar(Renewable):
     profile: Series | None = None
     """Share of `rated_kw` that is available, with all losses in it. Default: from the weather."""
     tilt_deg: Annotated[float, Field(ge=0, le=90)] | None = None
-    """From the horizontal. Default: the latitude."""
+    """The angle from the horizontal. Default: the latitude."""
     azimuth_deg: Annotated[float, Field(ge=0, le=360)] | None = None
-    """Clockwise from north, so 180 is south. Default: toward the equator."""
+    """The direction that it faces, clockwise from north, so 180 is south. Default: toward the equator."""
     albedo: Share = 0.2
     """Share of the sunlight that the ground reflects."""
 
@@ -59,6 +56,7 @@ class Solar(Renewable):
                 yield key, "applies only to output from the weather, and profile replaces that; remove one"
 
     def share(self, irradiance_w_m2: Floats, weather: RunWeather) -> Floats:
+        """Output as a share of `rated_kw`, for the irradiance on the panel's plane."""
         raise NotImplementedError
 
     def roles(self, site: Site) -> list[Source]:
@@ -82,7 +80,7 @@ class PV(Solar):
     temperature_coefficient_per_k: Annotated[float, Field(ge=-0.01, le=0.01)] = -0.004
     """Change in output for each kelvin that the cells are above 25 C."""
     losses: Share = 0.14
-    """Soiling, reflection, wiring and inverter together."""
+    """The share lost to soiling, reflection, wiring and the inverter together."""
 
     def share(self, irradiance_w_m2: Floats, weather: RunWeather) -> Floats:
         from pvlib import pvsystem, temperature
@@ -98,11 +96,11 @@ class SolarThermal(Solar):
     carrier = "heat"
 
     optical_efficiency: Annotated[float, Field(gt=0, le=1)] = 0.78
-    """`eta0`, from the collector's data sheet."""
+    """`eta0`, the collector's efficiency with no heat loss."""
     loss_w_per_m2_k: Amount = 3.5
-    """`a1`."""
+    """`a1`, the linear heat loss coefficient."""
     loss_w_per_m2_k2: Amount = 0.015
-    """`a2`."""
+    """`a2`, the quadratic heat loss coefficient."""
     fluid_c: Annotated[float, Field(ge=0, le=400)] = 60
     """Mean temperature of the fluid. `dT` is this less the air's."""
 

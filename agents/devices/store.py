@@ -2,19 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import timedelta
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator
+from pydantic import Field
 
-from cosim.common.quantities import Floats
-from cosim.common.schema import NO_TIME, Amount, Duration, Kind, Money, Positive, Schema, Share
-from cosim.scenario.device import Device
-from cosim.scenario.roles import Points, Store
-from cosim.scenario.series import Number, format_value
-from cosim.scenario.site import Site
+from cosim import Device
+from cosim.roles import Amount, Duration, Floats, Kind, Money, Number, Positive, Schema, Share, Site, Store
 
-from ._converter import TABLE
+from ._converter import TABLE, Points
 
 _Efficiency = Annotated[float, Field(ge=0.001, le=1)]
 _DEPTHS = np.arange(10, 1001) / 1000  # at which a cycle life is tabulated
@@ -65,12 +62,14 @@ def cycle_damage(life: Life) -> Points:
 
 
 class Storage(Device):
+    """The keys that batteries and tanks share."""
+
     capacity_kwh: Amount
     """Energy held when full."""
     charge_kw: Amount | None = None
-    """The most that it takes, at the bus. Default: no limit."""
+    """The limit on charging power, at the bus. Default: no limit."""
     discharge_kw: Amount | None = None
-    """The most that it gives, at the bus; its rating for costs by the kW. Default: no limit."""
+    """The limit on discharging power, at the bus, and its rating for costs by the kW. Default: no limit."""
     charge_efficiency: _Efficiency = 1
     """Share of what it takes that is stored."""
     discharge_efficiency: _Efficiency = 1
@@ -80,13 +79,13 @@ class Storage(Device):
     max_soc: Share = 1
     """It is not charged above this."""
     initial_soc: Share | None = None
-    """Default: `min_soc`, so that it brings no free energy."""
+    """The state of charge at the start. Default: `min_soc`, so that it brings no free energy."""
     loss_per_h: Annotated[float, Field(ge=0, lt=1)] = 0
-    """Share of its energy that it loses in an hour."""
+    """Self-discharge: the share of its energy that it loses in an hour."""
     wear_per_kwh: Money = 0
     """Wear cost for each kWh that it gives to the bus."""
     wear: Wear | None = None
-    """Wear cost from its price and cycles, beside `wear_per_kwh`."""
+    """A wear cost from its price and cycle life, in addition to `wear_per_kwh`."""
 
     @property
     def rating_kw(self) -> float | None:
@@ -125,15 +124,13 @@ class Storage(Device):
 class Battery(Storage):
     """Stores electricity (Jiang et al., eq. 6 and 7; Wei et al., eq. 7)."""
 
-    cycle_life: (
-        Annotated[Life, PlainValidator(_parse_life), PlainSerializer(format_value), Kind("cycle life")] | None
-    ) = None
+    cycle_life: Annotated[Life, Kind("cycle life", _parse_life)] | None = None
     """`[depth, cycles]` pairs, or `{coefficients: [...]}`. Its life is then the shorter of `life_years` and
     what the run's cycling allows."""
     droop: Annotated[float, Field(gt=0, le=1)] | None = None
-    """The share by which the [frequency](frequency.md) falls for it to give `discharge_kw` more. Default: it does
-    not answer. It has no effect on a run."""
-    response_time: Duration = NO_TIME
+    """Frequency droop: the share by which the [frequency](frequency.md) must fall for its output to rise by
+    `discharge_kw`. Default: it does not respond. It has no effect on a run."""
+    response_time: Duration = timedelta(0)
     """The time constant with which it follows its droop."""
     inertia_s: Amount | None = None
     """Virtual inertia constant on `discharge_kw`, with which it can form the grid. It has no effect on a run."""

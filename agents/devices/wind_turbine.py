@@ -6,13 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cosim.common.quantities import Floats
-from cosim.common.schema import Amount, Positive
-from cosim.common.timeline import Steps
-from cosim.scenario.roles import Source
-from cosim.scenario.series import Series
-from cosim.scenario.site import Site
-from cosim.scenario.weather import WeatherSource
+from cosim.roles import Amount, Floats, Positive, Series, Site, Source, Steps, WeatherSource
 
 from ._converter import Table
 from ._renewable import Renewable
@@ -29,23 +23,23 @@ class WindTurbine(Renewable):
     """Makes electricity from wind, by a linear or a tabulated curve."""
 
     cut_in_m_s: Amount | None = None
-    """Where the linear curve leaves 0."""
+    """Cut-in speed, at which the linear curve starts from 0."""
     rated_m_s: Positive | None = None
-    """Where the linear curve reaches `rated_kw`."""
+    """Rated speed, at which the linear curve reaches `rated_kw`."""
     cut_out_m_s: Positive | None = None
-    """From this speed on it gives nothing. Default: past the end of `power_curve`, else never."""
+    """Cut-out speed, at and above which it has no output. Default: past the end of `power_curve`, else none."""
     power_curve: Table | None = None
     """`[m/s, share of rated_kw]` pairs, in place of the linear curve."""
     wind_m_s: Series | None = None
-    """Default: the weather's, at hub height."""
+    """The wind speed. Default: the weather's, scaled to hub height."""
     weather: WeatherSource | None = None
     """A weather file for its own site, in place of the scenario's."""
     hub_height_m: _Height | None = None
-    """Default: the height at which the wind was measured, with a warning if that is the weather's."""
+    """The hub's height. Default: the height at which the wind was measured, with a warning if that is the weather's."""
     wind_height_m: _Height | None = None
-    """Where `wind_m_s` was measured. Default: at the hub."""
+    """The height at which `wind_m_s` was measured. Default: the hub's."""
     shear_exponent: Annotated[float, Field(ge=0, le=1)] = 1 / 7
-    """Of the power law by which speed grows with height."""
+    """The exponent of the power law by which wind speed grows with height."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         yield from super().conflicts()

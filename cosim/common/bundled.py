@@ -9,6 +9,7 @@ def bundled_folder() -> Path:
 
 
 def bundled() -> dict[str, Path]:
+    """The file of each bundled scenario, by name."""
     return {path.stem: path for path in sorted(bundled_folder().glob("*.yaml"))}
 
 

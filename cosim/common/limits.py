@@ -1,4 +1,4 @@
-"""Limits on what a scenario may ask for. All lie well above real use, so that a slip is refused at once."""
+"""Limits on what a scenario may ask for. All lie well above real use, and catch typing errors early."""
 
 SCENARIO_BYTES = 10_000_000
 DATA_FILE_BYTES = 500_000_000

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+"""A NumPy array of 64-bit floats."""
 Ints = NDArray[np.int64]
 
 CARRIERS = ("fuel", "electricity", "heat", "cooling")  # in the order in which they are balanced
 UNLIMITED = 1e15  # kW; finite, so that shares of it can be taken
-PERIODS = 6  # of a month, each with a demand charge on its own peak
+PERIODS = 6  # the most time-of-use periods in a month that can have a demand charge

@@ -1,4 +1,4 @@
-"""The base of every part of a scenario, and the kinds of value that its keys take."""
+"""The base class of every part of a scenario, and the kinds of value that its keys take."""
 
 import difflib
 import re
@@ -15,14 +15,14 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetCoreSchemaHandler,
     PlainSerializer,
     PlainValidator,
     SerializationInfo,
     ValidationError,
-    ValidationInfo,
     model_validator,
 )
-from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+from pydantic_core import CoreSchema, ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from cosim.errors import Fault
 
@@ -30,11 +30,30 @@ from . import limits
 from .bundled import bundled_folder
 
 
+def format_value(value: object, info: SerializationInfo) -> Any:
+    """A number, tuple or schema as plain data, for saving."""
+    if isinstance(value, Schema):
+        return value.model_dump(mode="json", exclude_none=True, context=info.context)
+    return [format_value(item, info) for item in value] if isinstance(value, tuple) else value
+
+
 @dataclass(frozen=True)
 class Kind:
-    """What the reference page calls a kind of value."""
+    """Defines a kind of value for keys, as in `Annotated[float | Polynomial, Kind("curve", parse_curve)]`.
+
+    `name` is what the reference calls it. `parse`, if given, replaces the type's own check: it takes what the user
+    wrote (and, optionally, pydantic's `ValidationInfo`), and returns the value or raises `ValueError`. `format` then
+    turns the value back into plain data; the default serves for numbers, text, tuples and a `Schema`.
+    """
 
     name: str
+    parse: Callable[..., Any] | None = None
+    format: Callable[..., Any] = format_value
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        if self.parse is None:
+            return handler(source)
+        return handler.generate_schema(Annotated[source, PlainValidator(self.parse), PlainSerializer(self.format)])
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -47,6 +66,7 @@ def suggest(word: object, known: Iterable[str]) -> str:
 
 
 def shown(value: object) -> str:
+    """A value as a message quotes it, cut short if it is long."""
     text = "nothing" if value is None else repr(value)
     return text if len(text) <= 50 else text[:47] + "..."
 
@@ -71,11 +91,12 @@ def _message(error: ErrorDetails) -> str:
 
 
 def faults_of(error: ValidationError) -> list[Fault]:
+    """A pydantic error as faults in cosim's own wording."""
     return [Fault(tuple(p for p in e["loc"] if p != "[key]"), _message(e)) for e in error.errors()]
 
 
 def refusal(title: str, faults: Iterable[Fault]) -> ValidationError:
-    """Faults in the form in which pydantic passes them up, adding the keys above as it goes."""
+    """Faults as a pydantic error, so that pydantic prefixes them with the keys of the enclosing entries."""
     details = [
         InitErrorDetails(type=PydanticCustomError("cosim", "{text}", {"text": f.message}), loc=f.path, input=...)
         for f in faults
@@ -84,7 +105,8 @@ def refusal(title: str, faults: Iterable[Fault]) -> ValidationError:
 
 
 class Schema(BaseModel):
-    """Keys and values that are checked when made, and do not change afterwards."""
+    """A group of scenario keys. Annotated attributes are its keys, which are checked when it is made and then
+    frozen."""
 
     model_config = ConfigDict(
         extra="forbid",
@@ -96,26 +118,23 @@ class Schema(BaseModel):
     )
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
-        """Keys that contradict one another: the key to point at, and what to do."""
+        """Check the keys against one another. Yield `(key, message)` for each fault, with what to do about it."""
         return ()
 
     @model_validator(mode="wrap")
     @classmethod
     def _report_everything(cls, data: Any, handler: Callable[[Any], Self]) -> Self:
         faults: list[Fault] = []
-        meant: set[tuple[str]] = set()
+        meant: set[tuple[str]] = set()  # keys that were misspelt, and so need not be reported as missing too
         if isinstance(data, dict):
             fields, given, data = cls.model_fields, data, {}
             for key, value in given.items():
                 if key not in fields:
                     faults.append(Fault((str(key),), f"unknown key. {suggest(key, fields)}"))
-                    meant |= {(name,) for name in difflib.get_close_matches(str(key).lower(), fields, n=1)} - {
-                        (k,) for k in given
-                    }
+                    nearest = difflib.get_close_matches(str(key).lower(), fields, n=1)
+                    meant |= {(name,) for name in nearest if name not in given}
                     continue
-                if isinstance(value, bool) and fields[key].annotation is not bool:
-                    value = str(value).lower()  # pydantic would take it for 0 or 1
-                data[key] = value
+                data[key] = value if fields[key].annotation is bool else _bool_as_text(value)
         try:
             made = handler(data)
         except ValidationError as error:
@@ -152,7 +171,7 @@ def format_duration(span: timedelta) -> str:
     return f"{span.total_seconds():.6f}".rstrip("0").rstrip(".") + "s"
 
 
-def parse_moment(value: object) -> datetime:
+def _parse_moment(value: object) -> datetime:
     try:
         moment = datetime.fromisoformat(value.isoformat() if isinstance(value, date) else value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
@@ -163,7 +182,7 @@ def parse_moment(value: object) -> datetime:
 
 
 def _parse_instant(value: object) -> datetime | timedelta:
-    for parse in (parse_duration, parse_moment):
+    for parse in (parse_duration, _parse_moment):
         try:
             return parse(value)
         except ValueError:
@@ -181,11 +200,11 @@ def _not_zero(span: timedelta) -> timedelta:
     return span
 
 
-def locate(value: object, info: ValidationInfo) -> Path:
-    """A path as written in a scenario, made absolute."""
+def locate(value: object, context: dict[str, Any] | None) -> Path:
+    """A path as written in a scenario, made absolute. The validation's `context` has the scenario's folder."""
     if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
         raise ValueError(f"must be a file's path; got {shown(value)}")
-    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    folder: Path = (context or {}).get("folder", Path.cwd())
     path = Path(str(value).replace("\\", "/")).expanduser()
     if folder == bundled_folder() and not (folder / path).exists():  # no user's file lies beside a bundled scenario
         folder = Path.cwd()
@@ -204,35 +223,18 @@ def _check_name(name: str) -> str:
     return name
 
 
-def text_of(value: object) -> object:
+def _number_as_text(value: object) -> object:
     """YAML reads a name such as 2030 as a number."""
     return str(value) if type(value) in (int, float) else value
 
 
-def listed(value: object) -> object:
-    """One value serves for a list of one."""
+def _listed(value: object) -> object:
+    """Accept a single value as a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
-Duration = Annotated[timedelta, PlainValidator(parse_duration), PlainSerializer(format_duration), Kind("duration")]
-PositiveDuration = Annotated[Duration, AfterValidator(_not_zero)]
-Moment = Annotated[datetime, PlainValidator(parse_moment), PlainSerializer(_format_instant), Kind("date and time")]
-Instant = Annotated[
-    datetime | timedelta, PlainValidator(_parse_instant), PlainSerializer(_format_instant), Kind("offset or time")
-]
-File = Annotated[Path, PlainValidator(locate), PlainSerializer(format_path), Kind("path")]
-Text = Annotated[str, BeforeValidator(text_of)]
-Name = Annotated[Text, AfterValidator(_check_name)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(listed), Kind("name or names")]
-Amount = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]
-Positive = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]
-Money = Annotated[float, Field(ge=0, le=limits.MAGNITUDE**2)]
-Share = Annotated[float, Field(ge=0, le=1)]
-Carrier = Literal["electricity", "heat", "cooling"]
-NO_TIME = timedelta(0)
-
-
 def parse_zone(name: str) -> tzinfo:
+    """A time zone from a name such as `Europe/Paris`, or an offset such as `UTC-09:00`."""
     if found := re.fullmatch(r"(?:UTC)?([-+])(0?\d|1[0-4])(?::(00|15|30|45))?", name):
         return timezone(int(found[1] + "1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0)))
     try:
@@ -243,6 +245,42 @@ def parse_zone(name: str) -> tzinfo:
         raise ValueError(f"{name} is not a known time zone. {hint}") from None
 
 
-def check_zone(name: str) -> str:
+def _check_zone(name: str) -> str:
     parse_zone(name)
     return name
+
+
+def _bool_as_text(value: object) -> object:
+    """pydantic would take `true` for 1. As text, it is refused."""
+    return str(value).lower() if isinstance(value, bool) else value
+
+
+Duration = Annotated[timedelta, Kind("duration", parse_duration, format_duration)]
+"""A length of time with its unit, such as `90s` or `1h30min`, read as a `timedelta`. It may be 0."""
+PositiveDuration = Annotated[Duration, AfterValidator(_not_zero)]
+"""A `Duration` above 0."""
+Moment = Annotated[datetime, Kind("date and time", _parse_moment, _format_instant)]
+Instant = Annotated[datetime | timedelta, Kind("offset or time", _parse_instant, _format_instant)]
+Zone = Annotated[str, AfterValidator(_check_zone)]
+File = Annotated[Path, Kind("path", lambda value, info: locate(value, info.context), format_path)]
+"""A path, relative to the scenario file. The file is copied into the results folder and sent to workers."""
+Text = Annotated[str, BeforeValidator(_number_as_text)]
+Name = Annotated[Text, AfterValidator(_check_name)]
+"""The name of a device, bus or fuel."""
+Names = Annotated[tuple[Name, ...], BeforeValidator(_listed), Kind("name or names")]
+"""One name or a list of them, read as a tuple."""
+Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(_listed), Kind("months, 1 to 12")]
+"""One calendar month or a list of them, from 1 to 12, read as a tuple."""
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_bool_as_text)]
+"""Any finite number. Use it inside lists, where a plain `float` would accept `true` as 1."""
+Amount = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]
+"""A physical quantity that is 0 or more, such as a rating."""
+Positive = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]
+"""A physical quantity above 0."""
+Money = Annotated[float, Field(ge=0, le=limits.MAGNITUDE**2)]
+"""A cost that is 0 or more, in the scenario's currency."""
+Share = Annotated[float, Field(ge=0, le=1)]
+"""A fraction from 0 to 1."""
+Carrier = Literal["electricity", "heat", "cooling"]
+"""An energy carrier other than a fuel."""
+NO_TIME = timedelta(0)

@@ -1,4 +1,4 @@
-"""The run's steps on the calendar, and quantities that change in steps of their own."""
+"""The run's time steps on the calendar, and piecewise constant quantities."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,11 +14,12 @@ _TICKS_A_SECOND = 2**20
 
 
 def on_tick(time_s: float) -> float:
-    """The nearest instant of the clock, whose ticks of about a microsecond add up without rounding."""
+    """Round a time to a multiple of 2^-20 s, about a microsecond. Such times add up without rounding error."""
     return round(time_s * _TICKS_A_SECOND) / _TICKS_A_SECOND
 
 
 def seconds(span: timedelta) -> float:
+    """A duration in seconds, rounded by `on_tick`."""
     return on_tick(span.total_seconds())
 
 
@@ -27,7 +28,7 @@ def even_edges_s(count: int, step_s: float) -> Floats:
 
 
 def in_zone(moment: datetime, zone: tzinfo) -> datetime:
-    """`moment` in UTC. Without a zone of its own it is local time, which the clocks must show just once."""
+    """`moment` in UTC. If it has no zone it is local time in `zone`, and is refused if the clocks skip or repeat it."""
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
@@ -40,26 +41,31 @@ def in_zone(moment: datetime, zone: tzinfo) -> datetime:
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """A quantity over the whole run: `values[i]` holds from `edges_s[i]` to `edges_s[i + 1]`."""
+    """A piecewise constant quantity over the whole run, at its own resolution.
+
+    `values[i]` applies from `edges_s[i]` to `edges_s[i + 1]`, in seconds from the run's start.
+    """
 
     edges_s: Floats
     values: Floats
 
     def map(self, function: Callable[..., Floats], *others: "Steps") -> "Steps":
-        """Apply `function` to this and `others` at their finest resolution, before any averaging."""
+        """Apply `function` to the arrays of values of this and `others`, at their finest common resolution."""
         edges_s = reduce(np.union1d, (other.edges_s for other in others), self.edges_s)
         return Steps(edges_s, np.asarray(function(*(s.at(edges_s[:-1]) for s in (self, *others))), float))
 
     def times(self, factor: float) -> "Steps":
+        """The quantity multiplied by `factor`."""
         return Steps(self.edges_s, self.values * factor)
 
     def at(self, times_s: Floats) -> Floats:
+        """The values at these instants."""
         return self.values[np.searchsorted(self.edges_s, times_s, "right") - 1]
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Steps of equal length. Instants are seconds from the start."""
+    """The run's time steps, all of equal length. Instants are seconds from the start."""
 
     start: datetime  # in UTC
     step_s: float
@@ -79,9 +85,11 @@ class Timeline:
         return even_edges_s(self.steps, self.step_s)
 
     def offset_s(self, instant: datetime | timedelta) -> float:
+        """Seconds from the run's start to a local time or an offset."""
         return seconds(instant if isinstance(instant, timedelta) else in_zone(instant, self.zone) - self.start)
 
     def local(self, time_s: float) -> datetime:
+        """The local date and time of an instant."""
         return (self.start + timedelta(seconds=time_s)).astimezone(self.zone)
 
     def index(self, times_s: Floats, zone: tzinfo | None = None) -> pd.DatetimeIndex:
@@ -104,10 +112,11 @@ class Timeline:
         return np.array(starts_s)
 
     def constant(self, value: float) -> Steps:
+        """A quantity that has one value over the whole run."""
         return Steps(np.array([0.0, self.end_s]), np.array([value], float))
 
     def fit(self, edges_s: Floats, values: Floats) -> Steps:
-        """The part of a quantity that lies in the run, all of which it must cover."""
+        """Cut a piecewise constant quantity to the run. It must cover the whole run."""
         if edges_s[0] > 1e-3 or edges_s[-1] < self.end_s - 1e-3:
             given, needed = (
                 f"{self.local(a):%Y-%m-%d %H:%M} to {self.local(b):%Y-%m-%d %H:%M}"

@@ -1,1 +1,1 @@
-"""Money: tariffs and annuities."""
+"""Investment costs: annuities, net present cost and payback."""

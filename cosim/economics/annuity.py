@@ -6,7 +6,7 @@ HOURS_A_YEAR = 8760.0
 
 
 def capital_recovery(discount_rate: float, life_years: float) -> float:
-    """The yearly payment that repays 1 over `life_years`: `r (1 + r)^y / ((1 + r)^y - 1)`.
+    """The capital recovery factor, `r (1 + r)^y / ((1 + r)^y - 1)`: the yearly payment that repays 1 in `y` years.
 
     Jiang et al., eq. 15; Li et al., eq. 3.
     """

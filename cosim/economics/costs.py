@@ -24,7 +24,7 @@ def fixed_om_per_year(device: Device) -> float:
 
 
 def real_rate(economics: Economics) -> float:
-    """The discount rate for costs in today's money, all of which rise with inflation (Hosseinnia et al., eq. 7)."""
+    """The real discount rate, for costs in today's money that all rise with inflation (Hosseinnia et al., eq. 7)."""
     rate = DISCOUNT_RATE if economics.discount_rate is None else economics.discount_rate
     return (rate - economics.inflation) / (1 + economics.inflation)
 
@@ -41,7 +41,7 @@ def annuity(device: Device, economics: Economics, years: float) -> float:
 
 
 def assumptions(scenario: Scenario) -> list[str]:
-    """The defaults on which the scenario's investments rest."""
+    """A warning for each default that the scenario's investment costs rely on."""
     bought = [device for device in scenario.devices.values() if device.count and capex(device)]
     notes = []
     if bought and scenario.economics.discount_rate is None:

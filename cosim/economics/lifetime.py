@@ -19,13 +19,15 @@ class Purchase(NamedTuple):
 
 @dataclass(frozen=True)
 class Lifetime:
+    """A plant's purchases and yearly costs over a project of `years`."""
+
     purchases: Sequence[Purchase]
     operating_per_year: float
     fixed_om_per_year: float
     years: float
 
     def _replacements(self, rate: float, until_years: float) -> float:
-        """What is bought again before `until_years`, discounted."""
+        """The present cost of the replacements before `until_years`."""
         total = 0.0
         for capex, life_years in self.purchases:
             times_years = life_years * np.arange(1, math.ceil(until_years / life_years - 1e-9))
@@ -33,11 +35,13 @@ class Lifetime:
         return total
 
     def spent(self, rate: float, until_years: float) -> float:
+        """The present cost of all that is paid up to `until_years`, with no salvage value."""
         running = (self.operating_per_year + self.fixed_om_per_year) / capital_recovery(rate, until_years)
         return sum(capex for capex, _ in self.purchases) + self._replacements(rate, until_years) + running
 
     def present_cost(self, rate: float) -> dict[str, float]:
-        """Salvage is the share of its life that a unit has left at the end, of its price."""
+        """The net present cost, by item. A unit's salvage value is its price times the share of its life that is
+        left."""
         spans = [(capex, self.years / life_years) for capex, life_years in self.purchases]
         left = sum(capex * max(math.ceil(lives - 1e-9) - lives, 0) for capex, lives in spans)
         lines = {
@@ -51,7 +55,7 @@ class Lifetime:
 
 
 def payback_years(plant: Lifetime, base: Lifetime, rate: float) -> float | None:
-    """When `plant` has first cost no more than `base`, to a hundredth of a year; None if not within the project."""
+    """The discounted payback time of `plant` against `base`, to 0.01 years; None if it is not within the project."""
     for hundredths in range(math.floor(100 * plant.years) + 1):
         until_years = max(hundredths / 100, 1e-12)
         if plant.spent(rate, until_years) <= base.spent(rate, until_years) * (1 + 1e-12):

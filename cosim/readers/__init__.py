@@ -1,1 +1,1 @@
-"""Users' files as plain tables and series. It knows nothing of scenarios."""
+"""Readers of users' files: tables, series, weather, tariffs and YAML. They know nothing of scenarios."""

@@ -13,12 +13,12 @@ from decimal import Decimal
 from cosim.common.schema import suggest
 
 from .dates import is_time
-from .numerals import Stored, is_number
+from .numerals import StoredNumber, is_number
 from .text import folded
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces", "": "one column"}
 _DASHES = str.maketrans("\u2212\u2013\u2014\u2019", "---'", "\ufeff\u200b\u200e\u200f")
-COMMENT = re.compile(r"\s*(#(?![\w/]+[!?]|N/?[AV]\b|#+\s*$)|//|```)")  # but no spreadsheet's #DIV/0!
+COMMENT = re.compile(r"\s*(#(?![\w/]+[!?]|N/?[AV]\b|#+\s*$)|//|```)")  # but not a spreadsheet's error, such as #DIV/0!
 _SAMPLE = 100
 
 
@@ -27,22 +27,23 @@ class Cells:
     rows: Sequence[Sequence[str]]
     lines: Sequence[int]  # on which each row begins
     format: str
-    separator: str = "|"  # of a file that has none, one that tells nothing of the decimal mark
-    has_header: bool = False  # the first row is known to be it
+    separator: str = "|"  # the default, for files that are not text, implies no decimal mark
+    has_header: bool = False  # the first row is known to be the header
 
 
-def tidy(text: str) -> str:
-    """Text without the look-alikes of digits, spaces and dashes."""
+def normalise(text: str) -> str:
+    """Text with Unicode variants of digits, spaces and dashes replaced by the plain ones."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_DASHES)
 
 
 def sample(count: int) -> range:
-    """Some rows from all over a table."""
+    """The numbers of about 100 rows, spread evenly over a table."""
     return range(0, count, count // _SAMPLE | 1)
 
 
 def from_text(text: str, encoding: str, decimal: str | None, by_position: bool) -> Cells:
-    lines = tidy(text).rstrip().split("\n")
+    """Split delimited text into cells. `by_position` says that the user named a column by its number."""
+    lines = normalise(text).rstrip().split("\n")
     if declared := re.fullmatch(r'"?sep=([\t;|,])"?[\s,;]*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], "#"
     else:
@@ -58,7 +59,9 @@ def from_text(text: str, encoding: str, decimal: str | None, by_position: bool) 
     rows, starts = [], [1]
     try:
         for row in reader:
-            if reader.line_num - starts[-1] > 10 or (reader.line_num > starts[-1] and _swallows(row, separator)):
+            if reader.line_num - starts[-1] > 10 or (
+                reader.line_num > starts[-1] and _has_unclosed_quote(row, separator)
+            ):
                 raise csv.Error("a quotation mark is never closed")
             rows.append(row)
             starts.append(reader.line_num + 1)
@@ -68,8 +71,8 @@ def from_text(text: str, encoding: str, decimal: str | None, by_position: bool) 
     return Cells(rows, starts[:-1], kind, separator)
 
 
-def _swallows(row: list[str], separator: str) -> bool:
-    """Whether a quoted cell has taken in lines that are rows of numbers."""
+def _has_unclosed_quote(row: list[str], separator: str) -> bool:
+    """Whether a quoted cell runs on over rows of numbers, which shows that its quotation mark is not closed."""
     inner = (line for cell in row for line in cell.split("\n")[1:])
     return any(is_number(line.split(separator or "\x1f")[-1].strip(' "')) for line in inner)
 
@@ -83,7 +86,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _separator(lines: list[str], decimal: str | None, by_position: bool) -> str:
-    """The mark that parts most lines into cells with a number or a time among them."""
+    """The separator that splits most lines into cells with a number or a time among them; empty for one column."""
     some = [lines[n].strip(" ") for n in sample(len(lines))]
     counts = {
         mark: sum(
@@ -128,16 +131,17 @@ def _one_column(lines: list[str], mark: str, decimal: str | None, by_position: b
 def _text_of(value: object) -> str:
     value = float(value) if isinstance(value, Decimal) else value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Stored(repr(value).removesuffix(".0")) if abs(value) < float("inf") else str(value)
+        return StoredNumber(repr(value).removesuffix(".0")) if abs(value) < float("inf") else str(value)
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(value, date | time):
         return value.isoformat()
-    return "" if value is None else tidy(str(value))
+    return "" if value is None else normalise(str(value))
 
 
 def from_workbook(data: bytes, sheet: str | None, column: str | None) -> Cells:
+    """The cells of `sheet`, or else of the only sheet that has a table (with `column`, if that is given)."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -176,5 +180,5 @@ def from_parquet(data: bytes) -> Cells:
         raise ValueError(f"is not Parquet that can be read ({error})") from None
     if any("pandas.period" in f"{field.type} {field.metadata}" for field in table.schema):
         raise ValueError("has pandas periods, which are stored as bare counts; write it after `to_timestamp()`")
-    header = [re.sub(r"__index_level_\d+__", "", tidy(name)) for name in table.column_names]
+    header = [re.sub(r"__index_level_\d+__", "", normalise(name)) for name in table.column_names]
     return Cells([header, *zip(*columns, strict=True)], range(table.num_rows + 1), "Parquet", has_header=True)

@@ -85,6 +85,8 @@ class Date(NamedTuple):
 
 
 class Stamp(NamedTuple):
+    """One cell's date, time of day, or both."""
+
     date: Date | None
     second: float | None  # of the day
     offset: str = ""  # from UTC, as written
@@ -99,13 +101,13 @@ def split_range(cell: str) -> tuple[str, str]:
 
 
 def is_time(cell: str) -> bool:
-    """Whether a cell is a date or a time by its spelling alone. One of digits only may as well be a number."""
+    """Whether a cell looks like a date or a time. One of digits only does not count, since it may be a number."""
     return len(cell) < 100 and not cell.isdecimal() and read_stamp(split_range(cell)[0]) is not None
 
 
 def read_stamp(cell: str) -> Stamp | None:
     text = cell.lower()
-    if (found := _USUAL.fullmatch(text)) and (date := _date(found[1], True)):  # each half recurs, so is read once
+    if (found := _USUAL.fullmatch(text)) and (date := _date(found[1], True)):  # dates and times recur, so cache each
         clock = _read_stamp(found[2])
         return Stamp(date, clock.second, clock.offset) if clock and not clock.date else None
     return _read_stamp(text)
@@ -131,12 +133,12 @@ def _read_stamp(text: str) -> Stamp | None:
         if re.search(r"\d{4}", before) or not re.search(r"\d", after):
             return None
         before, after = f"{before} {after}", ""
-    date, second_of_day = _date(before, True) if before else None, _second(*clock.groups())
+    date, second_of_day = _date(before, True) if before else None, _second_of_day(*clock.groups())
     return None if (before and not date) or second_of_day is None else Stamp(date, second_of_day, after)
 
 
 @functools.lru_cache(maxsize=2048)
-def _second(hour: str, minute: str | None, second: str | None, half: str | None) -> float | None:
+def _second_of_day(hour: str, minute: str | None, second: str | None, half: str | None) -> float | None:
     hours, minutes, seconds = int(hour), int(minute or 0), float((second or "0").replace(",", "."))
     if minutes > 59 or seconds > 60 or hours > (12 if half else 24):
         return None
@@ -161,7 +163,7 @@ def _date(text: str, has_clock: bool) -> Date | None:
         return Date(numbers[0], months[-1], 1) if year_first else Date(0, months[-1], numbers[0])
     if months:
         day, year = numbers[::-1] if year_first else numbers
-        return Date(_full(year), months[-1], day)
+        return Date(_full_year(year), months[-1], day)
     if not (
         found := re.fullmatch(r"(?:[^\W\d]+\.?,? +)?\d+([-/.]) ?\d\d?(?:\1 ?\d+|\d\d)?(\.)?(?: \(?[^\W\d]+\)?)?", text)
     ):
@@ -170,7 +172,7 @@ def _date(text: str, has_clock: bool) -> Date | None:
     if len(numbers) == 3:
         if year_first:
             return Date(numbers[0], numbers[1], numbers[2])
-        year = _full(numbers[2])
+        year = _full_year(numbers[2])
     elif words or (dotted and not (has_clock or found[2])):
         return None  # 1.5 is a number
     elif year_first or len(digits[1]) == 4:
@@ -180,7 +182,8 @@ def _date(text: str, has_clock: bool) -> Date | None:
     return Date(year, numbers[1], numbers[0]) if dotted else Date(year, numbers[0], numbers[1], True)
 
 
-def _full(year: int) -> int:
+def _full_year(year: int) -> int:
+    """A year of two digits as one from 1960 to 2059."""
     return year if year > 99 else year + (2000 if year < 60 else 1900)
 
 

@@ -1,4 +1,4 @@
-"""From each row's time as written to the interval that it holds for."""
+"""From each row's time stamp to the interval of time that the row covers."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,8 +17,8 @@ from .stamps import Stamps
 Flags = NDArray[np.bool_]
 DAY_S = 86400
 GAP = -1
-COMMON_YEAR, LEAP_YEAR = 1990, 1992  # that stand in for a typical one
-_STEADY_ROWS = 24  # at one spacing, which make it a step of its own and not a series of gaps
+COMMON_YEAR, LEAP_YEAR = 1990, 1992  # the years given to a typical year
+_STEADY_ROWS = 24  # so many rows at one spacing mean a change of step, and not a series of gaps
 _ZONE_HINT = (
     "state the file's `timezone`: a name such as Europe/Paris if its clocks change, else an offset such as UTC+01:00"
 )
@@ -26,7 +26,7 @@ _ZONE_HINT = (
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
-    """Row `rows[i]` holds from `edges_s[i]` to `edges_s[i + 1]`, in Unix time. `GAP` stands where there is no row."""
+    """Row `rows[i]` covers `edges_s[i]` to `edges_s[i + 1]`, in Unix time. `GAP` stands where there is no row."""
 
     edges_s: Floats
     rows: Ints
@@ -45,16 +45,21 @@ class Intervals:
         return f"a typical year from {first}" if first == last else f"{first} to {last}"
 
 
-def spoken(span_s: float) -> str:
+def format_span(span_s: float) -> str:
     return format_duration(timedelta(seconds=float(span_s)))
 
 
-def standard_time(zone: tzinfo, year: int) -> tzinfo:
+def standard_time(zone: tzinfo, year: int = 2025) -> tzinfo:
+    """The zone's offset without daylight saving time."""
     return timezone(min(datetime(year, month, 1, tzinfo=zone).utcoffset() or timedelta(0) for month in (1, 7)))
 
 
 def unix_s(wall_s: Floats, zone: tzinfo, summer: Flags | None = None, skipped: str = "NaT") -> Floats:
-    """Times on a zone's clocks as Unix time. One that they skip is NaN, or what `skipped` tells pandas."""
+    """Local clock times as Unix time.
+
+    `summer` says which of the times in a repeated hour are daylight saving time. A time that the clocks skip becomes
+    NaN, unless `skipped` gives pandas another rule for `nonexistent` times.
+    """
     if (offset := zone.utcoffset(None)) is not None:
         return wall_s - offset.total_seconds()
     whole_s = np.floor(wall_s)
@@ -70,8 +75,8 @@ def day_numbers(year: Ints | int, month: Ints | int, day: Ints | int) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """A table's rows, and what is known of their times beside the stamps."""
+class StampedRows:
+    """A table's stamps, with all else that is needed to turn them into intervals."""
 
     stamps: Stamps
     lines: list[int]
@@ -81,10 +86,10 @@ class Rows:
     year: int | None  # for dates that have none
     typical: bool = False
     uneven: bool = False  # rows may come sooner than the step
-    days_in: tzinfo | None = None  # the zone whose days are laid on other years; default: standard time
+    days_in: tzinfo | None = None  # the zone whose days are matched with those of other years; default: standard time
 
     def intervals(self, dates: Ints) -> Intervals:
-        """With `dates` as each row's year, month and day."""
+        """The rows' intervals, with `dates` as each row's year, month and day."""
         assert self.stamps.second is not None
         year, month, day = dates.T[:3]
         known = np.where(year > 0, year, 2000)
@@ -108,11 +113,11 @@ class Rows:
                 warnings.append(f"the design days before line {self.lines[order[0]]} are left out")
             year = self._one_year(month, day, order)
             ahead_s = self.stamps.offset_s
-            zone = standard_time(zone, 2025) if ahead_s is None else timezone(timedelta(seconds=ahead_s.min()))
+            zone = standard_time(zone) if ahead_s is None else timezone(timedelta(seconds=ahead_s.min()))
         midnight_s = (day_numbers(year, month, day) * DAY_S).astype(np.float64)
         found = replace(self, zone=zone)._from_wall(_on_the_minute(midnight_s + self.stamps.second), midnight_s, order)
         if not typical:
-            zone = self.days_in or standard_time(zone, 2025)
+            zone = self.days_in or standard_time(zone)
         return replace(found, zone=zone, typical=typical, warnings=(*warnings, *found.warnings))
 
     def _one_year(self, month: Ints, day: Ints, order: Ints) -> Ints:
@@ -124,6 +129,7 @@ class Rows:
         return year + (self.year or (LEAP_YEAR - int(year[leap_day][0]) if leap else COMMON_YEAR))
 
     def _from_wall(self, wall_s: Floats, midnight_s: Floats, order: Ints) -> Intervals:
+        """Intervals from local clock times, by the interpretation of the stamps that leaves the fewest gaps."""
         spacings_s = np.diff(np.unique(wall_s[order]))
         lengths_s = self.stamps.length_s
         if not (self.step_s or len(spacings_s) or lengths_s is not None):
@@ -133,9 +139,9 @@ class Rows:
             return self._by_calendar(wall_s, order, step_s)
         best: Intervals | None = None
         errors: list[ValueError] = []
-        for clock_s, since_s, ending in self._meanings(wall_s, midnight_s, step_s):
+        for clock_s, since_s, ending in self._interpretations(wall_s, midnight_s, step_s):
             try:
-                found = self._chain(self._instants(clock_s, since_s, order), wall_s, order, ending, self.step_s)
+                found = self._in_sequence(self._instants(clock_s, since_s, order), wall_s, order, ending, self.step_s)
             except ValueError as error:
                 errors.append(error)
                 continue
@@ -147,8 +153,11 @@ class Rows:
             raise errors[0]
         return best
 
-    def _meanings(self, wall_s: Floats, midnight_s: Floats, step_s: float) -> Iterator[tuple[Floats, Floats, bool]]:
-        """What stamps may mean as the clocks change: a time on them, seconds since, and whether that is an end."""
+    def _interpretations(
+        self, wall_s: Floats, midnight_s: Floats, step_s: float
+    ) -> Iterator[tuple[Floats, Floats, bool]]:
+        """Ways to read the stamps across a change of the clocks: clock time, seconds after it, and whether it is an
+        end."""
         none = np.zeros(len(wall_s))
         yield wall_s, none, self.stamps.ending
         if self.stamps.ending:
@@ -157,6 +166,7 @@ class Rows:
             yield midnight_s, wall_s - midnight_s, self.stamps.ending
 
     def _instants(self, clock_s: Floats, since_s: Floats, order: Ints) -> Floats:
+        """Each row's Unix time."""
         if self.stamps.offset_s is not None:
             return clock_s + since_s - self.stamps.offset_s
         summer = np.ones(len(clock_s), bool)  # of an hour that the clocks repeat, the first pass is summer time
@@ -165,7 +175,8 @@ class Rows:
         if (skipped := np.isnan(instants_s) & ~np.isnan(self.values)).any():
             row = int(np.argmax(skipped))
             raise ValueError(
-                f"line {self.lines[row]} has {_wall(clock_s[row])}, which the clocks in {self.zone} skip; {_ZONE_HINT}"
+                f"line {self.lines[row]} has {_as_text(clock_s[row])}, which the clocks in {self.zone} skip; "
+                f"{_ZONE_HINT}"
             )
         return instants_s
 
@@ -177,22 +188,27 @@ class Rows:
         if not self.step_s and step_s >= 28 * DAY_S and ((firsts < months).all() or (lasts > months).all()):
             ending = self.stamps.ending and bool((firsts < months).all())
             count = round(step_s / 30.4 / DAY_S)
-            found = self._chain(months.astype(np.int64).astype(float), wall_s, order, ending, count)
+            found = self._in_sequence(months.astype(np.int64).astype(float), wall_s, order, ending, count)
             edges_s = found.edges_s.astype(np.int64).astype("datetime64[M]").astype("datetime64[s]").astype(np.int64)
             found = replace(found, edges_s=edges_s.astype(float), step=f"{count} month{'s' * (count > 1)}")
         else:
-            found = self._chain(wall_s, wall_s, order, self.stamps.ending, self.step_s)
+            found = self._in_sequence(wall_s, wall_s, order, self.stamps.ending, self.step_s)
         if self.stamps.offset_s is None:
             return replace(found, edges_s=unix_s(found.edges_s, self.zone, skipped="shift_forward"))
         rising = np.argsort(wall_s)
         offsets_s = np.interp(found.edges_s, wall_s[rising], self.stamps.offset_s[rising])
         return replace(found, edges_s=found.edges_s - offsets_s)
 
-    def _chain(self, instants: Floats, wall_s: Floats, order: Ints, ending: bool, step: float | None) -> Intervals:
-        """The rows in order of time, with gaps where some are missing. Ends are starts with time running backwards."""
+    def _in_sequence(
+        self, instants: Floats, wall_s: Floats, order: Ints, ending: bool, step: float | None
+    ) -> Intervals:
+        """The rows in order of time, with gaps where some are missing.
+
+        Stamps that mark ends are handled like starts, by reversing time.
+        """
         sign = -1 if ending else 1
         order = order[~np.isnan(instants[order])]
-        order, warnings = self._once_each(order[np.argsort(instants[order], kind="stable")], instants, wall_s)
+        order, warnings = self._without_duplicates(order[np.argsort(instants[order], kind="stable")], instants, wall_s)
         order = order[::sign]
         starts = sign * instants[order]
         spacings = np.diff(starts)
@@ -203,29 +219,29 @@ class Rows:
             lengths = np.where(shifted, np.append(spacings, 0), lengths)
         else:
             lengths = np.full(len(starts), float(step)) if step else _steps(spacings)
-        steps = [spoken(length) for length in dict.fromkeys(lengths[::sign])]
+        steps = [format_span(length) for length in dict.fromkeys(lengths[::sign])]
         if len(steps) > 1 and self.stamps.length_s is None:
             warnings.append(f"its step changes: {', then '.join(steps)}")
         if (early := spacings < lengths[:-1] - 1e-3).any() and not self.uneven:
             n = int(np.argmax(early))
             first, second = order[n : n + 2][::sign]
             raise ValueError(
-                f"line {self.lines[second]} ({_wall(wall_s[second])}) comes {spoken(spacings[n])} after line "
-                f"{self.lines[first]}, where the step is {spoken(lengths[n])}; "
+                f"line {self.lines[second]} ({_as_text(wall_s[second])}) comes {format_span(spacings[n])} after line "
+                f"{self.lines[first]}, where the step is {format_span(lengths[n])}; "
                 "if each value holds until the next, however soon or late that is, state `gaps: hold`"
             )
         pieces = np.append(np.ceil(spacings / lengths[:-1] - 1e-6).clip(1), 1).astype(np.int64)
         if pieces.sum() - len(pieces) > limits.MISSING_ROWS:
             row = order[np.argmax(pieces) + (not ending)]
             raise ValueError(
-                f"line {self.lines[row]} ({_wall(wall_s[row])}) lies far after the rows before it; mend it"
+                f"line {self.lines[row]} ({_as_text(wall_s[row])}) lies far after the rows before it; mend it"
             )
         within = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
         edges = np.append(np.repeat(starts, pieces) + within * np.repeat(lengths, pieces), starts[-1] + lengths[-1])
         rows = np.where(within == 0, np.repeat(order, pieces), GAP)
         return Intervals(sign * edges[::sign], rows[::sign], self.zone, ", ".join(steps[:3]), warnings=tuple(warnings))
 
-    def _once_each(self, order: Ints, instants: Floats, wall_s: Floats) -> tuple[Ints, list[str]]:
+    def _without_duplicates(self, order: Ints, instants: Floats, wall_s: Floats) -> tuple[Ints, list[str]]:
         """Leave out rows that only repeat another, as where two exports overlap."""
         again = np.flatnonzero(np.diff(instants[order]) == 0)
         if not len(again):
@@ -235,7 +251,7 @@ class Rows:
         clash = (self.values[first] != self.values[second]) | at_change | (len(again) > len(order) / 2)
         n = int(np.argmax(clash))
         lines = self.lines[first[n]], self.lines[second[n]]
-        repeat = f"line {lines[1]} repeats the time of line {lines[0]} ({_wall(wall_s[second[n]])})"
+        repeat = f"line {lines[1]} repeats the time of line {lines[0]} ({_as_text(wall_s[second[n]])})"
         if clash.any():
             several = "remove one, or if the file holds several series, pick one with `where`"
             raise ValueError(f"{repeat}; {_ZONE_HINT if at_change[n] else several}")
@@ -248,7 +264,7 @@ def near_clock_change(wall_s: Floats) -> Flags:
     return np.asarray((wall_s // DAY_S % 7 == 3) & (wall_s % DAY_S <= 4 * 3600) & np.isin(month, (3, 4, 9, 10, 11)))
 
 
-def _wall(wall_s: float) -> str:
+def _as_text(wall_s: float) -> str:
     return str(np.datetime64(round(wall_s), "s")).replace("T", " ").removesuffix(":00")
 
 
@@ -271,14 +287,14 @@ def _steps(spacings: Floats) -> Floats:
 
 
 def _on_the_minute(wall_s: Floats) -> Floats:
-    """Stamps without the few seconds by which loggers and spreadsheets miss the minute."""
+    """Stamps rounded to the minute, if all are within 5 s of one, as those of loggers and spreadsheets often are."""
     minutes_s = np.round(wall_s / 60) * 60
     merges = len(np.unique(minutes_s)) < len(np.unique(wall_s))
     return wall_s if merges or np.abs(wall_s - minutes_s).max() > 5 else minutes_s
 
 
 def _mixes_years(year: Ints, of_year_s: Floats) -> bool:
-    """Whether the rows go once through the calendar while the year jumps about from month to month."""
+    """Whether the rows make a typical year: once through the calendar, with months from different years."""
     onward_s, days = np.diff(of_year_s), (of_year_s // DAY_S).astype("datetime64[D]")
     jumps = np.flatnonzero((np.diff(year) != 0) & (onward_s > 0))
     at_month_end = days[jumps + 1] - days[jumps + 1].astype("datetime64[M]") <= np.timedelta64(1, "D")

@@ -20,26 +20,26 @@ _NUMBER = re.compile(
 )
 _MISSING = re.compile(r"|-+|[?.]|nan|nat|n[./]?[ae]\.?|null|none|missing|#[\w/]+[!?]|#n/[av]|#nv|#+", re.IGNORECASE)
 _PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]{1,2})?")
-_SPELLINGS = {
+_NOTATIONS = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?(e[-+]?\d+)?", re.IGNORECASE)
     for mark, other in (".,", ",.")
 }
 _USUAL_MARKS = {",": ".", ";": ",", "": "."}  # by the separator between cells
 
 
-class Stored(str):
-    """A number that its file stores as one, so that its spelling is Python's."""
+class StoredNumber(str):
+    """A cell that its file stores as a number, so that it is in Python's notation and has no regional marks."""
 
     __slots__ = ()
 
 
-def _spelling(cell: str) -> re.Match[str] | None:
+def _match_number(cell: str) -> re.Match[str] | None:
     found = _NUMBER.fullmatch(cell)
     return found if found and (not found["unit"] or is_unit(found["unit"])) else None
 
 
 def is_number(cell: str) -> bool:
-    found = _spelling(cell)
+    found = _match_number(cell)
     return found is not None and bool(_marks(found["digits"]))
 
 
@@ -50,37 +50,41 @@ def is_missing(cell: str) -> bool:
 def _marks(digits: str) -> str:
     """The decimal marks with which the digits are a number."""
     digits = digits.replace(" ", "").replace("'", "")
-    return "".join(mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(digits))
+    return "".join(mark for mark, notation in _NOTATIONS.items() if notation.fullmatch(digits))
 
 
 @dataclass(frozen=True)
 class Numbers:
+    """A column's values."""
+
     values: Floats  # NaN where a cell has none
     unit: str | None  # written beside them
-    doubt: str | None = None
+    warning: str | None = None
 
 
 def read_numbers(
     cells: Sequence[str], lines: Sequence[int], decimal: str | None, separator: str, others: Iterable[str] = ()
 ) -> Numbers:
-    """A column's numbers. Where they leave the decimal mark open, the `others` in the table or its separator tell."""
+    """Parse a column. If its decimal mark is ambiguous, the table's `others` cells decide, or else its separator."""
     if (decimal or _USUAL_MARKS.get(separator)) == "." and all(map(_PLAIN.fullmatch, cells)):
         return Numbers(np.array(cells, float) + 0.0, None)
-    spelled: dict[str, re.Match[str]] = {}
-    for cell in dict.fromkeys(cell for cell in cells if not isinstance(cell, Stored)):
-        if found := _spelling(cell):
-            spelled[cell] = found
+    matches: dict[str, re.Match[str]] = {}
+    for cell in dict.fromkeys(cell for cell in cells if not isinstance(cell, StoredNumber)):
+        if found := _match_number(cell):
+            matches[cell] = found
         elif not is_missing(cell):
             raise ValueError(f"line {lines[cells.index(cell)]} has {shown(cell)}, which is not a number; mend the file")
-    units = {found["unit"]: cell for cell, found in spelled.items() if found["unit"]}
-    if len(units) > 1 or (units and any(not found["unit"] for found in spelled.values())):
+    units = {found["unit"]: cell for cell, found in matches.items() if found["unit"]}
+    if len(units) > 1 or (units and any(not found["unit"] for found in matches.values())):
         odd = list(units.values())[-1]
         raise ValueError(f"line {lines[cells.index(odd)]} has {shown(odd)}; write all the values in one unit")
-    marks = {cell: _marks(found["digits"]) for cell, found in spelled.items() if not found["digits"].isdecimal()}
-    mark, doubt = decimal or _sure(marks.values()), None
+    marks = {cell: _marks(found["digits"]) for cell, found in matches.items() if not found["digits"].isdecimal()}
+    mark, warning = decimal or _certain_mark(marks.values()), None
     if not mark and (unclear := next((cell for cell in marks if "." in cell or "," in cell), None)):
-        mark = _sure(
-            _marks(found["digits"]) for cell in others if not isinstance(cell, Stored) and (found := _spelling(cell))
+        mark = _certain_mark(
+            _marks(found["digits"])
+            for cell in others
+            if not isinstance(cell, StoredNumber) and (found := _match_number(cell))
         )
         question = (
             f"line {lines[cells.index(unclear)]} has {unclear}, whose mark may be decimal or group thousands; "
@@ -89,19 +93,19 @@ def read_numbers(
         if not mark:
             if (mark := _USUAL_MARKS.get(separator, ".")) not in unclear:
                 raise ValueError(question)
-            doubt = None if separator in _USUAL_MARKS else f"{question}. It is read as decimal"
+            warning = None if separator in _USUAL_MARKS else f"{question}. It is read as decimal"
     mark = mark or "."
     if odd := next((cell for cell, possible in marks.items() if mark not in possible), ""):
         line = lines[cells.index(odd)]
         raise ValueError(f'line {line} has {shown(odd)}, which is not a number with the decimal mark "{mark}"')
     plain = str.maketrans(mark, ".", " '" + ".,".replace(mark, ""))
-    read = {cell: _sign(found) * float(found["digits"].translate(plain)) for cell, found in spelled.items()}
-    values = np.array([float(cell) if isinstance(cell, Stored) else read.get(cell, np.nan) for cell in cells])
-    return Numbers(values + 0.0, next(iter(units), None), doubt)
+    read = {cell: _sign(found) * float(found["digits"].translate(plain)) for cell, found in matches.items()}
+    values = np.array([float(cell) if isinstance(cell, StoredNumber) else read.get(cell, np.nan) for cell in cells])
+    return Numbers(values + 0.0, next(iter(units), None), warning)
 
 
-def _sure(marks: Iterable[str]) -> str | None:
-    """A mark is surely the decimal one unless three digits follow it and it could group thousands."""
+def _certain_mark(marks: Iterable[str]) -> str | None:
+    """The decimal mark of the first number that allows only one. `1,234` allows both."""
     return next((possible for possible in marks if len(possible) == 1), None)
 
 

@@ -23,9 +23,11 @@ def lacks_leap_day(intervals: Intervals) -> list[int]:
 
 
 def shifts(intervals: Intervals, timeline: Timeline, by_weekday: bool) -> tuple[Floats, Floats] | None:
-    """Stretches of the run, and for each the Unix time in the file at which the run's start would lie.
+    """Cut the run into stretches that each map on to one stretch of the file; None if the file lacks some date.
 
-    A quarter of an hour takes its own rows if the file has them, or else those of the latest year that has its date.
+    Returns the edges of the stretches, and for each the offset from the run's seconds to the file's Unix time. A
+    quarter of an hour takes the rows of its own date if the file has them, or else those of the latest year that has
+    that day.
     """
     quarters_s, _ = timeline.quarters
     wall = timeline.index(quarters_s[:-1], intervals.zone).tz_localize(None)

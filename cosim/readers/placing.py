@@ -12,10 +12,20 @@ from cosim.common.schema import parse_zone, shown
 from cosim.common.timeline import Steps, Timeline, even_edges_s, in_zone, seconds
 
 from .dates import zone_in
-from .intervals import COMMON_YEAR, DAY_S, GAP, LEAP_YEAR, Intervals, Rows, near_clock_change, spoken, standard_time
+from .intervals import (
+    COMMON_YEAR,
+    DAY_S,
+    GAP,
+    LEAP_YEAR,
+    Intervals,
+    StampedRows,
+    format_span,
+    near_clock_change,
+    standard_time,
+)
 from .numerals import is_missing
 from .other_years import lacks_leap_day, shifts
-from .source import Source
+from .source import TableSource
 from .stamps import Stamps
 from .table import Table
 
@@ -25,8 +35,8 @@ _FILLS = "state how to fill `gaps`: interpolate, hold or zero"
 
 
 @dataclass(frozen=True, eq=False)
-class Placed:
-    """The file's interval `picks[i]` holds from `edges_s[i]` to `edges_s[i + 1]` of the run."""
+class Placement:
+    """A table on the run: the file's interval `picks[i]` applies from `edges_s[i]` to `edges_s[i + 1]`."""
 
     table: Table
     intervals: Intervals
@@ -52,7 +62,7 @@ class Placed:
         empty = np.isnan(values)
         if not len(lacking := np.unique(needed[empty[needed]])):
             return values, []
-        fault = self._lack(int(lacking[0]), column)
+        fault = self._describe_missing(int(lacking[0]), column)
         if empty.all():
             raise ValueError("has no values")
         if not gaps:
@@ -66,7 +76,7 @@ class Placed:
         warning = f"{fault.split(';')[0]}. Values filled by `gaps: {gaps}`: {len(lacking):,}"
         return np.where(empty, fills[gaps], values), [warning]
 
-    def _lack(self, interval: int, column: int) -> str:
+    def _describe_missing(self, interval: int, column: int) -> str:
         rows, edges_s, lines = self.intervals.rows, self.intervals.edges_s, self.table.lines
         if (row := rows[interval]) != GAP:
             cell = self.table.column(column)[row]
@@ -90,15 +100,16 @@ def place(
     table: Table,
     stamps: Stamps,
     values: Floats,
-    source: Source,
+    source: TableSource,
     timeline: Timeline,
     align: str | None,
     typical: bool = False,
-    by_the_sun: bool = False,
-) -> Placed:
-    """Lay the rows on the run, all of which they must cover. `values` are those of a column that is to be used.
+    keep_standard_time: bool = False,
+) -> Placement:
+    """Put the rows on the run's timeline, all of which they must cover. `values` is a column that will be used.
 
-    From year to year, people keep the time on their clocks, while what goes `by_the_sun` keeps standard time.
+    When rows are moved to another year they keep their clock time, as people's habits do. Weather follows the sun,
+    and so is placed with `keep_standard_time`.
     """
     zone = parse_zone(source.timezone) if source.timezone else stamps.zone or timeline.zone
     if source.stamps and stamps.length_s is None:
@@ -109,24 +120,26 @@ def place(
     if align == "weekday" and not dated and not source.start:
         raise ValueError("has no year, so its weekdays are not known; state when it begins, as in `start: 2017-01-01`")
     if stamps.second is None:
-        align = None if by_the_sun and not year_step_s(len(table.rows)) else align
-        return _lay(table, _unstamped(table, stamps, source, timeline, zone, align), timeline, align, stamped=False)
+        align = None if keep_standard_time and not year_step_s(len(table.rows)) else align
+        return _on_timeline(
+            table, _unstamped(table, stamps, source, timeline, zone, align), timeline, align, stamped=False
+        )
     step_s, year = seconds(source.step) if source.step else stamps.step_s, source.start.year if source.start else None
-    days_in = None if by_the_sun else timeline.zone
-    rows = Rows(stamps, list(table.lines), values, zone, step_s, year, typical, source.gaps == "hold", days_in)
+    days_in = None if keep_standard_time else timeline.zone
+    rows = StampedRows(stamps, list(table.lines), values, zone, step_s, year, typical, source.gaps == "hold", days_in)
     if stamps.dates is None:
         turns = np.diff(stamps.second, prepend=stamps.second[0]) < -DAY_S / 2
         days = np.datetime64((source.start or timeline.local(0)).date()) + np.cumsum(turns)
         dates = np.array([(day.year, day.month, day.day) for day in days.tolist()])
-        placed = _lay(table, rows.intervals(dates), timeline, align)
+        placed = _on_timeline(table, rows.intervals(dates), timeline, align)
     else:
-        placed = _lay_either_way(table, rows, stamps.dates, source.day_first, timeline, align)
-    warnings = (*placed.intervals.warnings, *_doubts(placed, stamps, source, zone))
+        placed = _in_either_date_order(table, rows, stamps.dates, source.day_first, timeline, align)
+    warnings = (*placed.intervals.warnings, *_stamp_warnings(placed, stamps, source, zone))
     return replace(placed, intervals=replace(placed.intervals, warnings=warnings))
 
 
-def _doubts(placed: Placed, stamps: Stamps, source: Source, zone: tzinfo) -> Iterator[str]:
-    """Signs that the stamps mean something else than they are taken to."""
+def _stamp_warnings(placed: Placement, stamps: Stamps, source: TableSource, zone: tzinfo) -> Iterator[str]:
+    """Warnings that the stamps may mark ends, or may be in another time zone."""
     assert stamps.second is not None
     first_s, last_s = stamps.second[placed.intervals.rows[[0, -1]]]
     starts = not (stamps.ending or source.stamps) and stamps.length_s is None
@@ -138,18 +151,18 @@ def _doubts(placed: Placed, stamps: Stamps, source: Source, zone: tzinfo) -> Ite
         yield f"is read as time in {zone}, but {named[0]} stands above the table; state the file's `timezone`"
 
 
-def _lay_either_way(
-    table: Table, rows: Rows, dates: Ints, day_first: bool | None, timeline: Timeline, align: str | None
-) -> Placed:
-    """Day and month go in the order that makes dates of them all, leaves the fewest gaps, and covers the run."""
+def _in_either_date_order(
+    table: Table, rows: StampedRows, dates: Ints, day_first: bool | None, timeline: Timeline, align: str | None
+) -> Placement:
+    """Place rows whose day and month may be swapped, in the order that is valid, has fewest gaps and covers the run."""
     swapped = np.where(dates[:, 3:] > 0, dates[:, [0, 2, 1, 3]], dates)
     differ = np.flatnonzero((swapped != dates).any(axis=1))
     if day_first is not None or not len(differ):
-        return _lay(table, rows.intervals(swapped if day_first else dates), timeline, align)
+        return _on_timeline(table, rows.intervals(swapped if day_first else dates), timeline, align)
     orders = sorted((dates, swapped), key=lambda order: int((order[:, 1] > 12).sum()))
     if not dates[:, 0].any() and table.header[0].lower() == "date/time" and (dates[:, 1] <= 12).all():
         orders = [dates]  # EnergyPlus
-    found, laid, errors = list[Intervals](), list[Placed](), list[ValueError]()
+    found, placements, errors = list[Intervals](), list[Placement](), list[ValueError]()
     for order in orders:
         try:
             found.append(rows.intervals(order))
@@ -159,22 +172,22 @@ def _lay_either_way(
     found = [intervals for intervals in found if (intervals.rows == GAP).sum() <= 2 * fewest]
     for intervals in found:
         try:
-            laid.append(_lay(table, intervals, timeline, align))
+            placements.append(_on_timeline(table, intervals, timeline, align))
         except ValueError as error:
             errors.insert(0, error)
-    if len(laid) == 1:
-        return laid[0]
+    if len(placements) == 1:
+        return placements[0]
     if len(found) < 2:
         raise errors[0]
     spans = " or ".join(intervals.span for intervals in found)
     raise ValueError(
         f"line {table.lines[differ[0]]} has a date whose day or month may come first, so the file covers {spans}"
-        f"{'' if laid else ', and the run is in neither'}; state `day_first: true` or `day_first: false`"
+        f"{'' if placements else ', and the run is in neither'}; state `day_first: true` or `day_first: false`"
     )
 
 
 def year_step_s(rows: int) -> float | None:
-    """The round step that makes a year of so many rows."""
+    """The round step at which so many rows make a year, if there is one."""
     for hours in (8760, 8784):
         step_s = hours * 3600 / rows
         if step_s.is_integer() and (3600 % step_s == 0 or (step_s % 3600 == 0 and DAY_S % step_s == 0)):
@@ -183,8 +196,9 @@ def year_step_s(rows: int) -> float | None:
 
 
 def _unstamped(
-    table: Table, stamps: Stamps, source: Source, timeline: Timeline, zone: tzinfo, align: str | None
+    table: Table, stamps: Stamps, source: TableSource, timeline: Timeline, zone: tzinfo, align: str | None
 ) -> Intervals:
+    """The intervals of a table with no time stamps."""
     count = len(table.rows)
     step_s = seconds(source.step) if source.step else stamps.step_s or year_step_s(count) or 3600
     whole_year = count * step_s / 3600 in (8760, 8784)
@@ -198,7 +212,7 @@ def _unstamped(
         first_s = in_zone(source.start, zone).timestamp()
     elif align:
         year = LEAP_YEAR if count * step_s > 365 * DAY_S else COMMON_YEAR
-        first_s = datetime(year, 1, 1, tzinfo=standard_time(zone, 2025)).timestamp()
+        first_s = datetime(year, 1, 1, tzinfo=standard_time(zone)).timestamp()
     elif whole_year and (begins.month, begins.day, begins.hour) != (1, 1, 0):
         warnings.append(
             f"has a year of rows and no dates, so its first row falls on {begins.day} {begins:%B}, where the run "
@@ -209,7 +223,7 @@ def _unstamped(
     rows = np.arange(count)[:: -1 if stamps.newest_first else 1]
     clock = standard_time(zone, source.start.year if source.start else 2025) if align else zone
     typical = bool(align and not source.start)
-    return Intervals(first_s + even_edges_s(count, step_s), rows, clock, spoken(step_s), typical, tuple(warnings))
+    return Intervals(first_s + even_edges_s(count, step_s), rows, clock, format_span(step_s), typical, tuple(warnings))
 
 
 def _blank_lines(table: Table, span_s: float) -> list[str]:
@@ -225,7 +239,10 @@ def _blank_lines(table: Table, span_s: float) -> list[str]:
     )
 
 
-def _lay(table: Table, intervals: Intervals, timeline: Timeline, align: str | None, stamped: bool = True) -> Placed:
+def _on_timeline(
+    table: Table, intervals: Intervals, timeline: Timeline, align: str | None, stamped: bool = True
+) -> Placement:
+    """Place the intervals at their own time if they cover the run, and otherwise as `align` says."""
     start_s, edges_s = timeline.start.timestamp(), intervals.edges_s
     align = align or ("date" if intervals.typical else None)
     covered = edges_s[0] <= start_s + 1e-3 and edges_s[-1] >= start_s + timeline.end_s - 1e-3
@@ -248,12 +265,13 @@ def _lay(table: Table, intervals: Intervals, timeline: Timeline, align: str | No
         edges += [np.array([begin_s]), edges_s[first + 1 : stop] - shift_s]
         picks.append(np.arange(first, stop))
     moved_s = float(np.diff(cuts_s) @ (np.abs(shifts_s - start_s) > 2 * DAY_S))
-    return Placed(
+    return Placement(
         table, intervals, np.append(np.concatenate(edges), timeline.end_s), np.concatenate(picks), how, moved_s
     )
 
 
 def _remedy(intervals: Intervals, timeline: Timeline, align: str | None, stamped: bool) -> str:
+    """What to tell the user to do about a file that does not cover the run."""
     edges_s = intervals.edges_s
     late_s, short_s = edges_s[0] - timeline.start.timestamp(), timeline.start.timestamp() + timeline.end_s - edges_s[-1]
     if stamped and late_s == edges_s[1] - edges_s[0] and short_s <= -late_s:

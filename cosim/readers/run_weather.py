@@ -14,35 +14,42 @@ from .columns import reading_of
 from .intervals import DAY_S, Flags
 from .placing import place
 from .source import Reading
+from .text import errors_in
 from .units import Conversion, conversion, unit_in
-from .weather import KINDS, NO_LOCAL_ZONE, Weather
+from .weather import NO_LOCAL_ZONE, QUANTITIES, Weather
 
 _COOLING_WIND_M_S = 1.0
 _LONGEST_FOR_SUN_H = 3
 
 
-def _nines(values: Floats) -> Flags:
-    """Where 999.9 is a logger's code, and not bright sunlight beside more of it."""
+def _is_missing_code(values: Floats) -> Flags:
+    """Where 999.9 is a logger's code for a missing value, and not real irradiance between other high values."""
     nines = values == 999.9
     bright = np.pad((values > 500) & ~nines, 1)
     return np.asarray(nines & ~bright[:-2] & ~bright[2:])
 
 
 class RunWeather:
-    """The weather on a run. A quantity has a value for each of the file's intervals that the run uses."""
+    """The weather over a run, as `Site.weather` returns it.
+
+    `weather["temp_air"]` is an array with a value for each row of the file that the run uses. Calculate with these
+    arrays, and then pass the result to `steps`.
+    """
 
     def __init__(self, weather: Weather, timeline: Timeline) -> None:
         self._weather, self._timeline = weather, timeline
-        opened, table, source = weather.opened, weather.table, weather.source
-        stamps, self._sun_s = opened.stamps(table, source, [*weather.columns.values()])
+        data_file, table, source = weather.data_file, weather.table, weather.source
+        stamps, self._sun_s = data_file.stamps(table, source, [*weather.columns.values()])
         first = table.numbers(next(iter(weather.columns.values())), source.decimal).values
-        self._placed = placed = place(table, stamps, first, source, timeline, "date", opened.typical, by_the_sun=True)
+        self._placed = placed = place(
+            table, stamps, first, source, timeline, "date", data_file.typical, keep_standard_time=True
+        )
         self._used, self._order = np.unique(placed.picks, return_inverse=True)
         self._known: dict[str, tuple[Floats, list[Reading]]] = {}
         self._warnings = list(placed.intervals.warnings)
         if not placed.intervals.typical and placed.moved_s > DAY_S:
             self._warnings.append(f"covers {placed.intervals.span}, so the run takes the same dates from there")
-        if timeline.zone is NO_LOCAL_ZONE and abs(opened.longitude or 0) > 7.5:
+        if timeline.zone is NO_LOCAL_ZONE and abs(data_file.longitude or 0) > 7.5:
             self._warnings.append("does not give the local time, so the run's clock is UTC; set `time.timezone`")
 
     def __getitem__(self, quantity: str) -> Floats:
@@ -50,31 +57,34 @@ class RunWeather:
         return self._quantity(quantity)[0]
 
     def readings(self, quantity: str) -> list[Reading]:
+        """The records of how the columns behind a quantity were read."""
         return self._quantity(quantity)[1]
 
     def steps(self, values: Floats) -> Steps:
-        """A quantity, or what is worked out from several, on the run's timeline."""
+        """Put an array with a value for each row on the run's timeline."""
         return Steps(self._placed.edges_s, values[self._order])
 
     @property
     def latitude(self) -> float:
+        """Degrees north."""
         return self._location[0]
 
     @property
     def wind_height_m(self) -> float:
+        """The height at which `wind_speed` was measured."""
         weather = self._weather
         named = re.search(r"(\d+) ?m(?![a-z/])", weather.table.header[weather.columns["wind_speed"]].lower())
-        return weather.opened.wind_height_m or (float(named[1]) if named else 0) or 10
+        return weather.data_file.wind_height_m or (float(named[1]) if named else 0) or 10
 
     @property
     def _location(self) -> tuple[float, float, float]:
-        opened = self._weather.opened
-        if opened.latitude is None or opened.longitude is None:
+        data_file = self._weather.data_file
+        if data_file.latitude is None or data_file.longitude is None:
             file = self._weather.source.file.name
             raise ValueError(
                 f"{file} does not say where it is; write `weather: {{file: {file}, latitude: ..., longitude: ...}}`"
             )
-        return opened.latitude, opened.longitude, opened.altitude_m or 0
+        return data_file.latitude, data_file.longitude, data_file.altitude_m or 0
 
     @functools.cached_property
     def _sun_times(self) -> pd.DatetimeIndex:
@@ -100,34 +110,33 @@ class RunWeather:
         return self._known[quantity]
 
     def _column(self, quantity: str) -> tuple[Floats, list[Reading]]:
-        weather, placed, kind = self._weather, self._placed, KINDS[quantity]
+        weather, placed, kind = self._weather, self._placed, QUANTITIES[quantity]
         column, source = weather.columns[quantity], weather.source
-        name = weather.table.name(column)
-        try:
+        file, name = source.file.name, weather.table.name(column)
+        with errors_in(f"{file}, column {name}"):
             numbers = weather.table.numbers(column, source.decimal)
             given = {str(key): unit for key, unit in (source.units or {}).items()}.get(quantity) or numbers.unit
             given = given or unit_in(name, kind.unit)
             change = conversion(given, kind.unit, "units") if given else Conversion(0, 1)
             values = (placed.spread(numbers.values) + change.offset) * change.factor
             values /= placed.hours if change.per_interval else 1
-            coded = (values < kind.lowest) | (values > kind.highest) | _nines(placed.spread(numbers.values))
+            coded = (values < kind.lowest) | (values > kind.highest) | _is_missing_code(placed.spread(numbers.values))
             if coded.sum() > len(values) / 5 and np.ptp(values[coded]) > 0:
                 raise ValueError(
                     f"has values up to {np.nanmax(values):g}, which cannot be {kind.unit}; state its `units`"
                 )
             values, warnings = placed.filled(np.where(coded, np.nan, values), column, source.gaps, self._used)
-        except ValueError as error:
-            raise ValueError(f"{source.file.name}, column {name}: {error}") from None
         values = np.maximum(values[self._used], kind.floor)
-        warnings = [f"{source.file.name}, column {name}: {text}" for text in (*warnings, numbers.doubt) if text]
-        warnings += [f"{source.file.name}: {text}" for text in (*self._warnings, *self._noon(quantity, values))]
-        given = given or (kind.unit if weather.opened.name else "")
-        steps, file = self.steps(values), source.file.name
-        return values, [reading_of(weather.opened, placed, file, name, steps, given, kind.unit, warnings)]
+        warnings = [f"{file}, column {name}: {text}" for text in (*warnings, numbers.warning) if text]
+        warnings += [f"{file}: {text}" for text in (*self._warnings, *self._noon_warnings(quantity, values))]
+        given = given or (kind.unit if weather.data_file.name else "")
+        return values, [
+            reading_of(weather.data_file, placed, file, name, self.steps(values), given, kind.unit, warnings)
+        ]
 
-    def _noon(self, quantity: str, ghi: Floats) -> list[str]:
-        """A wrong time zone or end of the interval shows as sunlight that is not centred on the sun's noon."""
-        longitude, hours = self._weather.opened.longitude, self._placed.hours[self._used]
+    def _noon_warnings(self, quantity: str, ghi: Floats) -> list[str]:
+        """Warn if irradiance is not centred on solar noon, which shows a wrong time zone or end of the interval."""
+        longitude, hours = self._weather.data_file.longitude, self._placed.hours[self._used]
         if quantity != "ghi" or longitude is None or hours.max() > _LONGEST_FOR_SUN_H:
             return []
         from pvlib.solarposition import equation_of_time_spencer71
@@ -149,7 +158,7 @@ class RunWeather:
             return self._quantity("wind_speed")
         if quantity == "cooling_wind":
             note = f"{file}: has no wind, so panels are taken to be cooled by {_COOLING_WIND_M_S:g} m/s"
-            return np.full(len(self._used), _COOLING_WIND_M_S), self._noted("temp_air", note)
+            return np.full(len(self._used), _COOLING_WIND_M_S), self._with_warning("temp_air", note)
         if quantity in ("ghi", "dni", "dhi") and ("ghi" in has or {"dni", "dhi"} <= has.keys()):
             from pvlib import irradiance
 
@@ -163,24 +172,21 @@ class RunWeather:
                 beam = np.where(zenith < 87, (self["ghi"] - self["dhi"]).clip(0) / np.maximum(upward, 0.05), 0)
                 return beam.clip(0, 1400), []
             note = f"{file}: has only global sunlight, so its direct part is estimated by the model of Erbs"
-            return irradiance.erbs(self["ghi"], zenith, self._sun_times.day_of_year.to_numpy())["dni"], self._noted(
-                "ghi", note
-            )
+            estimate = irradiance.erbs(self["ghi"], zenith, self._sun_times.day_of_year.to_numpy())
+            return estimate["dni"], self._with_warning("ghi", note)
         names = ", ".join(filter(None, self._weather.table.header[:30]))
         raise ValueError(f"{file} has no column for {quantity}; name one with `columns: {{{quantity}: ...}}` ({names})")
 
-    def _noted(self, quantity: str, note: str) -> list[Reading]:
+    def _with_warning(self, quantity: str, note: str) -> list[Reading]:
         return [replace(reading, warnings=(*reading.warnings, note)) for reading in self.readings(quantity)]
 
 
 def on_run(weather: Weather, timeline: Timeline) -> RunWeather:
-    try:
+    with errors_in(weather.source.file.name):
         return _on_run(weather, timeline, timeline.zone is NO_LOCAL_ZONE)
-    except ValueError as error:
-        raise ValueError(f"{weather.source.file.name}: {error}") from None
 
 
 @functools.lru_cache(maxsize=8)
 def _on_run(weather: Weather, timeline: Timeline, no_local_zone: bool) -> RunWeather:
-    """A study asks for the same many times. The last argument tells apart two timelines that compare as equal."""
+    """Cached, since a study asks many times. `no_local_zone` tells apart two timelines that compare as equal."""
     return RunWeather(weather, timeline)

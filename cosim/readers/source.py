@@ -5,49 +5,50 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator
+from cosim.common.schema import Amount, File, Kind, Moment, PositiveDuration, Schema, Text, Zone
 
-from cosim.common.schema import Amount, File, Kind, Moment, PositiveDuration, Schema, Text, check_zone
-
-_Kept = TypeVar("_Kept")
-_MOST_KEPT = 32
+_Result = TypeVar("_Result")
+_CACHE_SIZE = 32
 
 
-class Source(Schema):
-    """A table in a file. The keys beside `file` settle what the file itself leaves open."""
+class TableSource(Schema):
+    """A table in a file. The other keys are needed only where the file itself is ambiguous."""
 
     file: File
     """Text, a workbook or Parquet, relative to the scenario file."""
     sheet: Text | None = None
-    """A workbook's sheet. Needed when several hold such a table."""
+    """The name of a workbook's sheet. Needed when several sheets have such a table."""
     where: Annotated[dict[Text, Text], Kind("values by column")] | None = None
     """Only the rows with these values, as in `{Zone: WEST}`."""
     time_column: Text | None = None
     """The column of time stamps or dates, if there are several."""
-    timezone: Annotated[str, AfterValidator(check_zone)] | None = None
-    """Of stamps that have no offset. Default: what the header or format says, else `time.timezone`."""
+    timezone: Zone | None = None
+    """The time zone of stamps that have no offset. Default: what the header or format says, else `time.timezone`."""
     stamps: Literal["start", "end"] | None = None
     """Which end of its interval a stamp marks. Default: `start`, unless the header, format or `24:00` says `end`."""
     day_first: bool | None = None
     """Whether `01/02/2025` is in February, where neither the other rows nor the run settle it."""
     step: PositiveDuration | None = None
-    """How long a row holds. Default: by the stamps; without any, what makes 8,760 or 8,784 hours of them, else 1 h."""
+    """The time that each row covers. Default: from the stamps. With no stamps, the step at which the rows make a
+    year of 8,760 or 8,784 hours, else 1 h."""
     start: Moment | None = None
     """When a table with no dates begins, or the year of one with no year. Default: the run's start."""
     gaps: Literal["interpolate", "hold", "zero"] | None = None
-    """Fills missing values and rows, with a warning. Default: they are refused."""
+    """How to fill missing values and rows, with a warning. Default: they are refused."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, where the numbers leave it open."""
+    """The decimal mark. Needed when the numbers are ambiguous, as `1,234` is."""
     encoding: str | None = None
     """The text's encoding, such as `cp1251`. Default: found from the file."""
 
 
 class _Column(Schema):
+    """A separate base class, so that these keys come first in the reference and in saved scenarios."""
+
     file: File
     column: Text | None = None
-    """The column's header, or its place from 1. Needed when there are several."""
+    """The column's header, or its number, counting from 1. Needed when there are several."""
     unit: str | None = None
-    """The values' unit, in place of the header's: `MW`, `kWh` (an interval), `EUR/MWh`."""
+    """The unit of the values, in place of the header's: `MW`, `kWh` (energy in each interval), `EUR/MWh`."""
 
 
 class Scaled(Schema):
@@ -55,15 +56,16 @@ class Scaled(Schema):
     """Multiplies every value."""
 
 
-class ColumnSource(Scaled, Source, _Column):
-    """A column of such a table, and how it is laid on the run."""
+class ColumnSource(Scaled, TableSource, _Column):
+    """A column of a table, and how it is placed on the run's timeline."""
 
     align: Literal["date", "weekday"] | None = None
-    """Lays the file's year on each year of the run: date on date, or moved by up to 3 days to keep the weekdays."""
+    """Uses the file's year for each year of the run. `date` matches the dates; `weekday` shifts them by up to 3 days
+    so that the weekdays match."""
     annual_kwh: Amount | None = None
-    """Scales a year's shape to this total."""
+    """Scales the profile so that a year adds up to this."""
     peak_kw: Amount | None = None
-    """Scales the shape to this peak."""
+    """Scales the profile so that its peak is this."""
     cumulative: bool | None = None
     """The values are a meter's running total, so each interval gets the rise to the next row."""
 
@@ -93,15 +95,15 @@ class Reading:
     warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
-_kept: dict[object, Any] = {}
+_cache: dict[object, Any] = {}
 
 
-def remembered(file: Path, key: object, read: Callable[[], _Kept]) -> _Kept:
-    """What `read` gave for this key while the file was as it is now. A study asks for each file many times."""
+def read_cached(file: Path, key: object, read: Callable[[], _Result]) -> _Result:
+    """The result of `read`, cached by `key` until the file changes. A study asks for each file many times."""
     status = file.stat() if file.is_file() else None
     key = file, status and (status.st_mtime_ns, status.st_ctime_ns, status.st_size), key
-    found: _Kept = _kept.pop(key) if key in _kept else read()
-    _kept[key] = found
-    if len(_kept) > _MOST_KEPT:
-        del _kept[next(iter(_kept))]
+    found: _Result = _cache.pop(key) if key in _cache else read()
+    _cache[key] = found
+    if len(_cache) > _CACHE_SIZE:
+        del _cache[next(iter(_cache))]
     return found

@@ -1,4 +1,4 @@
-"""What a table's columns say of each row's time."""
+"""Finding the columns that give each row's time, and parsing them."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from cosim.common.timeline import seconds
 
 from .dates import TIGHT_RANGE, Date, Stamp, is_time, month_named, offset_s, read_stamp, split_range, zone_in
 from .numerals import is_number
-from .source import Source
+from .source import TableSource
 from .table import Table
 from .text import folded
 from .units import without_unit
@@ -42,61 +42,61 @@ _EXCEL_EPOCH_DAYS = 25569  # from Excel's day 0 to 1970
 class Stamps:
     """Each row's time as written. Without `second`, the table has no stamps."""
 
-    columns: frozenset[int] = frozenset()
+    columns: frozenset[int] = frozenset()  # those that hold times, and so no values
     dates: Ints | None = None  # rows of year (or 0), month, day, and whether day and month may be swapped
     second: Floats | None = None  # of the day
     offset_s: Floats | None = None
     length_s: Floats | None = None  # where a row gives its end too
     zone: tzinfo | None = None
-    ending: bool = False
-    numbered: bool = False  # hours or periods that may count from midnight, whatever the clocks do
+    ending: bool = False  # a stamp marks the end of its interval
+    numbered: bool = False  # hours or periods that may be counted from midnight, ignoring a change of the clocks
     step_s: float | None = None
     newest_first: bool = False  # of a table with no stamps
     counted: bool = False  # a column numbers the rows, and none is missing
 
 
-def read_stamps(table: Table, source: Source, values: Sequence[int] = ()) -> Stamps:
-    """`values` are columns that the user named, and so hold no times."""
-    free = [n for n in range(len(table.header)) if n not in values and table.some(n)]
-    spelled = {n: found for n in free if (found := _spelled(table, n, named=False))}
+def read_stamps(table: Table, source: TableSource, values: Sequence[int] = ()) -> Stamps:
+    """Find and parse the time columns. `values` are columns that the user named as data, and so hold no times."""
+    free = [n for n in range(len(table.header)) if n not in values and table.sample_cells(n)]
+    kinds = {n: found for n in free if (found := _time_kind(table, n, named=False))}
     if source.time_column is not None:
         n = table.find(source.time_column)
-        if not (found := _spelled(table, n, named=True)):
+        if not (found := _time_kind(table, n, named=True)):
             raise ValueError(f"line {table.lines[0]} has {shown(table.column(n)[0])}, which is no date or time")
-        rivals = [other for other, kind in spelled.items() if kind == found or found == "both"]
-        spelled, unused = {other: kind for other, kind in spelled.items() if other not in rivals} | {n: found}, rivals
+        rivals = [other for other, kind in kinds.items() if kind == found or found == "both"]
+        kinds, unused = {other: kind for other, kind in kinds.items() if other not in rivals} | {n: found}, rivals
     else:
         unused = []
-    parts = _parts(table, [n for n in free if n not in spelled and n not in unused])
-    both, dates, clocks = ([n for n, kind in spelled.items() if kind == k] for k in ("both", "date", "clock"))
-    if both and (clocks or "hour" in parts or "period" in parts) and not _varies(table, both):
+    parts = _parts(table, [n for n in free if n not in kinds and n not in unused])
+    both, dates, clocks = ([n for n, kind in kinds.items() if kind == k] for k in ("both", "date", "clock"))
+    if both and (clocks or "hour" in parts or "period" in parts) and not _has_time_of_day(table, both):
         both, dates = [], both + dates
     if both:
         stamps = _from_columns(table, both, None)
     elif dates and clocks:
-        stamps = _from_columns(table, clocks, _starts(table, dates)[0])
+        stamps = _from_columns(table, clocks, _start_and_end(table, dates)[0])
     elif dates:
         stamps = _from_columns(table, dates, None)
-    elif "month" in parts and ("day" in parts or "hour" not in parts or not _counts(table, parts["hour"])):
+    elif "month" in parts and ("day" in parts or "hour" not in parts or not _even_rise(table, parts["hour"])):
         stamps = _from_columns(table, clocks, None) if clocks else Stamps(second=np.zeros(len(table.rows)))
         stamps = replace(stamps, dates=_dates_from_parts(table, parts))
     elif clocks:
         stamps = _from_columns(table, clocks, None)
     elif "minute" in parts:
         stamps = Stamps()
-    elif ticking := [n for n in free if len(table.header) > 1 and _ticks(table, n)]:
-        return replace(_from_columns(table, ticking, None), columns=frozenset(ticking))
+    elif serial := [n for n in free if len(table.header) > 1 and _is_serial_time(table, n)]:
+        return replace(_from_columns(table, serial, None), columns=frozenset(serial))
     else:
-        return _counted(table, [n for n in free if n not in unused], parts, source)
+        return _without_stamps(table, [n for n in free if n not in unused], parts, source)
     if not both and not clocks and ("hour" in parts or "period" in parts):
         stamps = _with_hours(stamps, table, parts, source)
     if stamps.offset_s is None and not stamps.zone and not source.timezone:
         stamps = replace(stamps, offset_s=_offsets_s(table, free))
-    return replace(stamps, columns=frozenset((*spelled, *unused, *parts.values())))
+    return replace(stamps, columns=frozenset((*kinds, *unused, *parts.values())))
 
 
-def _ticks(table: Table, column: int) -> bool:
-    """Whether numbers under any name are stamps, since as such they go evenly by whole minutes."""
+def _is_serial_time(table: Table, column: int) -> bool:
+    """Whether a column of numbers is serial days or Unix time, which shows in even steps of whole minutes."""
     stamps = [read_stamp(_from_number(cell)) for cell in table.column(column)[:4] if is_number(cell)]
     rises_s = np.diff([stamp.second for stamp in stamps if stamp and stamp.date and stamp.second is not None]) % 86400
     return len(rises_s) == 3 and bool(rises_s[0] > 0 and rises_s[0] % 60 == 0 and np.ptp(rises_s) == 0)
@@ -111,15 +111,19 @@ def _offsets_s(table: Table, columns: list[int]) -> Floats | None:
     return None
 
 
-def _spelled(table: Table, column: int, named: bool) -> str | None:
-    """Whether a column holds a `date`, a `clock` time or `both`."""
-    cells = table.some(column)
+def _time_kind(table: Table, column: int, named: bool) -> str | None:
+    """Whether a column holds a `date`, a `clock` time or `both`. `named` says that it is the `time_column`."""
+    cells = table.sample_cells(column)
     if 2 * sum(map(is_time, cells)) <= len(cells):
         if not (named or _TIME.search(folded(table.header[column]))):
             return None
         cells = [text for cell in cells if (text := _from_number(cell)) != cell or text[:8].isdecimal()]
         in_order = named or sorted(cells) in (cells, cells[::-1])  # unlike a "real-time load" of 30,000 MW
-        if len(cells) < 0.95 * len(table.some(column)) or table.some(column)[0] in ("0", "1") or not in_order:
+        if (
+            len(cells) < 0.95 * len(table.sample_cells(column))
+            or table.sample_cells(column)[0] in ("0", "1")
+            or not in_order
+        ):
             return None
     stamps = [stamp for cell in cells if (stamp := read_stamp(split_range(cell)[0]))]
     if not stamps:
@@ -138,9 +142,9 @@ def _from_number(cell: str) -> str:
     return cell
 
 
-def _varies(table: Table, columns: list[int]) -> bool:
+def _has_time_of_day(table: Table, columns: list[int]) -> bool:
     """Whether any of the columns has a time of day other than midnight."""
-    cells = (cell for n in columns for cell in (*table.column(n)[:3], *table.some(n)))
+    cells = (cell for n in columns for cell in (*table.column(n)[:3], *table.sample_cells(n)))
     return any(stamp.second for cell in cells if (stamp := read_stamp(_from_number(split_range(cell)[0]))))
 
 
@@ -148,13 +152,18 @@ def _is_end(table: Table, column: int) -> bool:
     return _END.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.header[column]).lower()) is not None
 
 
-def _starts(table: Table, columns: list[int]) -> tuple[int, int | None]:
-    """Of several columns of times, the one to go by, and the one that holds its intervals' ends."""
+def _ends_at_24(second: Floats) -> bool:
+    """Whether the times of day include 24:00 but not 00:00, so that they mark ends."""
+    return 86400 in second and 0 not in second
+
+
+def _start_and_end(table: Table, columns: list[int]) -> tuple[int, int | None]:
+    """Of several columns of times, the one to use, and the one that holds the ends of its intervals, if any."""
     variety = {n: len(set(table.column(n))) for n in columns}
     columns = [n for n in columns if variety[n] >= 0.9 * max(variety.values())]  # not the time of the export
 
     def zoned(n: int) -> int:
-        stamp = read_stamp(_from_number(split_range(table.some(n)[0])[0]))
+        stamp = read_stamp(_from_number(split_range(table.sample_cells(n)[0])[0]))
         zone = zone_in(table.header[n])
         return 2 if (stamp and stamp.offset) or (zone and zone.utcoffset(None) is not None) else bool(zone)
 
@@ -177,8 +186,8 @@ def _read(cells: Sequence[str], table: Table, column: int) -> list[Stamp]:
     return [stamp for cell in cells if (stamp := known[cell])]
 
 
-def _downward(dates: Sequence[str]) -> list[str]:
-    """A date that stands only beside its day's first row holds for those below."""
+def _forward_filled(dates: Sequence[str]) -> list[str]:
+    """Fill empty cells from above, for a date that is written only in the first row of its day."""
     above = ""
     return [above := own or above for own in dates]
 
@@ -192,7 +201,8 @@ def _unreadable(table: Table, column: int, row: int, fault: str) -> ValueError:
 
 
 def _from_columns(table: Table, columns: list[int], date_column: int | None) -> Stamps:
-    column, end_column = _starts(table, columns)
+    """Stamps from columns of times as text, with the dates from `date_column` if they stand apart."""
+    column, end_column = _start_and_end(table, columns)
     cells = table.column(column)
     tight = [TIGHT_RANGE.fullmatch(cell) for cell in cells] if TIGHT_RANGE.fullmatch(cells[0]) else []
     if len({found[2] for found in tight if found}) > 2:
@@ -200,12 +210,12 @@ def _from_columns(table: Table, columns: list[int], date_column: int | None) -> 
     else:
         pairs = [split_range(cell) for cell in cells] if split_range(cells[0])[1] else [(cell, "") for cell in cells]
     firsts = [first for first, _ in pairs]
-    stamps = _read(firsts if any(":" in cell for cell in firsts[:2]) else _downward(firsts), table, column)
+    stamps = _read(firsts if any(":" in cell for cell in firsts[:2]) else _forward_filled(firsts), table, column)
     if not stamps[0].offset and 100 * sum(stamp.offset.isalpha() for stamp in stamps) <= max(len(stamps), 1000):
         # Only the hour that repeats names its zone, and the order of the rows tells the same.
         stamps = [stamp._replace(offset="") if stamp.offset.isalpha() else stamp for stamp in stamps]
     second = np.array([stamp.second or 0 for stamp in stamps], float)
-    dated = stamps if date_column is None else _read(_downward(table.column(date_column)), table, date_column)
+    dated = stamps if date_column is None else _read(_forward_filled(table.column(date_column)), table, date_column)
     dates = [stamp.date for stamp in dated]
     for kind, where, fault in (
         ([date and bool(date.year) for date in dates], date_column, "gives its date in another way than the first row"),
@@ -228,7 +238,7 @@ def _from_columns(table: Table, columns: list[int], date_column: int | None) -> 
         offset_s=np.array([offset_s(stamp.offset) for stamp in stamps]) if stamps[0].offset else None,
         length_s=length_s,
         zone=next(filter(None, map(zone_in, headers)), None),
-        ending=not ends[0] and (_is_end(table, column) or (86400 in second and 0 not in second)),
+        ending=not ends[0] and (_is_end(table, column) or _ends_at_24(second)),
     )
 
 
@@ -237,13 +247,14 @@ def _parts(table: Table, columns: list[int]) -> dict[str, int]:
     names = {
         n: folded(without_unit(table.header[n]))
         for n in columns
-        if table.holds_numbers(n) or month_named(table.some(n)[0])
+        if table.holds_numbers(n) or month_named(table.sample_cells(n)[0])
     }
     found = {part: n for part, words in _PARTS.items() for n in reversed(names) if re.fullmatch(words, names[n])}
     return {part: n for part, n in found.items() if part != "minute" or "hour" in found}
 
 
 def _part(table: Table, column: int, low: float, high: float) -> Floats:
+    """A column of years, months, hours or the like, checked against its range."""
     named = not table.holds_numbers(column)
     values = np.array([*map(month_named, table.column(column))], float) if named else table.numbers(column).values
     if (odd := ~((values >= low) & (values <= high))).any():
@@ -262,7 +273,7 @@ def _dates_from_parts(table: Table, parts: dict[str, int]) -> Ints:
     return dates
 
 
-def _with_hours(stamps: Stamps, table: Table, parts: dict[str, int], source: Source) -> Stamps:
+def _with_hours(stamps: Stamps, table: Table, parts: dict[str, int], source: TableSource) -> Stamps:
     """Add the time of day from columns of numbers: hours from 0 or 1, minutes, or periods of the day or hour."""
     period = _part(table, parts["period"], 0, 1500) if "period" in parts else None
     period = period if period is None else period - (period.min() > 0)
@@ -274,14 +285,12 @@ def _with_hours(stamps: Stamps, table: Table, parts: dict[str, int], source: Sou
         return replace(stamps, second=period * (seconds(source.step) if source.step else 86400 / count), numbered=True)
     column = parts["hour"]
     hour = _part(table, column, 0, 8784)
-    if hour.max() > 25 and _counts(table, column) == 1:  # of the year
+    if hour.max() > 25 and _even_rise(table, column) == 1:  # of the year
         hour = (hour - (hour[0] % 24 > 0)) % 24
     zone = stamps.zone or zone_in(table.header[column])
     if hour.max() > 25 or (hour.max() <= 1 and (hour % 1).any()):  # 1330, or a spreadsheet's share of the day
         second = hour // 100 * 3600 + hour % 100 * 60 if hour.max() > 25 else np.round(hour * 86400)
-        return replace(
-            stamps, second=second, zone=zone, ending=_is_end(table, column) or (86400 in second and 0 not in second)
-        )
+        return replace(stamps, second=second, zone=zone, ending=_is_end(table, column) or _ends_at_24(second))
     minute = _part(table, parts["minute"], 0, 60) if "minute" in parts else np.zeros(len(hour))
     if period is not None and period.max() < 12:
         minute = period * 60 / (period.max() + 1)
@@ -291,33 +300,27 @@ def _with_hours(stamps: Stamps, table: Table, parts: dict[str, int], source: Sou
         return replace(stamps, second=second, zone=zone, ending=True)  # times of day up to 24:00
     if from_one and not (source.stamps and not minute.any()):
         return replace(stamps, second=second - 3600, zone=zone, ending=60 in minute, numbered=True)
-    return replace(
-        stamps,
-        second=second,
-        zone=zone,
-        ending=60 in minute or (0 not in second and 86400 in second),
-        numbered=not from_one,
-    )
+    return replace(stamps, second=second, zone=zone, ending=60 in minute or _ends_at_24(second), numbered=not from_one)
 
 
-def _counts(table: Table, column: int) -> float:
+def _even_rise(table: Table, column: int) -> float:
     """By how much a column rises from each row to the next, or 0 if not evenly."""
     rises = np.diff(table.numbers(column).values)
     return float(rises.mean()) if len(rises) and np.allclose(rises, rises[0], 0.05, 0) else 0
 
 
-def _counted(table: Table, columns: list[int], parts: dict[str, int], source: Source) -> Stamps:
-    """A table with no stamps, whose rows a column may number."""
+def _without_stamps(table: Table, columns: list[int], parts: dict[str, int], source: TableSource) -> Stamps:
+    """The `Stamps` of a table with no times, where a column that numbers the rows may give the step and order."""
     numeric = [n for n in columns if table.holds_numbers(n)]
-    for n in (n for n in columns if n not in numeric and len(set(table.some(n))) > 1):
-        cell, named = table.some(n)[0], _TIME.search(folded(table.header[n]))
+    for n in (n for n in columns if n not in numeric and len(set(table.sample_cells(n))) > 1):
+        cell, named = table.sample_cells(n)[0], _TIME.search(folded(table.header[n]))
         if re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d", cell) or (named and re.search(r"\d{4}", cell)):
             raise _unreadable(table, n, table.column(n).index(cell), "is no date or time")
     labels = frozenset(parts.values()) if len(parts) < len(numeric) else frozenset()
     for n in numeric if len(table.rows) > 1 else ():
         if not _COUNTER.fullmatch(name := folded(without_unit(table.header[n]))):
             continue
-        rise, values = _counts(table, n), table.numbers(n).values
+        rise, values = _even_rise(table, n), table.numbers(n).values
         if not name and not (n == numeric[0] != numeric[-1] and abs(rise) == 1 and values.min() in (0, 1)):
             continue
         if not rise:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 from cosim.common.schema import shown, suggest
 
-from .cells import COMMENT, Cells, sample, tidy
+from .cells import COMMENT, Cells, normalise, sample
 from .dates import is_time, read_stamp, split_range
-from .numerals import Numbers, Stored, is_missing, is_number, read_numbers
+from .numerals import Numbers, StoredNumber, is_missing, is_number, read_numbers
 from .text import folded
 from .units import is_unit, without_unit
 
@@ -19,6 +19,8 @@ _SUMMARY = re.compile(r"(grand |sub)?(total|sum|gesamt|somme|average|mean|mittel
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """A header and rows of cells as text, with each row's line in the file."""
+
     header: Row  # as wide as the table, with empty names if the file has none
     rows: Sequence[Row]
     lines: Sequence[int]
@@ -33,17 +35,21 @@ class Table:
             self._columns[index] = [_cell(row, index) for row in self.rows]
         return self._columns[index]
 
-    def some(self, index: int) -> list[str]:
-        """Cells from all over a column, without the empty ones."""
+    def sample_cells(self, index: int) -> list[str]:
+        """A sample of cells from all over a column, without the empty ones."""
         return [cell for n in sample(len(self.rows)) if not is_missing(cell := _cell(self.rows[n], index))]
 
     def holds_numbers(self, index: int) -> bool:
-        cells = self.some(index) or [cell for cell in self.column(index) if not is_missing(cell)][:10]
+        cells = self.sample_cells(index) or [cell for cell in self.column(index) if not is_missing(cell)][:10]
         return 2 * sum(map(is_number, cells)) >= len(cells) > 0
 
     def numbers(self, index: int, decimal: str | None = None) -> Numbers:
-        others = (cell for n in range(len(self.header)) if n != index for cell in self.some(n))
+        others = (cell for n in range(len(self.header)) if n != index for cell in self.sample_cells(n))
         return read_numbers(self.column(index), self.lines, decimal, self.separator, others)
+
+    @property
+    def folded_names(self) -> set[str]:
+        return {folded(name) for name in self.header}
 
     def name(self, index: int) -> str:
         return self.header[index] or str(index + 1)
@@ -51,7 +57,7 @@ class Table:
     def find(self, name: str) -> int:
         """A column by its name, with or without its unit or the group above it; or else by its place, from 1."""
         for header in (self.header, *self._other_headers()):
-            for fold in (str, lambda text: tidy(text).casefold(), folded, None):
+            for fold in (str, lambda text: normalise(text).casefold(), folded, None):
                 names = map(fold, header) if fold else (folded(without_unit(text)) for text in header)
                 wanted = (fold or folded)(name.strip())
                 found = [n for n, text in enumerate(names) if text and text == wanted]
@@ -68,6 +74,7 @@ class Table:
         raise ValueError(f"has no column {name}. {suggest(name, filter(None, self.header))}{hint}")
 
     def _other_headers(self) -> Iterator[Row]:
+        """Other ways to read a header of several rows: each upper row joined to the names below it, and alone."""
         for row in self.above[:-4:-1]:
             if sum(map(bool, row)) > 1 or any(row[1:]):
                 groups = [next(filter(None, row[n::-1]), "") for n in range(len(self.header))]
@@ -81,7 +88,7 @@ class Table:
         table = self
         for name, value in values.items():
             cells = table.column(table.find(name))
-            if not (kept := [n for n, cell in enumerate(cells) if cell.casefold() == tidy(value).casefold()]):
+            if not (kept := [n for n, cell in enumerate(cells) if cell.casefold() == normalise(value).casefold()]):
                 raise ValueError(f"has no row whose {name} is {value}. {suggest(value, dict.fromkeys(cells))}")
             table = table.only(kept)
         return table
@@ -107,24 +114,25 @@ class Table:
 
 
 def _is_slot(name: str) -> bool:
+    """Whether a column's name is a time of day, or the number of an hour or period."""
     stamp = read_stamp(split_range(name)[0])
     return bool(stamp and not stamp.date) or bool(re.fullmatch(r"(?i)(h[her]?|hour|p|period)?[ _]?\d{1,3}", name))
 
 
 def _cell(row: Row, index: int) -> str:
     cell = row[index] if index < len(row) else ""
-    return cell if isinstance(cell, Stored) else cell.strip()
+    return cell if isinstance(cell, StoredNumber) else cell.strip()
 
 
-def _filled(row: Row) -> bool:
+def _has_text(row: Row) -> bool:
     return any(cell.strip() for cell in row)
 
 
-def _comment(row: Row) -> bool:
+def _is_comment(row: Row) -> bool:
     return bool(row) and row[0].lstrip()[:1] in ("#", "/", "`") and COMMENT.match(row[0]) is not None
 
 
-class _Shape:
+class _ColumnTypes:
     """Which columns hold times and which hold numbers, in most rows."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
@@ -142,16 +150,16 @@ class _Shape:
         self.numbers = [n for n, kind in usual if kind == "number"]
         self.width = max(*(n for n, _ in usual), reach.most_common(1)[0][0]) + 1
 
-    def timed(self, row: Row) -> bool:
+    def has_time(self, row: Row) -> bool:
         return all(is_time(_cell(row, n)) for n in self.times)
 
-    def whole(self, row: Row) -> bool:
-        return self.timed(row) and all(is_number(_cell(row, n)) for n in self.numbers)
+    def complete(self, row: Row) -> bool:
+        return self.has_time(row) and all(is_number(_cell(row, n)) for n in self.numbers)
 
     def partial(self, row: Row, under_text: bool) -> bool:
-        """Whether a row belongs to the data although some of its values are missing or spoilt."""
+        """Whether a row belongs to the data although some of its values are missing or malformed."""
         if self.times:
-            return self.timed(row)
+            return self.has_time(row)
         cells = [_cell(row, n) for n in self.numbers]
         if all(is_number(cell) or (cell and is_missing(cell)) for cell in cells):
             return True
@@ -159,25 +167,25 @@ class _Shape:
 
 
 def find_table(cells: Cells) -> Table:
-    """Nothing that could be a row of values is taken for a title or a note."""
+    """Find the header and the rows. A row that could hold values is never taken for a title or a note."""
     if cells.has_header:
         if len(cells.rows) < 2:
             raise ValueError("has no values")
         return Table(cells.rows[0], cells.rows[1:], cells.lines[1:], cells.format)
-    used = [n for n, row in enumerate(cells.rows) if _filled(row) and not _comment(row)]
+    used = [n for n, row in enumerate(cells.rows) if _has_text(row) and not _is_comment(row)]
     rows = [cells.rows[n] for n in used]
-    shape = _Shape(rows)
-    first = next((n for n, row in enumerate(rows) if shape.whole(row)), None)
-    first = next(n for n, row in enumerate(rows) if shape.timed(row)) if first is None else first
-    while first and shape.partial(rows[first - 1], first > 1 and len(rows[first - 2]) >= shape.width):
+    types = _ColumnTypes(rows)
+    first = next((n for n, row in enumerate(rows) if types.complete(row)), None)
+    first = next(n for n, row in enumerate(rows) if types.has_time(row)) if first is None else first
+    while first and types.partial(rows[first - 1], first > 1 and len(rows[first - 2]) >= types.width):
         first -= 1
     stop = len(rows)
-    while stop > first + 1 and _is_note(rows[stop - 1], shape):
+    while stop > first + 1 and _is_note(rows[stop - 1], types):
         stop -= 1
-    if not shape.times and stop < len(rows) and used[stop] == used[stop - 1] + 1 and not _sums_up(rows[stop]):
-        stop += 1  # with no stamp to tell, it is a spoilt value
-    above = [[cell.strip() for cell in row] for row in cells.rows[: used[first]] if _filled(row)]
-    header, above = _header(above, rows[first], shape, cells.separator)
+    if not types.times and stop < len(rows) and used[stop] == used[stop - 1] + 1 and not _is_total(rows[stop]):
+        stop += 1  # with no stamp to tell, it is a malformed value
+    above = [[cell.strip() for cell in row] for row in cells.rows[: used[first]] if _has_text(row)]
+    header, above = _header(above, rows[first], types, cells.separator)
     kept = [n for n in used[first:stop] if not (first and cells.rows[n] == rows[first - 1])]  # joined files repeat it
     data, lines = [cells.rows[n] for n in kept], [cells.lines[n] for n in kept]
     if cells.separator == ",":
@@ -189,38 +197,41 @@ def find_table(cells: Cells) -> Table:
     blanks = [
         cells.lines[n]
         for n in range(begin, used[stop - 1])
-        if not _filled(cells.rows[n]) and (len(cells.rows[n]) > 1 or len(header) == 1)
+        if not _has_text(cells.rows[n]) and (len(cells.rows[n]) > 1 or len(header) == 1)
     ]
     return Table(header, data, lines, cells.format, cells.separator, above, blanks)
 
 
-def _sums_up(row: Row) -> bool:
+def _is_total(row: Row) -> bool:
     return bool(_SUMMARY.match(next(cell.strip() for cell in row if cell.strip())))
 
 
-def _is_note(row: Row, shape: _Shape) -> bool:
-    if _sums_up(row) and not shape.whole(row):
+def _is_note(row: Row, types: _ColumnTypes) -> bool:
+    """Whether a row at the end of the table is a note or a total, and not data."""
+    if _is_total(row) and not types.complete(row):
         return True
-    if shape.times:
-        spoilt = _cell(row, shape.times[0])[:1].isdecimal() and any(is_number(_cell(row, n)) for n in shape.numbers)
-        return not (shape.timed(row) or spoilt)
-    return not shape.partial(row, True)
+    if types.times:
+        malformed = _cell(row, types.times[0])[:1].isdecimal() and any(is_number(_cell(row, n)) for n in types.numbers)
+        return not (types.has_time(row) or malformed)
+    return not types.partial(row, True)
 
 
-def _header(above: list[list[str]], first: Row, shape: _Shape, separator: str) -> tuple[list[str], list[list[str]]]:
+def _header(
+    above: list[list[str]], first: Row, types: _ColumnTypes, separator: str
+) -> tuple[list[str], list[list[str]]]:
     """The columns' names, each with the unit from a row below it, and the rows that are left above them."""
-    texts = [n for n, row in enumerate(above) if not _comment(row) and not re.fullmatch(r"[-=: ]+", "".join(row))]
-    if shape.width > 1:
+    texts = [n for n, row in enumerate(above) if not _is_comment(row) and not re.fullmatch(r"[-=: ]+", "".join(row))]
+    if types.width > 1:
         texts = [n for n in texts if any(above[n][1:])]  # not a title
-        if not texts and above and _comment(above[-1]):  # as NumPy writes a header
+        if not texts and above and _is_comment(above[-1]):  # as NumPy writes a header
             names = [cell for cell in (above[-1][0].lstrip("#/ "), *above[-1][1:]) if cell or separator != " "]
             return (names, above[:-1]) if len(names) == len(first) else ([], above)
     if not texts:
         return [], above
     names = [" ".join(cell.split()) for cell in above[texts[-1]]]
     for back in (1, 2):  # a logger writes a row of units, and then one of how it averages
-        if len(texts) > back and _are_units(units := above[texts[-back]], shape):
-            under = [unit.strip("[]() ") if n in shape.numbers else "" for n, unit in enumerate(units)]
+        if len(texts) > back and _are_units(units := above[texts[-back]], types):
+            under = [unit.strip("[]() ") if n in types.numbers else "" for n, unit in enumerate(units)]
             upper = above[texts[-back - 1]]
             both = zip([*upper, *[""] * len(under)], [*under, *[""] * len(upper)], strict=True)
             names = [f"{name} [{unit}]".strip() if unit else name for name, unit in both][: max(len(upper), len(under))]
@@ -231,17 +242,17 @@ def _header(above: list[list[str]], first: Row, shape: _Shape, separator: str) -
     return names, above[: texts[-1]]
 
 
-def _are_units(row: Row, shape: _Shape) -> bool:
+def _are_units(row: Row, types: _ColumnTypes) -> bool:
     """Whether a row holds units, and is not itself a header such as `time,kW`."""
-    cells = [_cell(row, n) for n in shape.numbers if _cell(row, n)]
+    cells = [_cell(row, n) for n in types.numbers if _cell(row, n)]
     units = sum(is_unit(cell.strip("[]() ")) or bool(re.fullmatch(r"\[.*\]|\(.*\)", cell)) for cell in cells)
-    named = any(re.fullmatch(r"(?i)(date|time|stamp|zeit|datum|\W)+", _cell(row, n)) for n in shape.times)
-    return 2 * units >= len(cells) > 0 and not (named and any(re.search(r"\w", _cell(row, n)) for n in shape.times))
+    named = any(re.fullmatch(r"(?i)(date|time|stamp|zeit|datum|\W)+", _cell(row, n)) for n in types.times)
+    return 2 * units >= len(cells) > 0 and not (named and any(re.search(r"\w", _cell(row, n)) for n in types.times))
 
 
 def _check_widths(rows: Sequence[Row], lines: Sequence[int], width: int) -> None:
     for row, line in zip(rows, lines, strict=True):
-        if len(row) > width and _filled(row[width:]):
+        if len(row) > width and _has_text(row[width:]):
             raise ValueError(
                 f"line {line} has {len(row)} cells where the table has {width}, ending in {shown(row[-1])}; "
                 "a decimal comma or a comma between thousands needs quotation marks, or semicolons between cells"

@@ -1,14 +1,15 @@
-"""Reading a user's text file, whatever saved it."""
+"""Reading a text file in any common encoding, and JSON."""
 
 import codecs
 import json
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,14 +17,23 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950")
-_ASIDE = re.compile(r"^[ \t]*(//|```).*", re.MULTILINE)
+_COMMENT_OR_FENCE = re.compile(r"^[ \t]*(//|```).*", re.MULTILINE)
 _MIXED = "mostly utf-8"
 _UNITS = ("\u043a\u0412\u0442", "\u041c\u0412\u0442")  # kW and MW in Cyrillic
 _RARE_PAGES = ("cp1255", "cp1256", "cp1257", "cp874", "mac_roman", "cp850")
 
 
+@contextmanager
+def errors_in(place: str) -> Iterator[None]:
+    """Put `place`, such as a file's name, before the message of a `ValueError`."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
+
+
 def folded(name: str) -> str:
-    """A name without what people vary in writing it: letter case, spaces and punctuation."""
+    """A name in lower case, without spaces and punctuation, for comparing with others."""
     return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", name).casefold())
 
 
@@ -39,12 +49,10 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
 
 
 def read_text(path: Path, most_bytes: int) -> str:
-    """A typed file, with plain line ends. Its names matter, so only Western letters may be in a code page."""
+    """The text of a scenario file. It must be Unicode or Windows-1252, since a wrong guess would change its names."""
     data = read_bytes(path, most_bytes)
-    try:
+    with errors_in(path.name):
         text, encoding = decode(data)
-    except ValueError as error:
-        raise ValueError(f"{path.name}: {error}") from None
     if encoding == _MIXED or not encoding.startswith(("utf", "cp1252")):
         for n, line in enumerate(data.splitlines(), 1):
             if not _decodes(re.sub(rb"(^|\s)#.*", b"", line), "utf-8"):
@@ -57,7 +65,9 @@ def decode(data: bytes, encoding: str | None = None, words: Sequence[str] = ()) 
 
     Digits and punctuation are the same in every code page, so the choice can garble a name but never a number.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding) or _unmarked(data, words)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), encoding) or _detect_encoding(
+        data, words
+    )
     try:
         text = data.decode("utf-8", "replace") if encoding == _MIXED else data.decode(encoding)
     except LookupError:
@@ -72,7 +82,8 @@ def decode(data: bytes, encoding: str | None = None, words: Sequence[str] = ()) 
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text, encoding.removesuffix("-sig")
 
 
-def _unmarked(data: bytes, words: Sequence[str]) -> str:
+def _detect_encoding(data: bytes, words: Sequence[str]) -> str:
+    """Detect the encoding of text that has no byte order mark."""
     for name, zeros, others in (("utf-16-le", data[1:400:2], data[:400:2]), ("utf-16-be", data[:400:2], data[1:400:2])):
         if 2 * zeros.count(0) > len(zeros) > 10 * others.count(0):
             return name
@@ -104,20 +115,20 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 
 def is_json(text: str) -> bool:
-    return re.match(r'\s*(\{|\[\s*[{\["\d-][^\]]*,)', _ASIDE.sub("", text[:2000])) is not None
+    return re.match(r'\s*(\{|\[\s*[{\["\d-][^\]]*,)', _COMMENT_OR_FENCE.sub("", text[:2000])) is not None
 
 
 def parse_json(text: str) -> Any:
-    """JSON, also with a comment line or the fence that it was copied with. A key given twice is refused."""
+    """JSON, which may have `//` comment lines or a Markdown code fence. A key given twice is refused."""
 
-    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def refuse_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(made := dict(pairs)) < len(pairs):
             keys = [key for key, _ in pairs]
             raise ValueError(f"has {next(key for key in keys if keys.count(key) > 1)} twice; keep one")
         return made
 
     try:
-        return json.loads(_ASIDE.sub("", text), object_pairs_hook=once_each, strict=False)
+        return json.loads(_COMMENT_OR_FENCE.sub("", text), object_pairs_hook=refuse_duplicates, strict=False)
     except json.JSONDecodeError as error:
         raise ValueError(f"line {error.lineno} is not valid JSON: {error.msg[0].lower()}{error.msg[1:]}") from None
     except RecursionError:

@@ -22,7 +22,7 @@ _KW = {
 }
 _KG = {"g": 1e-3, "kg": 1.0, "t": 1e3, "lb": 0.45359237}
 _M3 = {"m3": 1.0, "nm3": 1.0, "sm3": 1.0, "ccf": 2.8316846592, "mcf": 28.316846592}
-# The unit wanted -> another unit, as `_plain` spells it -> what to add to a value and then multiply it by.
+# The unit wanted -> another unit, as `_canonical` spells it -> what to add to a value and then multiply it by.
 _OTHERS: dict[str, dict[str, tuple[float, float]]] = {
     "m/s": {"m/s": (0, 1), "km/h": (0, 1 / 3.6), "mph": (0, 0.44704), "kn": (0, 1852 / 3600)},
     "C": {"c": (0, 1), "f": (-32, 5 / 9), "k": (-273.15, 1)},
@@ -73,12 +73,15 @@ _REMARKS = re.compile(  # what stands in brackets and is no unit: a long word, a
 
 
 class Conversion(NamedTuple):
+    """A change of unit: `(value + offset) * factor`."""
+
     offset: float
     factor: float
     per_interval: bool = False  # whether to divide by the interval's hours
 
 
-def _plain(unit: str) -> str:
+def _canonical(unit: str) -> str:
+    """A unit in one standard spelling: `Kilowatt hours` becomes `kwh`."""
     unit = unicodedata.normalize("NFKC", unit).casefold()
     for foreign, plain in _CYRILLIC.items():
         unit = unit.replace(foreign, plain)
@@ -88,7 +91,7 @@ def _plain(unit: str) -> str:
 
 
 def _convert(given: str, wanted: str) -> Conversion | None:
-    unit = _plain(given)
+    unit = _canonical(given)
     above, _, below = unit.partition("/")
     if wanted == "W/m2":
         power = _convert(above, "kW") if below == "m2" else None
@@ -102,7 +105,7 @@ def _convert(given: str, wanted: str) -> Conversion | None:
         return Conversion(0, (0.01 if money[1] else 1) / sizes[below])
     if unit in _OTHERS.get(wanted, {}):
         return Conversion(*_OTHERS[wanted][unit])
-    return Conversion(0, 1) if unit == _plain(wanted) else None
+    return Conversion(0, 1) if unit == _canonical(wanted) else None
 
 
 def converts(given: str, wanted: str) -> bool:
@@ -110,6 +113,7 @@ def converts(given: str, wanted: str) -> bool:
 
 
 def conversion(given: str, wanted: str, key: str = "unit") -> Conversion:
+    """The change from the unit `given` to `wanted`. If there is none, the error tells the user to state `key`."""
     if found := _convert(given, wanted):
         return found
     examples = _EXAMPLES.get(wanted) or ", ".join(_OTHERS.get(wanted, [wanted]))
@@ -121,7 +125,9 @@ def is_unit(text: str) -> bool:
     """Whether the text is a unit of anything that a scenario takes, or of something that is mistaken for it."""
     if not 0 < len(text) <= 30:
         return False
-    return any(converts(text, wanted) for wanted in (*_EXAMPLES, *_OTHERS)) or bool(_UNUSABLE.fullmatch(_plain(text)))
+    return any(converts(text, wanted) for wanted in (*_EXAMPLES, *_OTHERS)) or bool(
+        _UNUSABLE.fullmatch(_canonical(text))
+    )
 
 
 def units_among(text: str, wanted: str) -> list[str]:
@@ -131,7 +137,7 @@ def units_among(text: str, wanted: str) -> list[str]:
 
 
 def _unit_words(text: str, wanted: str) -> list[str]:
-    """Of the single letters, only a last W or a temperature's counts."""
+    """The words of a text that are units. A single letter counts only as the last word, as in `Power W` or `Temp C`."""
     text = re.sub(r"(?i)[ _]*/[ _]*|[ _](per|pro)[ _]", "/", text)
     text = re.sub(r"(?<=[a-z]{3})(?=[kKMG]Wh?\b)", " ", text)  # LoadMW
     if wanted.startswith(("/", "kg/")):  # price_eur_mwh

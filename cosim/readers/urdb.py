@@ -37,7 +37,7 @@ _SPANS = ("day", "month", "year")
 
 @dataclass(frozen=True)
 class Tiers:
-    """Prices by the month's energy or peak: `prices[i]` holds up to `ends[i]`, and the last for ever."""
+    """Block prices by the month's energy or peak: `prices[i]` applies up to `ends[i]`, and the last has no end."""
 
     ends: tuple[float, ...]
     prices: tuple[float, ...]
@@ -47,6 +47,8 @@ class Tiers:
 
 @dataclass(frozen=True)
 class Charge:
+    """An energy or demand charge: the tiers of each time-of-use period, and when each period applies."""
+
     periods: tuple[Tiers, ...]
     schedule: Ints  # weekend or not, month, hour -> period
 
@@ -56,6 +58,8 @@ _FREE = Charge((Tiers((), (0.0,), (0.0,)),), np.zeros((2, 12, 24), np.int64))
 
 @dataclass
 class Record:
+    """The charges of one tariff."""
+
     name: str
     energy: Charge = _FREE
     demand: Charge = _FREE  # by time of use
@@ -63,14 +67,14 @@ class Record:
     monthly_per_kwh: Floats = field(default_factory=lambda: np.zeros(12))
     window_min: float = 0
     fixed: dict[str, float] = field(default_factory=dict)  # by day, month or year
-    least: dict[str, float] = field(default_factory=dict)
+    minimum: dict[str, float] = field(default_factory=dict)
     export_rule: tuple[str, str] = ("", "")  # the field, and what it says
     unsupported: dict[str, str] = field(default_factory=dict)  # what each such field is
     remarks: list[str] = field(default_factory=list)
 
 
 def parse_record(text: str) -> Record:
-    return _Fields(_only_record(parse_json(text))).record()
+    return _Parser(_only_record(parse_json(text))).record()
 
 
 def _only_record(data: Any) -> dict[str, Any]:
@@ -101,61 +105,63 @@ def _is_words(value: object) -> bool:
     return isinstance(value, str) and any(map(str.isalpha, value))
 
 
-def _costs(value: object) -> bool:
-    """Whether a field holds any figure but 0."""
+def _is_nonzero(value: object) -> bool:
+    """Whether a field holds any number but 0."""
     if isinstance(value, dict):
-        return any(_costs(inner) for key, inner in value.items() if key not in ("unit", "max"))
-    return any(map(_costs, value)) if isinstance(value, list) else value not in (0, "0", None)
+        return any(_is_nonzero(inner) for key, inner in value.items() if key not in ("unit", "max"))
+    return any(map(_is_nonzero, value)) if isinstance(value, list) else value not in (0, "0", None)
 
 
-class _Fields:
-    """Each field is taken out as it is read, so that what is left over can be named."""
+class _Parser:
+    """Parses a record. Each field is removed as it is read, so that those left over can be reported as unsupported."""
 
     def __init__(self, fields: dict[str, Any]) -> None:
-        self.left = fields
+        self.unread = fields
         names = (fields.get("name") or fields.get("ratename"), fields.get("utility") or fields.get("utilityname"))
-        self.made = Record(", ".join(" ".join(str(name).split()) for name in names if name))
+        self.parsed = Record(", ".join(" ".join(str(name).split()) for name in names if name))
 
     def record(self) -> Record:
-        made, left = self.made, self.left
-        if not {"energyratestructure", "demandratestructure", "flatdemandstructure"} & left.keys():
+        parsed, unread = self.parsed, self.unread
+        if not {"energyratestructure", "demandratestructure", "flatdemandstructure"} & unread.keys():
             raise ValueError("has no energyratestructure and no demand charges; ask OpenEI for it with detail=full")
-        if "energyratestructure" not in left:
-            made.remarks.append("has no energyratestructure, so it puts no price on energy")
-        made.energy = self._charge("energyratestructure", "", "energyweekdayschedule", "energyweekendschedule")
-        made.demand = self._charge(
+        if "energyratestructure" not in unread:
+            parsed.remarks.append("has no energyratestructure, so it puts no price on energy")
+        parsed.energy = self._charge("energyratestructure", "", "energyweekdayschedule", "energyweekendschedule")
+        parsed.demand = self._charge(
             "demandratestructure", "demandrateunit", "demandweekdayschedule", "demandweekendschedule"
         )
-        made.flat_demand = self._charge("flatdemandstructure", "flatdemandunit", "flatdemandmonths")
-        if "fueladjustmentsmonthly" in left:
-            made.monthly_per_kwh = self._grid("fueladjustmentsmonthly", (12,))
-        made.window_min = min(abs(_number(left.pop("demandwindow", 0), "demandwindow")), 1e6)
-        made.fixed = self._amounts("fixedchargefirstmeter", "fixedchargeunits", fixedmonthlycharge="month")
-        made.least = self._amounts("mincharge", "minchargeunits", minmonthlycharge="month", annualmincharge="year")
-        if left.pop("usenetmetering", False):
-            made.export_rule = "usenetmetering", "net metering"
-        if rule := left.pop("dgrules", ""):
-            made.export_rule = "dgrules", str(rule).lower().strip()
-        if _costs(left.pop("demandreactivepowercharge", 0)):
-            made.remarks.append("demandreactivepowercharge is not billed, since reactive power is not modelled")
-        left = {key: value for key, value in left.items() if not _ABOUT.fullmatch(key) and _costs(value)}
-        if texts := [key for key, value in left.items() if key.endswith("attrs") or _is_words(value)]:
-            made.remarks.append(f"the free text in {' and '.join(texts)} is not billed; read it for charges that apply")
-        made.unsupported |= {key: _UNSUPPORTED.get(key, "not a known field") for key in left if key not in texts}
-        return made
+        parsed.flat_demand = self._charge("flatdemandstructure", "flatdemandunit", "flatdemandmonths")
+        if "fueladjustmentsmonthly" in unread:
+            parsed.monthly_per_kwh = self._grid("fueladjustmentsmonthly", (12,))
+        parsed.window_min = min(abs(_number(unread.pop("demandwindow", 0), "demandwindow")), 1e6)
+        parsed.fixed = self._amounts("fixedchargefirstmeter", "fixedchargeunits", fixedmonthlycharge="month")
+        parsed.minimum = self._amounts("mincharge", "minchargeunits", minmonthlycharge="month", annualmincharge="year")
+        if unread.pop("usenetmetering", False):
+            parsed.export_rule = "usenetmetering", "net metering"
+        if rule := unread.pop("dgrules", ""):
+            parsed.export_rule = "dgrules", str(rule).lower().strip()
+        if _is_nonzero(unread.pop("demandreactivepowercharge", 0)):
+            parsed.remarks.append("demandreactivepowercharge is not billed, since reactive power is not modelled")
+        unread = {key: value for key, value in unread.items() if not _ABOUT.fullmatch(key) and _is_nonzero(value)}
+        if texts := [key for key, value in unread.items() if key.endswith("attrs") or _is_words(value)]:
+            parsed.remarks.append(
+                f"the free text in {' and '.join(texts)} is not billed; read it for charges that apply"
+            )
+        parsed.unsupported |= {key: _UNSUPPORTED.get(key, "not a known field") for key in unread if key not in texts}
+        return parsed
 
     def _grid(self, key: str, shape: tuple[int, ...]) -> Floats:
-        if key not in self.left:
+        if key not in self.unread:
             raise ValueError(f"has no {key}, which its rates need")
-        cells = np.array(self.left.pop(key), object)
+        cells = np.array(self.unread.pop(key), object)
         if cells.shape != shape:
             raise ValueError(f"{key} must have 12 {'rows of 24 hours' if len(shape) > 1 else 'months'}")
         return np.array([_number(cell, f"each entry of {key}") for cell in cells.flat]).reshape(shape)
 
     def _charge(self, key: str, unit_key: str, *schedule_keys: str) -> Charge:
-        structure, unit = self.left.pop(key, None), str(self.left.pop(unit_key, "kW"))
+        structure, unit = self.unread.pop(key, None), str(self.unread.pop(unit_key, "kW"))
         if structure is None:
-            named = [name for name in schedule_keys if _costs(self.left.pop(name, 0))]
+            named = [name for name in schedule_keys if _is_nonzero(self.unread.pop(name, 0))]
             if named:
                 raise ValueError(f"has periods in {named[0]} but no {key}")
             return _FREE
@@ -176,10 +182,10 @@ class _Fields:
         if not (isinstance(tiers, list) and tiers and all(isinstance(tier, dict) for tier in tiers)):
             raise ValueError(f"{where} must be a list of tiers")
         known = {"rate", "adj", "max", "unit", *["sell"] * (not unit_key)}
-        for name in (name for tier in tiers for name, value in tier.items() if name not in known and _costs(value)):
-            self.made.unsupported[name] = f"not a known field of {where}"
+        unknown = [name for tier in tiers for name, value in tier.items() if name not in known and _is_nonzero(value)]
+        self.parsed.unsupported |= dict.fromkeys(unknown, f"not a known field of {where}")
         if any(tier.get("rate") is None and tier.get("adj") is None for tier in tiers):
-            self.made.remarks.append(f"{where} has a tier with no rate, which costs nothing")
+            self.parsed.remarks.append(f"{where} has a tier with no rate, which costs nothing")
 
         def column(name: str) -> list[float]:
             return [_number(tier.get(name) or 0, f"{name} in {where}") for tier in tiers]
@@ -189,7 +195,7 @@ class _Fields:
         if (np.diff([0, *ends]) <= 0).any():
             raise ValueError(f"{where} must have a rising max in each tier but the last")
         if 0 < last < 1e9:
-            self.made.remarks.append(f"the last tier of {where} goes on beyond its max of {last:g}")
+            self.parsed.remarks.append(f"the last tier of {where} goes on beyond its max of {last:g}")
         if not unit_key:
             units = {str(tier["unit"]).strip() for tier in tiers[:-1] if tier.get("unit")}
             unit = " and ".join(sorted(units)) or "kWh"
@@ -200,7 +206,7 @@ class _Fields:
                 if unit_key
                 else f"tiers in {unit}, of which the first would hold"
             )
-            self.made.unsupported[unit_key or key] = what
+            self.parsed.unsupported[unit_key or key] = what
             ends, prices = (ends, prices) if unit_key else ([], prices[:1])
         return Tiers(
             tuple(ends), tuple(prices), () if unit_key else tuple(column("sell")), plain != unit.lower().strip()
@@ -208,9 +214,9 @@ class _Fields:
 
     def _amounts(self, key: str, unit_key: str, **older: str) -> dict[str, float]:
         """Sums of money by the span that each is for. Older versions of the database have a field for each span."""
-        amounts = {span: _number(self.left.pop(name), name) for name, span in older.items() if name in self.left}
-        unit = str(self.left.pop(unit_key, "$/month"))
-        if amount := _number(self.left.pop(key, 0), key):
+        amounts = {span: _number(self.unread.pop(name), name) for name, span in older.items() if name in self.unread}
+        unit = str(self.unread.pop(unit_key, "$/month"))
+        if amount := _number(self.unread.pop(key, 0), key):
             if (span := unit.lower().rpartition("/")[2].strip()) not in _SPANS:
                 raise ValueError(f"{unit_key} must be $/day, $/month or $/year; got {shown(unit)}")
             if span != "year" or len(older) == 1:  # the older field says the same, but a yearly minimum is its own

@@ -38,6 +38,7 @@ def read_yaml(text: str, file: str) -> tuple[Any, Origin, list[Fault]]:
 
 
 def _remedy(text: str, line: int) -> str:
+    """A hint at how to mend a line that is not valid YAML."""
     written = "".join(text.split("\n")[line - 1 : line])
     if re.match(r" *\t", written):
         return "Indent with spaces, not tabs"
@@ -60,6 +61,8 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
 
 
 class _Reader:
+    """Builds plain data from PyYAML's events, within the limits on size, depth and aliases."""
+
     def __init__(self, events: Iterator[Any]) -> None:
         self.events = events
         self.lines: dict[KeyPath, int] = {}

@@ -1,4 +1,4 @@
-"""The keys that every device takes, and what a kind of device must say about itself."""
+"""The base class of devices, with the keys that every device takes."""
 
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated
@@ -20,14 +20,17 @@ if TYPE_CHECKING:
 
 
 class Device(Plugin):
-    """`count` identical units. Ratings and costs are for one unit."""
+    """The base class of devices. A device is `count` identical units; its ratings and costs are for one unit.
+
+    To write one, declare its keys as annotated attributes and implement `roles`, with what `cosim.roles` exports.
+    """
 
     entry_point_group = "cosim.devices"
 
     count: Annotated[int, Field(ge=0, le=limits.UNITS)] = 1
-    """Number of units. Each is an agent that fails and is repaired by itself."""
+    """The number of units. Each fails and is repaired independently."""
     bus: Names = ()
-    """Where it connects, for each of its carriers that has more than one bus."""
+    """The bus that it connects to, for each of its carriers that has more than one."""
     failure: Failure | None = None
     """Random outages. Default: none."""
     capex: Money = 0
@@ -39,29 +42,30 @@ class Device(Plugin):
     life_years: Annotated[float, Field(ge=0.01, le=1000)] | None = None
     """Years over which the investment is spread. Default: the project's."""
     om_per_kw_year: Money = 0
-    """Fixed maintenance for each kW of its rating."""
+    """Fixed operation and maintenance cost a year, for each kW of its rating."""
     om_per_kwh: Series = 0.0
-    """Running cost on the flow that it is rated by: imports for a grid, both directions for a store or line."""
+    """Variable operation and maintenance cost, on the flow that it is rated by: imports for a grid, both directions
+    for a store or line."""
     co2_kg_per_kwh: Series = 0.0
-    """CO2 on that same flow, beside any from its fuel."""
+    """CO2 emitted for each kWh of the flow that it is rated by, in addition to any from its fuel."""
 
     def roles(self, site: "Site") -> Sequence["Role"]:
-        """What one unit is to the plant. Running costs and CO2 are counted on every role."""
+        """The roles that model one unit, such as a `Source` or a `Store`. Running costs and CO2 count on every role."""
         raise NotImplementedError
 
     @property
     def _compiles(self) -> bool:
-        """Whether its roles are all there is to it, so that the compiled driver can run it."""
+        """Whether its roles describe it fully, so that the compiled driver can run it."""
         return True
 
     @property
     def rating_kw(self) -> float | None:
-        """What `capex_per_kw` and `om_per_kw_year` multiply."""
+        """The power rating that `capex_per_kw` and `om_per_kw_year` multiply. Default: its key `rated_kw`, if any."""
         return getattr(self, "rated_kw", None)
 
     @property
     def rating_kwh(self) -> float | None:
-        """What `capex_per_kwh` multiplies."""
+        """The energy rating that `capex_per_kwh` multiplies."""
         return None
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
@@ -72,5 +76,6 @@ class Device(Plugin):
             yield "capex_per_kwh", "applies to stores only; use capex or capex_per_kw"
 
     def figures(self, site: "Site", worst_shed_kw: "dict[str, Floats]") -> dict[str, float]:
-        """Figures of its own for the summary, from the most that it lacked in each step, by carrier."""
+        """Extra figures for its entry in the summary. `worst_shed_kw` is its peak unserved load in each step, by
+        carrier."""
         return {}

@@ -9,7 +9,7 @@ from cosim.common.schema import Amount, Instant, Names, PositiveDuration, Schema
 
 
 class Event(Schema):
-    """Something that happens at a set instant, also in a nominal run."""
+    """A scripted outage, repair, derating or change of demand or price. It also happens in a nominal run."""
 
     at: Instant
     """An offset from the run's start, or a local date and time."""
@@ -21,9 +21,9 @@ class Event(Schema):
     fuel: Names = ()
     """One fuel's supply or several."""
     units: Annotated[int, Field(ge=1)] | None = None
-    """How many units of each device, lowest numbers first and working ones before others. Default: all."""
+    """How many units of each device it affects: working ones first, and then by lowest number. Default: all."""
     duration: PositiveDuration | None = None
-    """Default: until a `repair` event for an outage, and otherwise to the end of the run."""
+    """How long it lasts. Default: until a `repair` event for an outage, and otherwise to the end of the run."""
     factor: Amount | None = None
     """For `derate`, the share of the rating that is left; for `scale`, the multiplier. Overlaps multiply."""
     price: Literal["buy", "sell", "both"] | None = None
@@ -33,7 +33,7 @@ class Event(Schema):
     until: Instant | None = None
     """No repeat begins at or after this. Default: the end of the run."""
     stagger: PositiveDuration | None = None
-    """Take the units one after another, each this long after the one before."""
+    """Apply it to the units one after another, each this long after the one before."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         if not self.device and not self.fuel:

@@ -9,10 +9,10 @@ from cosim.common.schema import PositiveDuration, Schema
 
 
 class Distribution(Schema):
-    """The spread of a time about its mean. A bare name serves where there is no shape."""
+    """The probability distribution of a time to failure or repair. A bare name is enough where it has no `shape`."""
 
     distribution: Literal["exponential", "weibull", "lognormal", "fixed"]
-    """The family."""
+    """The family of the distribution. Its mean is `mttf` or `mttr`."""
     shape: Annotated[float, Field(ge=0.01, le=100)] | None = None
     """Weibull's shape (from 0.2), or the standard deviation of a lognormal time's logarithm (up to 3)."""
 
@@ -26,7 +26,9 @@ class Distribution(Schema):
             yield "shape", "must be at least 0.2 for weibull, and at most 3 for lognormal"
 
 
-Spread = Annotated[Distribution, BeforeValidator(lambda v: {"distribution": v} if isinstance(v, str) else v)]
+_NamedDistribution = Annotated[
+    Distribution, BeforeValidator(lambda v: {"distribution": v} if isinstance(v, str) else v)
+]
 
 
 class Failure(Schema):
@@ -38,12 +40,12 @@ class Failure(Schema):
     """Long-run share of the time spent down, in place of `mttf`."""
     mttr: PositiveDuration
     """Mean time to repair."""
-    time_to_failure: Spread | None = None
-    """Default: exponential."""
-    time_to_repair: Spread | None = None
-    """Default: exponential."""
+    time_to_failure: _NamedDistribution | None = None
+    """The distribution of the time to failure. Default: exponential."""
+    time_to_repair: _NamedDistribution | None = None
+    """The distribution of the time to repair. Default: exponential."""
     start_failure: Annotated[float, Field(ge=0, le=1)] = 0
-    """Chance that a start fails, after which the unit needs a repair."""
+    """The probability that a start fails, after which the unit needs a repair."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         if self.mttf is not None and self.forced_outage_rate is not None:
@@ -53,7 +55,7 @@ class Failure(Schema):
 
     @property
     def mean_up_s(self) -> float | None:
-        """None if the unit fails only when it starts."""
+        """The mean time to failure; None if the unit fails only when it starts."""
         if self.forced_outage_rate:
             return self.mttr.total_seconds() * (1 - self.forced_outage_rate) / self.forced_outage_rate
         return self.mttf.total_seconds() if self.mttf else None

@@ -13,15 +13,16 @@ class Stage(Schema):
     """A stage of under-frequency load shedding. It acts once."""
 
     below_hz: Positive
-    """The frequency that sets it off."""
+    """The frequency below which it trips."""
     share: Annotated[float, Field(gt=0, le=1)]
-    """What it sheds, of the load that was drawn before the loss."""
+    """The share of the load before the disturbance that it sheds."""
     delay: Duration = NO_TIME
-    """From then until the load is off, whether or not the frequency recovers."""
+    """The time from tripping until the load is off, whether or not the frequency recovers."""
 
 
 class Stability(Schema):
-    """The losses, how the loads answer them, and the limits. [Frequency](frequency.md) explains it."""
+    """The contingencies, the loads' response and the limits of a frequency study. [Frequency](frequency.md) explains
+    it."""
 
     trips: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
     """The devices that may lose a unit, where `--trip` names none. Default: all but those that only draw power."""
@@ -32,13 +33,13 @@ class Stability(Schema):
     min_hz: Positive | None = None
     """A loss that takes the frequency below this is outside the limits. Default: 98 % of `nominal_hz`."""
     max_hz: Positive | None = None
-    """Likewise above. Default: 102 % of `nominal_hz`."""
+    """A loss that takes the frequency above this is outside the limits. Default: 102 % of `nominal_hz`."""
     max_rocof_hz_s: Positive | None = None
-    """Likewise for the rate of change, up or down. Default: no limit."""
+    """The limit on the rate of change of frequency (RoCoF), up or down. Default: no limit."""
     collapse_deviation_hz: Positive | None = None
-    """So far from `nominal_hz`, the island is lost. Default: a fifth of `nominal_hz`."""
+    """The deviation from `nominal_hz` at which the island collapses. Default: a fifth of `nominal_hz`."""
     window: PositiveDuration = timedelta(minutes=1)
-    """How long a loss is followed, with nothing dispatched anew. At most `1h`."""
+    """How long the response to a loss is simulated, with no redispatch. At most `1h`."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         if (shed := sum(stage.share for stage in self.shedding)) > 1 + 1e-9:
@@ -46,8 +47,8 @@ class Stability(Schema):
         if self.window > timedelta(hours=1):
             yield "window", "must be at most 1h"
 
-    def misfits(self, nominal_hz: float) -> Iterable[str]:
-        """What does not go with the nominal frequency."""
+    def conflicts_with(self, nominal_hz: float) -> Iterable[str]:
+        """A message for each frequency that lies on the wrong side of the nominal one."""
         below = {"min_hz": self.min_hz, "collapse_deviation_hz": self.collapse_deviation_hz}
         below |= {f"shedding.{n}.below_hz": stage.below_hz for n, stage in enumerate(self.shedding)}
         for key, hz in below.items():
@@ -57,6 +58,7 @@ class Stability(Schema):
             yield f"has max_hz of {self.max_hz:g}, which must be above nominal_hz of {nominal_hz:g}"
 
     def band_hz(self, nominal_hz: float) -> tuple[float, float]:
+        """The lowest and highest frequency within the limits."""
         return self.min_hz or nominal_hz * 98 / 100, self.max_hz or nominal_hz * 102 / 100
 
     def collapse_hz(self, nominal_hz: float) -> float:

@@ -6,15 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    PrivateAttr,
-    ValidationError,
-    ValidationInfo,
-)
+from pydantic import AfterValidator, Field, PrivateAttr, ValidationError
 
 from cosim.common import limits
 from cosim.common.schema import (
@@ -27,7 +19,7 @@ from cosim.common.schema import (
     PositiveDuration,
     Schema,
     Text,
-    check_zone,
+    Zone,
     faults_of,
 )
 from cosim.errors import Fault, Origin, ScenarioError
@@ -37,7 +29,7 @@ from .events import Event
 from .failure import Failure
 from .frequency import Stability
 from .overrides import replaced, resolve, strategy_override
-from .series import Series, format_value
+from .series import Series
 from .sizing import Search
 from .strategy import StrategyKeys
 from .weather import WeatherSource
@@ -50,14 +42,14 @@ class Time(Schema):
     """The simulated period."""
 
     start: Moment = datetime(2025, 1, 1)
-    """The first instant, in local time."""
+    """The start of the run, in local time."""
     step: PositiveDuration = timedelta(hours=1)
     """How often series change and the strategy decides: whole seconds, from 1 s to 1 day."""
     duration: PositiveDuration | None = None
-    """A whole number of steps. Default: `1y`, which is 8,760 h."""
+    """The length of the run: a whole number of steps. Default: `1y`, which is 8,760 h."""
     end: Moment | None = None
     """The instant at which the run ends, in place of `duration`."""
-    timezone: Annotated[str, AfterValidator(check_zone)] | None = None
+    timezone: Zone | None = None
     """A name such as `Europe/Paris`, or an offset such as `UTC-09:00`. Default: the weather's, else UTC."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
@@ -77,9 +69,9 @@ class Fuel(Schema):
     kwh_per_m3: Positive | None = None
     """Heating value. Needed with `price_per_m3`."""
     co2_kg_per_kwh: Amount = 0
-    """CO2 from burning it."""
+    """CO2 emitted for each kWh of fuel."""
     supply_kw: Amount | None = None
-    """The most that the supply gives. Default: no limit."""
+    """The maximum rate of supply. Default: no limit."""
     failure: Failure | None = None
     """Random outages of the supply. Default: none."""
     bus: Name | None = None
@@ -96,15 +88,16 @@ class Economics(Schema):
     """How investments become yearly costs, and what CO2 costs."""
 
     discount_rate: Annotated[float, Field(gt=-0.5, lt=1)] | None = None
-    """A share, not a percentage. Default: 0.08, with a warning if anything is invested."""
+    """The nominal discount rate, as a share and not a percentage. Default: 0.08, with a warning if anything is
+    invested."""
     inflation: Annotated[float, Field(gt=-0.5, lt=1)] = 0
     """The yearly rise of all prices, which `discount_rate` then includes. Costs are given in today's money."""
     years: Annotated[float, Field(ge=0.01, le=1000)] | None = None
     """The project's life. Default: 20, with a warning if a device relies on it."""
     currency: Name = "USD"
-    """A label. Nothing is converted."""
+    """The label for sums of money. Nothing is converted."""
     co2_price_per_kg: Money = 0
-    """Gives `cost.emissions`."""
+    """The carbon price, which gives `cost.emissions`."""
 
 
 def _check_format(number: int) -> int:
@@ -113,16 +106,8 @@ def _check_format(number: int) -> int:
     return number
 
 
-def _choose_device(value: object, info: ValidationInfo) -> Device:
-    return Device.choose(value, info)
-
-
-def _choose_strategy(value: object, info: ValidationInfo) -> StrategyKeys:
-    return StrategyKeys.choose_by_name(value, info)
-
-
-AnyDevice = Annotated[Device, PlainValidator(_choose_device), PlainSerializer(format_value)]
-AnyStrategy = Annotated[StrategyKeys, PlainValidator(_choose_strategy), PlainSerializer(format_value)]
+AnyDevice = Annotated[Device, Kind("device", Device.choose)]
+AnyStrategy = Annotated[StrategyKeys, Kind("strategy", StrategyKeys.choose_by_name)]
 
 
 class Scenario(Schema):
@@ -137,11 +122,11 @@ class Scenario(Schema):
     time: Time = Time()
     """The simulated period."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    """Fixes every random draw."""
+    """The seed of all random draws: failures and forecast errors."""
     sample: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    """Which of the seed's histories a run meets. `--sample` sets it."""
+    """The number of the Monte Carlo sample that a run simulates, for this seed. `--sample` sets it."""
     nominal: bool = False
-    """No random draws; scripted events stay. `--nominal` sets it."""
+    """Run without random failures or forecast errors. Scripted events still happen. `--nominal` sets it."""
     weather: WeatherSource | None = None
     """A [weather file](files.md#weather), or one that pvlib installs: `pvlib:703165TY.csv`, `pvlib:723170TYA.CSV`."""
     fuels: dict[Name, Fuel] = Field(default_factory=dict)
@@ -149,30 +134,30 @@ class Scenario(Schema):
     economics: Economics = Economics()
     """Discounting and the price of CO2."""
     buses: Annotated[dict[Name, Name], Field(max_length=limits.BUSES)] = Field(default_factory=dict)
-    """Each bus's carrier or fuel, as in `{north: electricity}`. One that is not listed here has one bus."""
+    """Each bus's carrier or fuel, as in `{north: electricity}`. A carrier or fuel that is not listed has one bus."""
     devices: Annotated[dict[Name, AnyDevice], Field(min_length=1), Kind("devices by name")]
-    """Each has a `type` and that type's keys."""
-    strategy: Annotated[AnyStrategy, Kind("strategy")] = Field(default="follow_electric", validate_default=True)
-    """A `type` and its keys, or a bare name."""
+    """The devices by name. Each has a `type` and that type's keys."""
+    strategy: AnyStrategy = Field(default="follow_electric", validate_default=True)
+    """The dispatch strategy: a `type` and its keys, or a bare name."""
     strategies: Annotated[dict[Name, AnyStrategy], Kind("strategies by name")] = Field(default_factory=dict)
     """Other strategies with their keys, under names for `--strategy` and `--strategies`."""
     events: tuple[Event, ...] = ()
     """Scripted events."""
     nominal_hz: Annotated[float, Field(ge=1, le=1000)] = 50
-    """The frequency of its electricity. A run does not read it."""
+    """The nominal electrical frequency. It has no effect on a run."""
     frequency: Stability = Stability()
-    """For `cosim frequency`. A run does not read it."""
+    """Settings for `cosim frequency`. They have no effect on a run."""
     sizing: Search | None = None
-    """For `cosim size`. A run does not read it."""
+    """Settings for `cosim size`. They have no effect on a run."""
     versions: dict[str, Text] | None = None
-    """The software that made a results folder. A run with other versions warns."""
+    """The software versions that made a results folder. A run with other versions gives a warning."""
 
     _origin: Origin = Origin()
     _folder: Path | None = None
-    _dropped_reserves: Mapping[str, float] = PrivateAttr(default_factory=dict)  # when a name replaced its strategy
+    _dropped_reserves: Mapping[str, float] = PrivateAttr(default_factory=dict)  # lost by naming a new strategy
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
-        return [("frequency", message) for message in self.frequency.misfits(self.nominal_hz)]
+        return [("frequency", message) for message in self.frequency.conflicts_with(self.nominal_hz)]
 
     def override(self, values: Mapping[str, object]) -> "Scenario":
         """A copy with other values, by dotted key as for `--set`: `{"devices.mgt.count": 4}`."""
@@ -197,7 +182,10 @@ def build(
     faults: list[Fault] | None = None,
     find_more: Callable[[dict[str, Any], Path, list[Fault]], list[Fault]] | None = None,
 ) -> Scenario:
-    """Check plain data as a scenario, and report every fault at once. If there are any, `find_more` looks further."""
+    """Apply the overrides to plain data and check it as a scenario, reporting every fault at once.
+
+    `faults` are those already found in the file. If there are any at all, `find_more` is asked for further ones.
+    """
     faults, own = list(faults or ()), data.get("strategy")
     for dotted, value in overrides.items():
         if dotted.startswith("strategy.") and not isinstance(data.get("strategy"), dict):

@@ -33,7 +33,7 @@ def resolve(data: dict[str, Any], dotted: str, top_keys: Collection[str]) -> Key
 
 
 def replaced(node: Any, path: KeyPath, value: object) -> Any:
-    """A copy of `node` with `value` at `path`; None takes the key out. What an alias shares is left alone."""
+    """A copy of `node` with `value` at `path`; None removes the key. Data shared by a YAML alias is not changed."""
     if not path:
         return value
     key = path[0]
@@ -46,7 +46,7 @@ def replaced(node: Any, path: KeyPath, value: object) -> Any:
 
 
 def strategy_override(data: dict[str, Any], strategy: object, folder: Path) -> dict[str, object]:
-    """The override that puts a scenario under a strategy: one of its `strategies`, its own, a type or a file."""
+    """The override that `--strategy` means: one of the scenario's `strategies`, its own, a type or a file."""
     if not isinstance(strategy, str):
         return {"strategy": strategy}
     if isinstance(named := data.get("strategies"), dict) and strategy in named:

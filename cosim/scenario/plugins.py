@@ -22,11 +22,12 @@ _files: dict[str, Path] = {}  # the modules that were loaded from a file
 
 @functools.cache
 def registered(group: str) -> dict[str, EntryPoint]:
+    """The installed entry points of a group, by name."""
     return {entry.name: entry for entry in sorted(entry_points(group=group), key=lambda entry: entry.name)}
 
 
 def raised(error: Exception) -> str:
-    """What a plug-in raised, and where in its own code."""
+    """A message that says what a plug-in raised, and on which line of its own code."""
     frames = traceback.extract_tb(error.__traceback__)
     frame = next((f for f in reversed(frames) if Path(f.filename) in _files.values()), frames[-1])
     what = "; ".join(f"{f.key} {f.message}" for f in faults_of(error)) if isinstance(error, ValidationError) else error
@@ -44,7 +45,7 @@ class Plugin(Schema):
 
     @classmethod
     def type_name(cls, name_file: Callable[[Path], str] = lambda path: path.name) -> str:
-        """What a scenario calls this class."""
+        """The `type` by which a scenario names this class."""
         if cls.__module__ in _files:
             return f"{name_file(_files[cls.__module__])}:{cls.__qualname__}"
         target = f"{cls.__module__}:{cls.__qualname__}"
@@ -55,17 +56,23 @@ class Plugin(Schema):
         return {"type": self.type_name(lambda path: format_path(path, info)), **handler(self)}
 
     @classmethod
+    def _subclass(cls, name: object, context: dict[str, Any] | None) -> type[Self]:
+        """The subclass that a scenario's `type` names."""
+        found = _find(name, cls.entry_point_group, context)
+        if not (isinstance(found, type) and issubclass(found, cls)):
+            raise ValueError(f"{name} is not a subclass of cosim.{cls.__name__.removesuffix('Keys')}")
+        return found
+
+    @classmethod
     def choose(cls, value: object, info: ValidationInfo) -> Self:
-        """Make the subclass that `value` names."""
+        """Make an instance of the subclass that `value` names as its `type`."""
         if isinstance(value, cls):
             return value
         if not isinstance(value, dict):
             raise ValueError(f"must be keys and values, one of them `type`; got {shown(value)}")
         keys = dict(value)
         try:
-            chosen = _find(keys.pop("type", None), cls.entry_point_group, info)
-            if not (isinstance(chosen, type) and issubclass(chosen, cls)):
-                raise ValueError(f"{value['type']} is not a subclass of cosim.{cls.__name__.removesuffix('Keys')}")
+            chosen = cls._subclass(keys.pop("type", None), info.context)
         except ValueError as error:
             raise refusal(cls.__name__, [Fault(("type",), str(error))]) from None
         try:
@@ -77,11 +84,11 @@ class Plugin(Schema):
 
     @classmethod
     def choose_by_name(cls, value: object, info: ValidationInfo) -> Self:
-        """As `choose`, where a bare name also serves."""
+        """As `choose`, but a bare name is short for `{type: name}`."""
         return cls.choose({"type": value} if isinstance(value, str) else value, info)
 
 
-def _find(name: object, group: str, info: ValidationInfo) -> object:
+def _find(name: object, group: str, context: dict[str, Any] | None) -> object:
     known = registered(group)
     if name is None:
         raise ValueError(f"is required. {suggest('', known)}")
@@ -94,7 +101,7 @@ def _find(name: object, group: str, info: ValidationInfo) -> object:
         if name in known:
             return known[name].load()
         is_file = module_name.endswith(".py")
-        module = _import_file(locate(module_name, info)) if is_file else importlib.import_module(module_name)
+        module = _import_file(locate(module_name, context)) if is_file else importlib.import_module(module_name)
         return getattr(module, class_name)
     except Exception as error:
         raise ValueError(f"cannot load {name}: {type(error).__name__}: {error}") from None

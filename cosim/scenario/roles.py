@@ -1,7 +1,7 @@
-"""The roles that a device is made of. The engine knows these, and no kind of device.
+"""The roles that a device is made of. The physics and the studies know these, and no kind of device.
 
-Every figure is for one unit. A varying one is a number, or what `Site.series` returns. A role refuses figures
-that make no sense when it is made, so that no plug-in can hand them to the physics.
+Every figure is for one unit. One that may vary with time is a number, or what `Site.series` returns. A role checks
+its figures when it is made, so that no plug-in can pass nonsense to the physics.
 """
 
 import itertools
@@ -58,41 +58,46 @@ _CHECKED = ConfigDict(allow_inf_nan=False, extra="forbid")
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Source:
-    """Power that is there for the taking, and may be curtailed."""
+    """Generation whose available power is given, such as wind or PV. It may be curtailed."""
 
     carrier: Carrier
     available_kw: VaryingAmount
     curtailment_per_kwh: VaryingAmount = 0.0
-    rated_kw: Amount | None = None  # which no forecast error takes it past
-    sigma_kw: Amount = 0.0
+    rated_kw: Amount | None = None  # the cap on its output when a forecast error is added
+    sigma_kw: Amount = 0.0  # the standard deviation of the forecast error
     error: ErrorShape | None = None
 
     @property
     def level_kw(self) -> Varying:
+        """`available_kw`, under the name that it shares with `Demand`."""
         return self.available_kw
 
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Demand:
-    """Power that is wanted, and is shed if it is not there."""
+    """A load. What cannot be supplied is shed, lowest `priority` first, at the value of lost load `voll_per_kwh`."""
 
     carrier: Carrier
     demand_kw: VaryingAmount
     priority: int = 0
     voll_per_kwh: VaryingAmount = 0.0
-    tolerance: Share = 0.0
-    sigma_kw: Amount = 0.0
+    tolerance: Share = 0.0  # the share by which a strategy may serve more or less
+    sigma_kw: Amount = 0.0  # the standard deviation of the forecast error
     error: ErrorShape | None = None
-    backed_up: bool = True  # if not, it is shed while its carrier has ties and no working one reaches it
+    backed_up: bool = True  # if not, it is shed while its carrier has grid ties and no working one reaches it
 
     @property
     def level_kw(self) -> Varying:
+        """`demand_kw`, under the name that it shares with `Source`."""
         return self.demand_kw
 
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Mass:
-    """Rooms at one temperature, which a device's heating and cooling share. Each pair is the lowest and highest."""
+    """A building's thermal mass at one indoor temperature (a 1R1C model), which its heating and cooling share.
+
+    `comfort_c` and `habitable_c` are each a lowest and a highest temperature.
+    """
 
     capacity_kwh_per_k: Positive
     ua_kw_per_k: Positive
@@ -104,7 +109,10 @@ class Mass:
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Conditioning(Demand):
-    """The heating or cooling of a `Mass`, heating first. `demand_kw` is what would hold it at `set_to_c`."""
+    """The heating or cooling load of a `Mass`. `demand_kw` is the power that would keep it at `set_to_c`.
+
+    A device that has both lists its heating first.
+    """
 
     mass: Mass
     set_to_c: Varying
@@ -117,10 +125,11 @@ class Conditioning(Demand):
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Converter:
-    """One input and any outputs, all of which follow the flow that it is rated by.
+    """A dispatchable unit with one input and one or more outputs, such as a generator, boiler or heat pump.
 
-    An output is `outputs[carrier] * rated flow + outputs_per_input[carrier] * input`. It must come later
-    than the input in the order fuel, electricity, heat, cooling.
+    Its set-point is the rated flow, from 0 to `rated_kw`, and `input_curve` gives the input for that. An output is
+    `outputs[carrier] * rated flow + outputs_per_input[carrier] * input`. It must come later than the input in the
+    order fuel, electricity, heat, cooling.
     """
 
     rated_kw: Amount
@@ -140,7 +149,7 @@ class Converter:
     start_fuel_kwh: Amount = 0.0
     hot_start_time: Duration | None = None
     hot_start_fuel_kwh: Amount | None = None  # None burns as fast as a cold start does
-    hot_within: Duration = NO_TIME  # of a stop or trip
+    hot_within: Duration = NO_TIME  # how long it stays hot after a stop or trip
     stop_time: Duration = NO_TIME
     stop_fuel_kwh: Amount = 0.0
     min_up: Duration = NO_TIME
@@ -160,7 +169,7 @@ class Converter:
             raise ValueError("input_curve must end at full load, with every input above 0")
         if self.reverse and (self.reverse not in self.outputs or self.ramp_up_kw_per_h or self.ramp_down_kw_per_h):
             raise ValueError("reverse must be one of the outputs, of a converter with no ramps")
-        for key, fault in timing_conflicts(self):
+        for key, fault in self.timing_conflicts(self):
             raise ValueError(f"{key} {fault}")
         if self.heat_time_constant is not None and ("electricity" not in self.outputs or self.reverse):
             raise ValueError("heat_time_constant is for a converter that makes electricity and has no reverse")
@@ -176,33 +185,33 @@ class Converter:
             if least + self.outputs_per_input.get(carrier, 0.0) * least_input < -1e-12:
                 raise ValueError(f"its output of {carrier} would be negative")
 
+    @staticmethod
+    def timing_conflicts(keys: object) -> Iterator[tuple[str, str]]:
+        """Faults in the keys for start-up, shut-down and heat lag, for `conflicts` of a device that has those keys."""
 
-def timing_conflicts(keys: object) -> Iterator[tuple[str, str]]:
-    """What is wrong with the start-up, shut-down and heat lag of a `Converter`, or of a device with its keys."""
+        def given(key: str) -> Any:
+            return getattr(keys, key, None)
 
-    def given(key: str) -> Any:
-        return getattr(keys, key, None)
-
-    for fuel, time in ((f"{stage}_fuel_kwh", f"{stage}_time") for stage in ("start", "hot_start", "stop")):
-        if given(fuel) and not given("fuel"):
-            yield fuel, "needs a fuel"
-        if given(fuel) and not given(time):
-            yield time, f"must be above 0s, for {fuel} to be burned in"
-    if (given("hot_start_time") is None) == bool(given("hot_within")):
-        key = "hot_start_time" if given("hot_within") else "hot_within"
-        yield key, "is required, since hot_start_time and hot_within go together"
-    if given("hot_start_time") is not None and not given("start_time"):
-        yield "start_time", "is required beside hot_start_time, as the time from cold"
-    for key in ("start_time", "start_fuel_kwh"):
-        if given(f"hot_{key}") and given(f"hot_{key}") > given(key):
-            yield f"hot_{key}", f"is above {key}, which is that of a cold start; lower it"
-    if given("heat_time_constant") is not None and given("heat_time_constant") < given("time_constant"):
-        yield "heat_time_constant", "is below time_constant, so heat would come before its fuel; raise it"
+        for fuel, time in ((f"{phase}_fuel_kwh", f"{phase}_time") for phase in ("start", "hot_start", "stop")):
+            if given(fuel) and not given("fuel"):
+                yield fuel, "needs a fuel"
+            if given(fuel) and not given(time):
+                yield time, f"must be above 0s, for {fuel} to be burned in"
+        if (given("hot_start_time") is None) == bool(given("hot_within")):
+            key = "hot_start_time" if given("hot_within") else "hot_within"
+            yield key, "is required, since hot_start_time and hot_within go together"
+        if given("hot_start_time") is not None and not given("start_time"):
+            yield "start_time", "is required beside hot_start_time, as the time from cold"
+        for key in ("start_time", "start_fuel_kwh"):
+            if given(f"hot_{key}") and given(f"hot_{key}") > given(key):
+                yield f"hot_{key}", f"is above {key}, which is that of a cold start; lower it"
+        if given("heat_time_constant") is not None and given("heat_time_constant") < given("time_constant"):
+            yield "heat_time_constant", "is below time_constant, so heat would come before its fuel; raise it"
 
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Store:
-    """Energy that is kept from one time to another. Limits are at the bus."""
+    """Energy storage, such as a battery or a tank. Its limits on power are measured at the bus."""
 
     carrier: Carrier
     capacity_kwh: Amount
@@ -224,7 +233,10 @@ class Store:
 
 
 class Terms(NamedTuple):
-    """What a tariff charges beside the price of each step, from the terms before until `end_s`, within one month."""
+    """A tariff's charges other than the energy price, from the end of the previous terms until `end_s`.
+
+    They lie within one month. Each bill is a list of points, as `Exchange.cumulative_bill` gives.
+    """
 
     end_s: float
     tier_bill: Points  # by the month's energy
@@ -239,17 +251,30 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)
 class Exchange:
-    """Buying from and selling to the world outside."""
+    """A connection that buys from and sells to the outside, such as a utility grid or a fuel supply."""
 
     carrier: str  # or a fuel's name
     import_kw: Amount | None = None
     export_kw: Amount = 0.0
     buy_per_kwh: Varying = 0.0
     sell_per_kwh: Varying = 0.0
-    tier_bill: _Curve = ()  # the month's imports and their cost; the last piece goes on for ever
+    tier_bill: _Curve = ()  # the month's imports and their cost, as `cumulative_bill` gives
     demand_charge_per_kw: Money = 0.0
     demand_window: Duration = NO_TIME
-    terms: SkipValidation[Sequence[Terms]] = ()  # a tariff record's, in place of `tier_bill` and the demand charge
+    terms: SkipValidation[Sequence[Terms]] = ()  # from `Site.tariff`, in place of `tier_bill` and the demand charge
+
+    @staticmethod
+    def cumulative_bill(ends: Sequence[float], prices: Sequence[float]) -> Points:
+        """Block prices as `(amount, total cost)` at the end of each block. `prices[i]` applies up to `ends[i]`.
+
+        The last block has no end. It gets an arbitrary one here, and the bill is extrapolated beyond it.
+        """
+        points = [(0.0, 0.0)]
+        for n, price in enumerate(prices):
+            amount, cost = points[-1]
+            end = ends[n] if n < len(ends) else 2 * amount + 1
+            points.append((end, cost + (end - amount) * price))
+        return tuple(points[1:])
 
 
 @dataclass(frozen=True, kw_only=True, config=_CHECKED)

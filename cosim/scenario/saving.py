@@ -1,4 +1,4 @@
-"""A scenario as files that stand alone, for a results folder or a worker."""
+"""Saving a scenario as a self-contained set of files, for a results folder or a worker."""
 
 from pathlib import Path
 

@@ -8,25 +8,14 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import (
-    BeforeValidator,
-    Field,
-    PlainSerializer,
-    PlainValidator,
-    SerializationInfo,
-    TypeAdapter,
-    ValidationInfo,
-)
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
 
-from cosim.common.schema import Kind, Moment, PositiveDuration, Schema, listed, shown, suggest
+from cosim.common.schema import Kind, Moment, Months, Number, PositiveDuration, Schema, shown, suggest
+from cosim.common.schema import format_value as format_value
 from cosim.common.timeline import Steps, Timeline, even_edges_s, seconds
 from cosim.readers.columns import read_column
-from cosim.readers.source import ColumnSource, Reading, Scaled, remembered
+from cosim.readers.source import ColumnSource, Reading, Scaled, read_cached
 from cosim.readers.yaml_reader import LIKE_A_NUMBER
-
-
-def _not_true_or_false(value: object) -> object:
-    return str(value).lower() if isinstance(value, bool) else value
 
 
 def _hours_of_clock(value: object) -> object:
@@ -34,48 +23,46 @@ def _hours_of_clock(value: object) -> object:
     return int(found[1]) + int(found[2]) / 60 if found else value
 
 
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_true_or_false)]
 Hour = Annotated[float, Field(ge=0, le=24, multiple_of=0.25), BeforeValidator(_hours_of_clock)]
-Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(listed), Kind("months, 1 to 12")]
 
 
 class Form(Scaled):
-    def steps(self, timeline: Timeline, unit: str) -> Steps:
-        """The values before `scale`, in `unit`."""
-        raise NotImplementedError
+    """The base of the forms of a series that are written as keys: `values`, `daily`, `periods`, `file` and `sum`."""
 
     def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
-        """The same, from a form that may read files. How each was read goes into `log`."""
-        return self.steps(timeline, unit)
+        """The values over the run in `unit`, before `scale`. How each file was read is added to `log`."""
+        raise NotImplementedError
 
 
 class Values(Form):
-    """Values at a step of their own, resampled so that energy is kept."""
+    """A list of values with its own time step. It is resampled to the run's step so that energy is conserved."""
 
     values: Annotated[tuple[Number, ...], Field(min_length=1)]
     """The values in order. They must cover the run."""
     step: PositiveDuration
-    """How long each holds."""
+    """The time that each value covers."""
     start: Moment | None = None
     """When the first begins. Default: the run's start."""
 
-    def steps(self, timeline: Timeline, unit: str) -> Steps:
+    def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
         first_s = timeline.offset_s(self.start) if self.start else 0
         return timeline.fit(first_s + even_edges_s(len(self.values), seconds(self.step)), np.array(self.values))
 
 
 class Daily(Form):
-    """One day, repeated."""
+    """A daily profile, repeated over the run."""
 
     daily: Annotated[tuple[Number, ...], Field(min_length=24, max_length=24), Kind("24 numbers")]
     """A value for each hour of the local day, from midnight."""
 
-    def steps(self, timeline: Timeline, unit: str) -> Steps:
+    def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
         edges_s, local = timeline.quarters
         return timeline.fit(edges_s, np.array(self.daily)[local.hour])
 
 
 class When(Schema):
+    """Recurring times, by hour of the day, day of the week and month. All three must match."""
+
     hours: Annotated[tuple[Hour, Hour], Kind("[from, to]")] = (0, 24)
     """Local hours, to the quarter. `[22, 6]` or `[22:00, 06:00]` runs through midnight."""
     days: Literal["all", "weekdays", "weekends"] = "all"
@@ -87,7 +74,8 @@ class When(Schema):
         if self.hours[0] == self.hours[1]:
             yield ("hours", "begins where it ends; write [7, 8] for the hour from 07:00, or [0, 24] for all day")
 
-    def holds(self, local: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:
+    def includes(self, local: pd.DatetimeIndex) -> np.ndarray[Any, np.dtype[np.bool_]]:
+        """Whether each of these local times matches."""
         hour, (first, stop) = np.asarray(local.hour + local.minute / 60), self.hours
         chosen = (hour >= first) & (hour < stop) if first < stop else (hour >= first) | (hour < stop)
         if self.days != "all":
@@ -96,25 +84,25 @@ class When(Schema):
 
 
 class Period(When):
-    """A time of day, week and year."""
+    """A time-of-use period and its value."""
 
     value: float
-    """The value that holds then."""
+    """The value during the period."""
 
 
 class Periods(Form):
     """Values by time of use."""
 
     periods: tuple[Period, ...]
-    """Where two overlap, the first holds."""
+    """The periods. Where two overlap, the first applies."""
     otherwise: float
     """The value at all other times."""
 
-    def steps(self, timeline: Timeline, unit: str) -> Steps:
+    def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
         edges_s, local = timeline.quarters
         values = np.full(len(local), self.otherwise, float)
         for period in reversed(self.periods):
-            values[period.holds(local)] = period.value
+            values[period.includes(local)] = period.value
         return timeline.fit(edges_s, values)
 
 
@@ -123,13 +111,13 @@ class FromFile(Form, ColumnSource):
 
     def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
         key = self.model_dump_json(), timeline, unit
-        steps, reading = remembered(self.file, key, lambda: read_column(self, timeline, unit))
+        steps, reading = read_cached(self.file, key, lambda: read_column(self, timeline, unit))
         log.append(reading)
         return steps
 
 
 class Sum(Form):
-    """Series added together. A negative `scale` takes one away."""
+    """The sum of several series. A part with a negative `scale` is subtracted."""
 
     sum: Annotated[tuple["Series", ...], Field(min_length=1), Kind("list of series")]
     """The parts, in any of the forms."""
@@ -138,15 +126,19 @@ class Sum(Form):
         first, *others = (steps_of(part, timeline, unit, log) for part in self.sum)
         total = first.map(lambda *parts: np.sum(parts, axis=0), *others)
         size = max(np.abs(part.values).max() for part in (first, *others))
-        return Steps(total.edges_s, np.where(np.abs(total.values) < 1e-12 * size, 0, total.values))  # what cancels is 0
+        return Steps(
+            total.edges_s, np.where(np.abs(total.values) < 1e-12 * size, 0, total.values)
+        )  # drop rounding error
 
 
 _FORMS: dict[str, type[Form]] = {"values": Values, "daily": Daily, "periods": Periods, "file": FromFile, "sum": Sum}
 _NUMBERS = TypeAdapter(tuple[Number, ...])
 Given = float | tuple[float, ...] | Form
+"""A series as the scenario gives it, before it is read on to a run's timeline."""
 
 
 def parse_series(value: object, info: ValidationInfo) -> Given:
+    """Check what the user wrote for a series, and choose its form."""
     if isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex):
         gaps = (value.index[1:] - value.index[:-1]).unique()
         if len(gaps) != 1:
@@ -171,17 +163,13 @@ def parse_series(value: object, info: ValidationInfo) -> Given:
     raise ValueError(f"must be a number, a list, or a series such as {{file: load.csv}}; got {shown(value)}")
 
 
-def format_value(value: object, info: SerializationInfo) -> Any:
-    """A number, list or schema as plain data."""
-    if isinstance(value, Schema):
-        return value.model_dump(mode="json", exclude_none=True, context=info.context)
-    return [format_value(item, info) for item in value] if isinstance(value, tuple) else value
-
-
-Series = Annotated[Given, PlainValidator(parse_series), PlainSerializer(format_value), Kind("series")]
+Series = Annotated[Given, Kind("series", parse_series)]
+"""A quantity that may change with time: a number, a list with a value for each step, or keys such as
+`{file: load.csv}`. Read it with `Site.series`."""
 
 
 def steps_of(series: Given, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
+    """A series over the run, in `unit`. How each file was read is added to `log`."""
     if isinstance(series, Form):
         return series.read(timeline, unit, log).times(series.scale)
     if not isinstance(series, tuple):

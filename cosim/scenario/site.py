@@ -1,6 +1,10 @@
-"""What a device or strategy may ask of its surroundings while it gets ready for a run."""
+"""What a device or strategy can read while it is prepared for a run: series, weather, tariffs and the calendar."""
 
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -8,67 +12,105 @@ from cosim.common import limits
 from cosim.common.timeline import Steps, Timeline
 from cosim.errors import Fault, KeyPath
 from cosim.readers.run_weather import RunWeather, on_run
-from cosim.readers.source import Reading
+from cosim.readers.source import Reading, read_cached
 from cosim.readers.weather import Weather, read_weather
 
-from .series import Given, steps_of
+from .series import Given, When, steps_of
+from .tariff import Tariff, read_tariff
 from .weather import WeatherSource
 
 
 class Unusable(Exception):
-    """An entry cannot be made ready. Its fault is already on the site's list."""
+    """An entry cannot be prepared for the run. The reason is already among the site's `faults`."""
 
 
 @dataclass(frozen=True)
 class Site:
-    """The run's timeline and weather, and the lists of faults and warnings so far."""
+    """The surroundings of a device or strategy: the run's timeline and weather, and where it reports faults.
+
+    `Device.roles` and `Strategy.prepare` are given one. Faults are collected, so that the user sees all of them at
+    once, each with its file and line.
+    """
 
     timeline: Timeline
     known_weather: Weather | None
     faults: list[Fault] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    path: KeyPath = ()
-    readings: dict[tuple[KeyPath, Reading], None] = field(default_factory=dict)  # each file's column, once
-    notes: dict[KeyPath, str] = field(default_factory=dict)  # on files that are no tables
-    weather_at: KeyPath = ()  # the entry whose `weather` is the known one, if not the scenario
+    path: KeyPath = ()  # of the entry that is being prepared
+    readings: dict[tuple[KeyPath, Reading], None] = field(default_factory=dict)  # an ordered set of the columns read
+    notes: dict[KeyPath, str] = field(default_factory=dict)  # how files other than tables were read
+    weather_at: KeyPath = ()  # the device that `known_weather` belongs to; empty for the scenario's
 
     def at(self, *keys: str | int) -> "Site":
-        """The same site, reporting under an entry's keys."""
+        """The same site, but reporting its faults and warnings under these nested keys."""
         return replace(self, path=self.path + keys)
 
     def refuse(self, key: str | None, message: str, about: KeyPath = ()) -> None:
+        """Report a fault in `key`, or in the whole entry if that is None. The scenario will not run.
+
+        It does not raise, so that checking goes on. `about` is the path of another entry that the fault refers to.
+        """
         self.faults.append(Fault(self.path + ((key,) if key else ()), message, about))
 
     def warn(self, message: str) -> None:
+        """Add a warning about this entry to the result."""
         self.warnings.append(f"{Fault(self.path, '').key}: {message}" if self.path else message)
 
     def note(self, key: str, text: str) -> None:
-        """Say how a file was read, for `cosim check`. The first line names it."""
+        """Say how the file of `key` was read, for `cosim check`. The first line of `text` names the file."""
         self.notes[*self.path, key] = text
 
-    def with_weather(self, source: WeatherSource) -> "Site":
-        """The same site under an entry's own `weather`."""
+    @contextmanager
+    def _required(self, key: str) -> Iterator[None]:
+        """Report an error as a fault of `key`, and give up on the entry."""
         try:
-            return replace(self, known_weather=read_weather(source), weather_at=self.path)
+            yield
         except (ValueError, OSError) as error:
-            self.refuse("weather", str(error))
+            self.refuse(key, str(error))
             raise Unusable from None
 
+    def with_weather(self, source: WeatherSource) -> "Site":
+        """The same site with a device's own weather file, given by its key `weather`, in place of the scenario's."""
+        with self._required("weather"):
+            return replace(self, known_weather=read_weather(source), weather_at=self.path)
+
     def weather(self, instead: str, *quantities: str) -> RunWeather:
-        """The weather on the run, with all of its `quantities`. It is needed since the key `instead` is not given."""
+        """The weather over the run, checked to have all the `quantities`, such as `"ghi"` and `"temp_air"`.
+
+        `instead` is the device's key that would make weather needless. The message names it if there is no weather.
+        """
         if self.known_weather is None:
             self.refuse(None, f"needs `{instead}`, or the scenario needs `weather`", about=("weather",))
             raise Unusable
         site = replace(self, path=self.weather_at)
-        try:
+        with site._required("weather"):
             weather = on_run(self.known_weather, self.timeline)
             for quantity in quantities:
                 for reading in weather.readings(quantity):
                     site._log("weather", reading)
-        except ValueError as error:
-            site.refuse("weather", str(error))
-            raise Unusable from None
         return weather
+
+    def tariff(
+        self, key: str, file: Path, *, sells: bool, ignored: Collection[str] = (), window: timedelta | None = None
+    ) -> Tariff:
+        """Read the JSON record from OpenEI's Utility Rate Database that the device's `key` names.
+
+        The result has `buy_per_kwh`, `sell_per_kwh`, `terms` and the demand `window`, for an `Exchange`. With `sells`,
+        exports earn the record's prices. A field that cannot be billed is a fault, unless it is among those `ignored`.
+        `window` replaces the record's interval for averaging demand.
+        """
+        given = self.timeline, sells, tuple(ignored), window
+        with self._required(key):
+            tariff = read_cached(file, given, lambda: read_tariff(file, *given))
+        self.note(key, f"{file.name}\n{tariff.summary}")
+        for warning in tariff.warnings:
+            self.at(key).warn(f"{file.name}: {warning}")
+        return tariff
+
+    def during(self, when: When, value: float) -> Steps:
+        """A series that is `value` in the hours, days and months of `when`, and 0 at all other times."""
+        edges_s, local = self.timeline.quarters
+        return self.timeline.fit(edges_s, np.where(when.includes(local), float(value), 0.0))
 
     def _log(self, key: str, reading: Reading) -> None:
         self.readings[(*self.path, key), reading] = None
@@ -79,7 +121,11 @@ class Site:
     def series(
         self, key: str, given: Given, unit: str, low: float = -limits.MAGNITUDE, high: float = limits.MAGNITUDE
     ) -> Steps:
-        """Read a series in `unit`. A bad one is reported and stood in for, so that checking can go on."""
+        """Read `given`, the value of the `Series` key `key`, converting a file's values to `unit`.
+
+        If it cannot be read, or is not between `low` and `high`, the fault is reported and a constant is returned,
+        so that checking goes on.
+        """
         log: list[Reading] = []
         try:
             with np.errstate(over="ignore", invalid="ignore"):

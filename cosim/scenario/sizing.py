@@ -6,22 +6,20 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from cosim.common.schema import Amount, Kind, Positive, PositiveDuration, Schema, Text
-
-from .series import Number
+from cosim.common.schema import Amount, Kind, Number, Positive, PositiveDuration, Schema, Text
 
 _Samples = Annotated[int, Field(ge=2, le=1_000_000)]
 
 
 class Range(Schema):
-    """The values that one key may take. A bare list serves for `values`."""
+    """The values that a search may give to one key. A bare list is short for `values`."""
 
     min: Number | None = None
     """The lowest value."""
     max: Number | None = None
     """The highest value. It is tried also where `step` does not land on it."""
     step: Positive | None = None
-    """Default: 1 for a key that takes whole numbers. Any other key is then continuous."""
+    """The spacing of the values. Default: 1 for a key that takes whole numbers; any other key is continuous."""
     values: Annotated[tuple[Any, ...], Field(min_length=1, max_length=1000), Kind("list")] | None = None
     """The values themselves, in place of a range: numbers, durations or names of strategies."""
 
@@ -41,50 +39,51 @@ class Range(Schema):
 
 
 class Genetic(Schema):
-    """Settings of the method `genetic`."""
+    """Settings of the method `genetic`, a genetic algorithm."""
 
     population: Annotated[int, Field(ge=4, le=10_000)] = 30
-    """Designs that survive each generation, and new ones that each brings."""
+    """The number of designs that survive each generation, and of new ones that each generation adds."""
     generations: Annotated[int, Field(ge=1, le=100_000)] = 100
-    """The most that are bred."""
+    """The maximum number of generations."""
     patience: Annotated[int, Field(ge=1)] = 15
-    """It stops after so many generations that better the best design by under 0.01 %, or add nothing to the front."""
+    """The search stops after this many generations that improve the best design by under 0.01 %, or add nothing to
+    the Pareto front."""
     seed: Annotated[int, Field(ge=0)] | None = None
-    """Fixes the search's own draws, and not the failures. Default: the scenario's seed."""
+    """The seed of the search's own random choices. It does not affect the failures. Default: the scenario's seed."""
 
 
 class TwoStage(Schema):
-    """Settings of the method `milp`."""
+    """Settings of the method `milp`, a two-stage stochastic program."""
 
     scenarios: Annotated[int, Field(ge=1, le=5000)] = 1500
-    """Outage and load scenarios that are drawn."""
+    """The number of outage and load scenarios that are drawn."""
     kept: Annotated[int, Field(ge=1, le=5000)] = 20
-    """How many are left after reduction."""
+    """The number that are left after scenario reduction."""
     typical_days: Annotated[int, Field(ge=1, le=366)] = 6
-    """Days that stand for the run, beside the day of each carrier's peak."""
+    """The number of representative days, in addition to the day of each carrier's peak."""
     gap: Annotated[float, Field(ge=0, le=1)] = 0.002
     """The relative gap at which the solver stops."""
     time_limit: PositiveDuration = timedelta(minutes=5)
-    """After this, the best design so far is taken, with a warning."""
+    """The solver's time limit. When it is reached, the best design so far is taken, with a warning."""
 
 
 _Range = Annotated[Range, BeforeValidator(lambda given: {"values": given} if isinstance(given, list) else given)]
 
 
 class Search(Schema):
-    """What `cosim size` looks for. [Sizing](sizing.md) explains it."""
+    """What `cosim size` varies, and the limits that a design must meet. [Sizing](sizing.md) explains it."""
 
     vary: Annotated[dict[Text, _Range], Field(min_length=1, max_length=50)]
-    """Keys as for `--set`, such as `mgt.count` or `strategy`."""
+    """The values to try, by dotted key as for `--set`, such as `mgt.count` or `strategy`."""
     limits: dict[Text, Amount] = Field(default_factory=dict)
-    """The most for a figure such as `electricity.lole_h`, `co2_kg` or `frequency.rocof_hz_s`; the least for
+    """Upper limits on figures such as `electricity.lole_h`, `co2_kg` or `frequency.rocof_hz_s`; lower limits on
     `renewable_share` and `frequency.nadir_hz`."""
     samples: _Samples = 100
-    """Failure histories that every design meets."""
+    """The number of Monte Carlo samples. Every design is run on the same ones (common random numbers)."""
     fresh_samples: _Samples | None = None
-    """Other histories on which the winner is checked. Default: as many as `samples`."""
+    """The number of independent samples on which the best design is checked. Default: as many as `samples`."""
     ranked: Annotated[int, Field(ge=1, le=1000)] = 5
-    """How many of the cheapest designs that hold are listed. The method `exact` proves their order."""
+    """How many of the cheapest designs that meet the limits are listed. The method `exact` proves their order."""
     cost: Literal["nominal", "expected"] = "nominal"
     """Whether cost, CO2 and renewable share are those of the run without failures, or the samples' mean."""
     objectives: Annotated[tuple[Text, ...], Field(min_length=1, max_length=6)] = ("cost",)
@@ -92,9 +91,9 @@ class Search(Schema):
     base: Annotated[dict[Text, Any], Kind("keys and values")] = Field(default_factory=dict)
     """The design against which payback is counted, as changes to the scenario. Default: the scenario as written."""
     genetic: Genetic = Genetic()
-    """For that method."""
+    """Settings of the method `genetic`."""
     milp: TwoStage = TwoStage()
-    """For that method."""
+    """Settings of the method `milp`."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         if len(set(self.objectives)) < len(self.objectives):

@@ -3,12 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
+from pydantic import SerializationInfo, ValidationInfo
 
-from cosim.common.schema import Kind, format_path, locate
+from cosim.common.schema import Kind, format_path, format_value, locate
 from cosim.readers.weather import SAMPLE, WeatherFile, sample_file
-
-from .series import format_value
 
 
 def _parse(value: object, info: ValidationInfo) -> Path | str | WeatherFile:
@@ -16,16 +14,12 @@ def _parse(value: object, info: ValidationInfo) -> Path | str | WeatherFile:
         value = value | {"file": sample_file(name)}
     if isinstance(value, dict | WeatherFile):
         return WeatherFile.model_validate(value, context=info.context)
-    return value if isinstance(value, str) and value.startswith(SAMPLE) else locate(value, info)
+    return value if isinstance(value, str) and value.startswith(SAMPLE) else locate(value, info.context)
 
 
 def _format(source: Path | str | WeatherFile, info: SerializationInfo) -> Any:
     return format_path(source, info) if isinstance(source, Path) else format_value(source, info)
 
 
-WeatherSource = Annotated[
-    Path | str | WeatherFile,
-    PlainValidator(_parse),
-    PlainSerializer(_format),
-    Kind("path or [WeatherFile](#weatherfile)"),
-]
+WeatherSource = Annotated[Path | str | WeatherFile, Kind("path or [WeatherFile](#weatherfile)", _parse, _format)]
+"""A weather file, written as the scenario's `weather` is. Read it with `Site.with_weather`."""

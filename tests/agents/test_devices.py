@@ -1,5 +1,6 @@
 """Each device's equations, against its paper, a closed form or another tool."""
 
+import ast
 import math
 from importlib.resources import files
 
@@ -9,6 +10,7 @@ import pytest
 import rainflow
 
 import cosim
+import cosim.roles
 
 from plants import column, hourly, load, schedule, simulate, turbine
 
@@ -174,3 +176,19 @@ def test_ever_smaller_swings_outlast_the_rainflow_stack():
 def test_an_idle_battery_lasts_its_calendar_life():
     battery = {"type": "battery", "capacity_kwh": 100, "cycle_life": [[1, 1000]], "life_years": 12}
     assert simulate({"battery": battery}).devices.life_years["battery"] == 12
+
+
+def test_the_built_in_devices_import_only_what_a_users_device_can():
+    links_to_fmus = {"fmu", "_wiring"}
+    public = {"cosim": cosim.__all__, "cosim.roles": cosim.roles.__all__}
+    paths = [path for path in files("cosim.agents.devices").glob("*.py") if path.stem not in links_to_fmus]
+    assert len(paths) > 10
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("cosim.") for alias in node.names), path.name
+            elif isinstance(node, ast.ImportFrom) and node.level:
+                assert node.level == 1, path.name
+                assert not links_to_fmus & {node.module, *(alias.name for alias in node.names)}, path.name
+            elif isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "cosim":
+                assert {alias.name for alias in node.names} <= set(public.get(node.module, ())), path.name

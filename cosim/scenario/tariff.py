@@ -1,7 +1,7 @@
-"""A tariff record on a run's calendar."""
+"""A tariff from OpenEI's Utility Rate Database (URDB), turned into prices and billing terms on a run's calendar."""
 
 import functools
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
@@ -13,15 +13,18 @@ from cosim.common import limits
 from cosim.common.quantities import PERIODS, Ints
 from cosim.common.schema import format_duration
 from cosim.common.timeline import Steps, Timeline
-from cosim.readers.text import decode, read_bytes
+from cosim.readers.text import decode, errors_in, read_bytes
 from cosim.readers.urdb import Charge, Record, Tiers, parse_record
-from cosim.scenario.roles import Points, Terms
+
+from .roles import Exchange, Points, Terms
 
 _USUAL_WINDOW_MIN = 15
 
 
 @dataclass(frozen=True)
 class Tariff:
+    """A tariff over a run, in the form that an `Exchange` takes."""
+
     buy_per_kwh: Steps  # in the first tier
     sell_per_kwh: Steps
     terms: tuple[Terms, ...]  # none if those prices are all there is to it
@@ -30,22 +33,12 @@ class Tariff:
     warnings: tuple[str, ...]
 
 
-def bill_at_ends(ends: Sequence[float], prices: Sequence[float]) -> Points:
-    """The bill at the end of each block. The open one after `ends` is given some length, and goes on."""
-    points = [(0.0, 0.0)]
-    for n, price in enumerate(prices):
-        amount, cost = points[-1]
-        end = ends[n] if n < len(ends) else 2 * amount + 1
-        points.append((end, cost + (end - amount) * price))
-    return tuple(points[1:])
-
-
 def read_tariff(
     file: Path, timeline: Timeline, sells: bool, ignored: Collection[str], window: timedelta | None
 ) -> Tariff:
-    """With `sells`, the plant exports at the record's prices. What cannot be billed is refused unless `ignored`."""
+    """Read a URDB record. `Site.tariff` explains the arguments."""
     data = read_bytes(file, limits.SCENARIO_BYTES)
-    try:
+    with errors_in(file.name):
         record = parse_record(decode(data)[0])
         window = window or timedelta(minutes=record.window_min or _USUAL_WINDOW_MIN)
         if window < timedelta(seconds=1) or timedelta(hours=1) % window:
@@ -53,8 +46,6 @@ def read_tariff(
                 f"has a demandwindow of {window}, which does not divide an hour; state a `demand_window` that does"
             )
         return _on_run(record, timeline, sells, {name.lower() for name in ignored}, window)
-    except ValueError as error:
-        raise ValueError(f"{file.name}: {error}") from None
 
 
 def _on_run(record: Record, timeline: Timeline, sells: bool, ignored: set[str], window: timedelta) -> Tariff:
@@ -89,8 +80,8 @@ def _on_run(record: Record, timeline: Timeline, sells: bool, ignored: set[str], 
         warnings.append("the run covers part of a month, for which the demand charges are due in full")
     if not any(any(t._replace(end_s=0, daily=frozenset())) for t in terms):
         terms, window = (), timedelta(0)
-    prices = (timeline.fit(edges_s, values) for values in (buy, sell))
-    return Tariff(next(prices), next(prices), terms, window, _summary(record, window), tuple(warnings))
+    buy_per_kwh, sell_per_kwh = timeline.fit(edges_s, buy), timeline.fit(edges_s, sell)
+    return Tariff(buy_per_kwh, sell_per_kwh, terms, window, _summary(record, window), tuple(warnings))
 
 
 def _periods(charge: Charge, local: pd.DatetimeIndex) -> Ints:
@@ -101,17 +92,20 @@ def _periods(charge: Charge, local: pd.DatetimeIndex) -> Ints:
 def _energy_bill(tiers: Tiers, days: int) -> Points:
     """What the tiers add to the first one's price."""
     ends = [end * (days if tiers.daily else 1) for end in tiers.ends]
-    return bill_at_ends(ends, [price - tiers.prices[0] for price in tiers.prices]) if ends else ()
+    return Exchange.cumulative_bill(ends, [price - tiers.prices[0] for price in tiers.prices]) if ends else ()
 
 
 @functools.lru_cache(maxsize=256)
 def _demand_bill(tiers: Tiers, days: int) -> Points:
     prices = [price * (days if tiers.daily else 1) for price in tiers.prices]
-    return bill_at_ends(tiers.ends, prices) if any(prices) else ()
+    return Exchange.cumulative_bill(tiers.ends, prices) if any(prices) else ()
 
 
 def _terms(record: Record, timeline: Timeline, quarters: Ints) -> tuple[Terms, ...]:
-    """`quarters` has the periods of energy, demand and flat demand, and the month, for each quarter of an hour."""
+    """The billing terms for each stretch of the run in which the tariff's periods and the month stay the same.
+
+    `quarters` has the periods of energy, demand and flat demand, and the month, for each quarter of an hour.
+    """
     edges_s, local = timeline.quarters
     firsts = np.flatnonzero(np.diff(quarters, axis=0, prepend=-1).any(axis=1) & (edges_s[:-1] < timeline.end_s))
     months_h, terms = np.diff(timeline.months_s) / 3600, []
@@ -128,7 +122,7 @@ def _terms(record: Record, timeline: Timeline, quarters: Ints) -> tuple[Terms, .
             "period_bill": record.demand.periods[demand].daily,
             "month_bill": record.flat_demand.periods[flat].daily,
             "fixed_per_h": record.fixed.get("day"),
-            "least_per_h": record.least.get("day"),
+            "least_per_h": record.minimum.get("day"),
         }
         terms.append(
             Terms(
@@ -138,8 +132,8 @@ def _terms(record: Record, timeline: Timeline, quarters: Ints) -> tuple[Terms, .
                 period_bill=_demand_bill(record.demand.periods[demand], days),
                 month_bill=_demand_bill(record.flat_demand.periods[flat], days),
                 fixed_per_h=sum(amount * per_h[span] for span, amount in record.fixed.items()),
-                least_per_h=sum(amount * per_h[span] for span, amount in record.least.items() if span != "year"),
-                year_least_per_h=record.least.get("year", 0) * per_h["year"],
+                least_per_h=sum(amount * per_h[span] for span, amount in record.minimum.items() if span != "year"),
+                year_least_per_h=record.minimum.get("year", 0) * per_h["year"],
                 daily=frozenset(key for key in daily if daily[key]),
             )
         )
@@ -147,6 +141,7 @@ def _terms(record: Record, timeline: Timeline, quarters: Ints) -> tuple[Terms, .
 
 
 def _summary(record: Record, window: timedelta) -> str:
+    """The tariff in two lines, for `cosim check`."""
     parts = []
     for what, charge, unit in (
         ("energy", record.energy, "kWh"),
@@ -158,6 +153,6 @@ def _summary(record: Record, window: timedelta) -> str:
             parts.append(f"{what} {span} per {unit}" + " in tiers" * any(tiers.ends for tiers in charge.periods))
     if any(part.startswith("demand") for part in parts):
         parts.append(f"peaks over {format_duration(window)}")
-    for what, amounts in (("fixed", record.fixed), ("at least", record.least)):
+    for what, amounts in (("fixed", record.fixed), ("at least", record.minimum)):
         parts += [f"{what} {amount:g} a {span}" for span, amount in amounts.items()]
     return "\n".join(filter(None, (record.name, "; ".join(parts))))

@@ -1,0 +1,1 @@
+"""Opening a data file: `detection.py` finds its format, and each weather format has a file of its own."""
