@@ -161,8 +161,11 @@ class Scenario(Schema):
 
     def override(self, values: Mapping[str, object]) -> "Scenario":
         """A copy with other values, by dotted key as for `--set`: `{"devices.mgt.count": 4}`."""
-        data = self.model_dump(mode="json", exclude_none=True)
-        made = build(data, self._origin, self._folder or Path.cwd(), values)
+        data, folder = self.model_dump(mode="json", exclude_none=True), self._folder or Path.cwd()
+        if "strategy.type" in values:  # the dump spells out defaults that the user never wrote
+            for key in self.strategy._defaults_unknown_to(values["strategy.type"], folder):
+                data["strategy"].pop(key, None)
+        made = build(data, self._origin, folder, values)
         if "strategy" not in values:
             made._dropped_reserves = {k: v for k, v in self._dropped_reserves.items() if f"strategy.{k}" not in values}
         return made

@@ -170,6 +170,21 @@ def test_an_override_leaves_what_an_alias_shares_and_reaches_dotted_names_and_li
     assert (scenario.events[0].device, scenario.strategy.reserve_soc) == (("mgt",), 0.3)
 
 
+@pytest.mark.parametrize(("old", "new"), [("cycle_charging", "milp"), ("milp", "follow_thermal")])
+def test_a_new_strategy_type_keeps_the_keys_that_were_written_and_not_the_old_defaults(here, old, new):
+    text, change = GOOD + f"strategy: {{type: {old}, reserve_soc: 0.3}}", {"strategy.type": new}
+    expected = read(here, text, change).strategy.model_dump()
+    assert (expected["type"], expected["reserve_soc"]) == (new, 0.3)
+    for scenario in (read(here, text), read(here, text).override({"seed": 1})):
+        assert scenario.override(change).strategy.model_dump() == expected
+
+
+@pytest.mark.parametrize(("new", "words"), [("follow_thermal", "strategy.horizon: unknown key"), ("mlip", "mean milp")])
+def test_a_new_strategy_type_must_exist_and_take_the_keys_that_were_written(here, new, words):
+    with pytest.raises(cosim.ScenarioError, match=words):
+        read(here, GOOD + "strategy: {type: milp, horizon: 2h}").override({"strategy.type": new})
+
+
 def test_a_scenario_built_in_code_is_the_same_as_its_file(here):
     devices = {"site": Load(carrier="electricity", demand_kw=50), "mgt": GasTurbine(rated_kw=100)}
     built = cosim.Scenario(name="s", time={"duration": "2h"}, devices=devices)
