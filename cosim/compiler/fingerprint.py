@@ -18,6 +18,8 @@ def fingerprint(function: Callable[..., Any], kernels: Container[object], *conte
     reached: list[Any] = [function]
 
     def describe(value: object, names: tuple[str, ...] = (), modules: tuple[ModuleType, ...] = ()) -> object:
+        if callable(value):
+            value = getattr(value, "python", value)  # the function inside a `compiled`
         if isinstance(value, FunctionType) and value in kernels:
             if value not in reached:
                 reached.append(value)

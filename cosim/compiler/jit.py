@@ -1,7 +1,8 @@
-"""How the physics is compiled. Only this module and `borrowed` know numba.
+"""How the physics is compiled. Only this module and `array_views` use numba.
 
 `@kernel` marks a plain function that compiled code may call; from Python it stays plain Python.
-`@compiled` marks a way in from Python. Kernels allocate nothing, so reference counting is off.
+`@compiled` marks an entry point: Python calls its machine code, and a kernel calls it like any other kernel.
+Kernels allocate nothing, so reference counting is off.
 """
 
 import pickle
@@ -20,7 +21,7 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.codegen import ll as llvm
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.serialize import dumps
-from numba.extending import register_jitable
+from numba.extending import overload
 
 from . import array_views, code_cache
 from .array_views import borrow
@@ -43,7 +44,7 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
     """A kernel's code, kept only to be linked into its callers.
 
     Left to itself, numba optimises and emits each function with all that it calls, again at every level.
-    Doing so once, at the way in, halves the first run's wait. This leans on numba's internals, which is why
+    Doing so once, at the entry point, halves the first run's wait. This leans on numba's internals, which is why
     pyproject.toml bounds its version.
     """
 
@@ -67,7 +68,7 @@ class _KernelCompiler(Compiler):  # type: ignore[misc]
 
 
 class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
-    """A way in, optimised once as a whole. Its loops run a few times each, which vectors and unrolling only slow."""
+    """An entry point's code, optimised once as a whole. Its loops are too short to gain from vectors or unrolling."""
 
     def _optimize_final_module(self) -> None:
         for function in self._final_module.functions:
@@ -88,7 +89,7 @@ class _EntryCompiler(Compiler):  # type: ignore[misc]
 
 
 class _Cache(NullCache):  # type: ignore[misc]
-    """In place of numba's own, which watches only a function's own file and trusts whatever it reads back."""
+    """The disk cache. numba's own watches only a function's own file, and does not check what it reads back."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -105,7 +106,7 @@ class _Cache(NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, kinds: tuple[Any, ...], result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # addresses, which hold only in this process
+        if not result.library.has_dynamic_globals:  # addresses, which are valid only in this process
             code_cache.write(self._file, dumps(result._reduce()))
 
 
@@ -116,10 +117,17 @@ def _layout(kind: Any) -> object:
     return str(kind)
 
 
+def _register(name: object, function: Callable[..., Any]) -> None:
+    """Make a call to `name` in compiled code run `function`."""
+    _KERNELS.add(function)
+    options = {"pipeline_class": _KernelCompiler, **_OPTIONS}
+    overload(name, jit_options=options, strict=False)(lambda *args, **kwargs: function)
+
+
 def kernel(function: F) -> F:
     """Let compiled code call `function`."""
-    _KERNELS.add(function)
-    return cast(F, register_jitable(pipeline_class=_KernelCompiler, **_OPTIONS)(function))
+    _register(function, function)
+    return function
 
 
 class compiled(Generic[P, R]):
@@ -129,6 +137,7 @@ class compiled(Generic[P, R]):
         self.python = function
         self._call: Callable[..., R] = self._compile
         self.__doc__ = function.__doc__
+        _register(self, function)
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         return self._call(*args)

@@ -36,7 +36,7 @@ def sample_key(key: np.uint64, n: int) -> np.uint64:
     return np.uint64(z ^ (z >> np.uint64(31)))
 
 
-@kernel
+@compiled
 def uniform(key: np.uint64, n: int) -> float:
     """A number strictly between 0 and 1."""
     return (float(sample_key(key, n) >> np.uint64(12)) + 0.5) / 4503599627370496.0
@@ -96,9 +96,6 @@ def add_errors(values: Floats, key: np.uint64, sigma: float, autocorrelation: fl
     for step in range(len(values)):
         values[step] += sigma * (min(max(math.floor(z + 0.5), -2), 2) if five_step else z)
         z = autocorrelation * z + math.sqrt(1.0 - autocorrelation**2) * normal(key, step + 1)
-
-
-chance = compiled(uniform)
 
 
 def law(spread: Distribution | None, mean_s: float) -> tuple[int, float, float]:

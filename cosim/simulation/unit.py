@@ -94,7 +94,7 @@ class UnitAgent(mesa.Agent):  # type: ignore[misc]
     def _wear(self, life: tuple[int, float, float]) -> Process:
         """Fail and be repaired in turn, from a state drawn by the long-run availability."""
         first, ups, downs = (self.model.layout.key(self.member.node, self.number, p) for p in ("first", "up", "down"))
-        down = draws.chance(first, 0) < self._repair[1] / (life[1] + self._repair[1])
+        down = draws.uniform(first, 0) < self._repair[1] / (life[1] + self._repair[1])
         at_s = draws.rest_of_spell(first, *(self._repair if down else life))
         if down:
             self.go_down("wear", "down_at_start", "random")

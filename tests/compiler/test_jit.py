@@ -25,7 +25,7 @@ def entry(pair):
 """,
     "tiny_callee": """
 import tiny_constants
-from cosim.compiler.jit import kernel
+from cosim.compiler.jit import compiled, kernel
 from tiny_constants import RATE, TABLE
 
 @kernel
@@ -111,6 +111,14 @@ def test_another_compiler_compiles_again(program, monkeypatch, part):
     program.start().answer()
     monkeypatch.setattr(jit, part, ("another",))
     assert (program.start().answer(), program.was_cached()) == (30, False)
+
+
+def test_a_kernel_calls_a_compiled_function_and_follows_edits_to_it(program):
+    inner = "@kernel\ndef _inner(x, shift=0.0):\n    return x + shift"
+    program.edit("tiny_callee", inner, "@compiled\ndef _inner(x):\n    return x")
+    assert [(program.start().answer(), program.was_cached()) for _ in range(2)] == [(30, False), (30, True)]
+    program.edit("tiny_callee", inner, "@compiled\ndef _inner(x):\n    return x + x")
+    assert program.start().answer() == 60
 
 
 def test_a_process_that_outlives_an_upgrade_leaves_no_old_code_for_the_next(program):

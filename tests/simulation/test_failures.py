@@ -28,7 +28,7 @@ FAILING = turbine(failure={"mttf": "90h", "mttr": "10h"})
 def test_the_stream_is_splitmix64():
     # The generator's first outputs from the state 0.
     for n, word in enumerate((0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F)):
-        assert draws.chance(np.uint64(0), n) == ((word >> 12) + 0.5) / 2**52
+        assert draws.uniform(np.uint64(0), n) == ((word >> 12) + 0.5) / 2**52
 
 
 @pytest.mark.parametrize(("kind", "shape"), LAWS)

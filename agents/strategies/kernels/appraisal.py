@@ -45,5 +45,6 @@ def _part_cost(p: Plant, index: int) -> float:
     return per_h * p.clock[0].plan_h + switching
 
 
+@kernel
 def thermal_wins(thermal: tuple[float, float], electric: tuple[float, float]) -> bool:
     return thermal[1] < electric[1] if abs(thermal[0] - electric[0]) <= pl.UNSERVED_KW else thermal[0] < electric[0]

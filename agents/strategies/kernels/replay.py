@@ -17,8 +17,6 @@ from .power import Options
 from .thermal import heat_pump_first, led_by_heat, led_by_power
 
 SCHEDULE, POWER_LED, HEAT_LED, BOTH, CHEAPER, HEAT_PUMP_FIRST = range(6)
-_heat_pump_first, _appraise = kernel(heat_pump_first.python), kernel(appraise.python)
-_thermal_wins, _review = kernel(thermal_wins), kernel(review.python)
 
 
 class Keys(NamedTuple):
@@ -38,15 +36,15 @@ def _decide(p: Plant, keys: Keys) -> None:
         for column in range(len(keys.parts)):
             p.parts[keys.parts[column]].plan_kw = keys.schedule_kw[p.clock[0].plan_step, column]
     elif keys.rule == HEAT_PUMP_FIRST:
-        _heat_pump_first(p, keys.options)
+        heat_pump_first(p, keys.options)
     elif keys.rule != POWER_LED:
         led_by_heat(p, keys.options, keys.rule != BOTH)
-        thermal = _appraise(p) if keys.rule == CHEAPER else thermal
+        thermal = appraise(p) if keys.rule == CHEAPER else thermal
     if keys.rule == POWER_LED or keys.rule == CHEAPER:
         led_by_power(p, keys.options)
-    if keys.rule == CHEAPER and _thermal_wins(thermal, _appraise(p)):
+    if keys.rule == CHEAPER and thermal_wins(thermal, appraise(p)):
         led_by_heat(p, keys.options, True)
-    _review(p, keys.workspace, keys.task, keys.leeway)
+    review(p, keys.workspace, keys.task, keys.leeway)
 
 
 @kernel

@@ -10,7 +10,7 @@ from cosim.plant.tables import Plant
 
 from .history import DERATE, REPAIR, SCALE_BUY, Cue, History, Life, Product
 
-_on_tick, _spell, _rest_of_spell = kernel(on_tick), kernel(draws.spell.python), kernel(draws.rest_of_spell.python)
+kernel(on_tick)
 
 
 @kernel
@@ -25,10 +25,10 @@ def begin_lives(p: Plant, h: History, sample: int) -> None:
             key = sample_key(life.first_key, sample)
             life.spell_down = uniform(key, 0) < life.down_mean_s / (life.up_mean_s + life.down_mean_s)
             if life.spell_down:
-                life.spell_ends_s = _rest_of_spell(key, life.down_law, life.down_mean_s, life.down_shape)
+                life.spell_ends_s = draws.rest_of_spell(key, life.down_law, life.down_mean_s, life.down_shape)
             else:
-                life.spell_ends_s = _rest_of_spell(key, life.up_law, life.up_mean_s, life.up_shape)
-            life.next_s = _on_tick(min(life.spell_ends_s, 1e12))
+                life.spell_ends_s = draws.rest_of_spell(key, life.up_law, life.up_mean_s, life.up_shape)
+            life.next_s = on_tick(min(life.spell_ends_s, 1e12))
         life.worn = life.spell_down
         _clear(h.deratings[row])
         _show(p, h, row)
@@ -115,11 +115,11 @@ def play(p: Plant, h: History, sample: int, cue: int) -> tuple[int, bool]:
             if life.spell_down:
                 life.spell += 1
                 key = sample_key(life.down_key, sample)
-                life.spell_ends_s += _spell(key, life.spell, life.down_law, life.down_mean_s, life.down_shape)
+                life.spell_ends_s += draws.spell(key, life.spell, life.down_law, life.down_mean_s, life.down_shape)
             else:
                 key = sample_key(life.up_key, sample)
-                life.spell_ends_s += _spell(key, life.spell, life.up_law, life.up_mean_s, life.up_shape)
-            life.next_s = _on_tick(min(life.spell_ends_s, 1e12))
+                life.spell_ends_s += draws.spell(key, life.spell, life.up_law, life.up_mean_s, life.up_shape)
+            life.next_s = on_tick(min(life.spell_ends_s, 1e12))
             _show(p, h, row)
     while cue < len(h.cues) and h.cues[cue].time_s <= now_s:
         changed |= _act(p, h, h.cues[cue])
@@ -187,7 +187,7 @@ def fail_starts(p: Plant, h: History, sample: int) -> None:
             unit = p.units[p.parts[index].first + life.number]
             if unit.start_failed:
                 key = sample_key(life.mend_key, sample)
-                repair_s = _spell(key, life.failed_starts, life.down_law, life.down_mean_s, life.down_shape)
-                life.mend_s = _on_tick(min(p.clock[0].now_s + max(repair_s, 1e-3), 1e12))
+                repair_s = draws.spell(key, life.failed_starts, life.down_law, life.down_mean_s, life.down_shape)
+                life.mend_s = on_tick(min(p.clock[0].now_s + max(repair_s, 1e-3), 1e12))
                 life.failed_starts, unit.start_failed = life.failed_starts + 1, False
                 _show(p, h, row)

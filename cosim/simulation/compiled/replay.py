@@ -18,12 +18,6 @@ from .shortcuts import Trajectory, record_trajectory, rejoin, serve_by_merit
 Keys = TypeVar("Keys")
 Decide = Callable[[Plant, Keys], None]
 Plan = Callable[[Plant, Pools, Keys], bool]
-_observe, _issue, _refresh = (
-    kernel(control.observe.python),
-    kernel(control.issue.python),
-    kernel(control.refresh.python),
-)
-_tally = kernel(tally.tally.python)
 
 STEPWISE, RECORDING, REJOINING, BY_MERIT, STATE_SAMPLING = range(5)
 _LOOK_STEPS = 128  # between looks at the running totals
@@ -49,7 +43,7 @@ def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], p
         cue = _begin(p, start, h, job.first_sample + n, decide, keys)
         _run(p, h, job, job.first_sample + n, cue, job.rows[n], decide, plan, keys)
         over = _is_over(p, job, job.rows[n])
-        _tally(p, job.rows[n])
+        tally.tally(p, job.rows[n])
         job.rows[n, tally.COST] += cost_to_come(p, job.to_come)
         job.reached[0] = n + p.clock[0].now_s / (p.clock[0].steps * p.clock[0].step_s)
         if over:
@@ -71,7 +65,7 @@ def _is_over(p: Plant, job: Job, row: Floats) -> bool:
     so_far, over = job.allowed[1], False
     if len(so_far) > 0:
         assign(so_far, row, 1.0)
-        _tally(p, so_far)
+        tally.tally(p, so_far)
         so_far[tally.COST] += cost_to_come(p, job.to_come)
     for total in range(len(so_far)):
         over |= so_far[total] > job.allowed[0, total]
@@ -115,10 +109,10 @@ def _inherit(p: Plant, start: Plant, h: History, sample: int) -> int:
 def _probe(p: Plant, decide: Decide[Keys], keys: Keys) -> None:
     """Make the first decision, and leave in `was_short` the loads that it does not serve."""
     p.clock[0].probing = True
-    _refresh(p)
-    _observe(p, 0)
+    control.refresh(p)
+    control.observe(p, 0)
     decide(p, keys)
-    _issue(p)
+    control.issue(p)
     advance.run_on(p, pl.PROBE_S, None)
 
 
@@ -182,7 +176,7 @@ def _run(
             changed = True
             continue
         if changed:
-            _refresh(p)
+            control.refresh(p)
         if job.pooled and clock.started:
             until_s = min(min(change_s, end_s), min(look_s, _trajectory_due_s(p, h, job)))
             if run_pools(p, h.pools, until_s, plan, keys):
@@ -228,9 +222,9 @@ def _decide(p: Plant, h: History, due: bool, timer_s: float, decide: Decide[Keys
         if step != decided and (due or step != h.followed[max(n, 0)]):
             timer_s, decided = control.AGAIN, step
             while timer_s == control.AGAIN:
-                _observe(p, step)
+                control.observe(p, step)
                 decide(p, keys)
-                timer_s = _issue(p)
+                timer_s = control.issue(p)
             if timer_s == control.START_FAILED:
                 return timer_s, timer_s
         h.followed[max(n, 0)] = step

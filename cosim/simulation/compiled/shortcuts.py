@@ -20,7 +20,6 @@ from cosim.plant.tables import CARRIERS, ELECTRICITY, Floats, Ints, Plant, Unit
 from .failures import is_whole
 from .history import History
 
-_tally = kernel(tally.python)
 _METER_STATE = 4
 UNIT_STATE, PART_STATE = 7, _METER_STATE + 2 + pl.PERIODS
 SLOW_STATE = 4  # more, for a unit that is staged or has its heat apart
@@ -109,7 +108,7 @@ def record_trajectory(p: Plant, trajectory: Trajectory) -> None:
     if p.clock[0].step % trajectory.stride == 0:
         mark = p.clock[0].step // trajectory.stride
         _state(p, trajectory.states[mark], False, False)
-        _tally(p, trajectory.sums[mark])
+        tally(p, trajectory.sums[mark])
 
 
 @kernel
