@@ -1,42 +1,8 @@
 """Running the plant on from one decision to the next, one exactly integrated segment at a time."""
 
 from cosim.compiler.jit import borrow, compiled, kernel
-from cosim.plant.tables import (
-    ASKED,
-    BILL,
-    CARRIERS,
-    CO2,
-    CO2_FACTOR,
-    CONVERTER,
-    DECAYS,
-    DELIVERED,
-    DEMAND,
-    DUMPED,
-    EXCHANGE,
-    GIVEN,
-    LINK,
-    MISSED,
-    NONE,
-    OM,
-    OM_COST,
-    PENALTY,
-    PENALTY_COST,
-    POTENTIAL,
-    SELL,
-    SHED,
-    SOURCE,
-    STORE,
-    STORED,
-    SUM,
-    SWITCHING_FUEL,
-    TAKEN,
-    TRANSITIONAL,
-    UNLIMITED,
-    UNPRICED,
-    WEIGHTS,
-    WORST,
-    Plant,
-)
+from cosim.plant import tables as pl
+from cosim.plant.tables import CARRIERS, NONE, UNLIMITED, Plant
 
 from . import rainflow, stores, thermal_mass, transients
 from .balance import balance
@@ -97,7 +63,7 @@ def find_segment(p: Plant) -> None:
     balance(p)
     for index in range(len(p.parts)):
         part = p.parts[index]
-        for row in range(part.first, part.stop if part.role == STORE else part.first):
+        for row in range(part.first, part.stop if part.role == pl.STORE else part.first):
             stores.watch_level(p, part, row)
 
 
@@ -105,37 +71,37 @@ def find_segment(p: Plant) -> None:
 def _pass_time(p: Plant, span_h: float) -> None:
     """Book a segment and move the state to its end."""
     for k in range(len(p.rates)):
-        p.scratch[WEIGHTS, k] = decayed_hours(p.rates[k], span_h)
-        p.scratch[DECAYS, k] = decay(p.rates[k], span_h)
+        p.scratch[pl.WEIGHTS, k] = decayed_hours(p.rates[k], span_h)
+        p.scratch[pl.DECAYS, k] = decay(p.rates[k], span_h)
     for carrier in range(len(CARRIERS)):
-        constant(p.scratch[SHED + carrier], 0.0)
+        constant(p.scratch[pl.SHED + carrier], 0.0)
     for index in range(len(p.parts)):
         role = p.parts[index].role
-        if role == CONVERTER:
+        if role == pl.CONVERTER:
             rated_kwh = _pass_converter(p, index, span_h)
-        elif role == LINK:
+        elif role == pl.LINK:
             rated_kwh = _pass_link(p, index)
-        elif role == STORE:
+        elif role == pl.STORE:
             rated_kwh = _pass_store(p, index, span_h)
         else:
             rated_kwh = _pass_other(p, index, span_h)
         if p.parts[index].room == index and p.parts[index].stop > p.parts[index].first:
             thermal_mass.pass_time(p, index, span_h)
-        book(p, index, OM_COST, rated_kwh * p.inputs[index, OM])
-        book(p, index, CO2, rated_kwh * p.inputs[index, CO2_FACTOR])
+        book(p, index, pl.OM_COST, rated_kwh * p.inputs[index, pl.OM])
+        book(p, index, pl.CO2, rated_kwh * p.inputs[index, pl.CO2_FACTOR])
         if p.parts[index].asked_kw < UNLIMITED:
-            book(p, index, ASKED, p.parts[index].asked_kw * span_h)
+            book(p, index, pl.ASKED, p.parts[index].asked_kw * span_h)
     for carrier in range(len(CARRIERS)):
         row = len(p.parts) + carrier
-        book_shortfall(p, row, p.scratch[SHED + carrier], span_h)
+        book_shortfall(p, row, p.scratch[pl.SHED + carrier], span_h)
         for bus in buses_of(p, carrier):
             if not is_nil(p, p.spare[bus]):
-                book(p, row, DUMPED, dot(p.spare[bus], p.scratch[WEIGHTS]))
+                book(p, row, pl.DUMPED, dot(p.spare[bus], p.scratch[pl.WEIGHTS]))
 
 
 @kernel
 def _pass_converter(p: Plant, index: int, span_h: float) -> float:
-    part, weights, decays = p.parts[index], p.scratch[WEIGHTS], p.scratch[DECAYS]
+    part, weights, decays = p.parts[index], p.scratch[pl.WEIGHTS], p.scratch[pl.DECAYS]
     rated_kwh = 0.0
     for row in range(part.first, part.stop):
         unit = p.units[row]
@@ -153,10 +119,10 @@ def _pass_converter(p: Plant, index: int, span_h: float) -> float:
         if part.bus != NONE:
             book(p, index, part.carrier, -drawn_kwh)
             burn_kw = min(unit.burn_kw, drawn_kwh / span_h) if unit.burn_kw > 0.0 and span_h > 0.0 else 0.0
-            book(p, index, SWITCHING_FUEL, burn_kw * span_h)
+            book(p, index, pl.SWITCHING_FUEL, burn_kw * span_h)
             moving_h = min(span_h, (unit.settles_s - p.clock[0].now_s) / 3600.0)
             if moving_h > 0.0:
-                book(p, index, TRANSITIONAL, integral(p.back[row], p.rates, moving_h) - burn_kw * moving_h)
+                book(p, index, pl.TRANSITIONAL, integral(p.back[row], p.rates, moving_h) - burn_kw * moving_h)
         unit.gap_kw *= decays[part.term]
         if abs(unit.gap_kw) < 1e-15 * part.max_kw:
             unit.gap_kw = 0.0
@@ -164,21 +130,21 @@ def _pass_converter(p: Plant, index: int, span_h: float) -> float:
             unit.heat_gap_kw *= decays[part.heat_term]
             if abs(unit.heat_gap_kw) < 1e-15 * part.max_kw:
                 unit.heat_gap_kw = 0.0
-    book(p, index, DELIVERED, rated_kwh)
+    book(p, index, pl.DELIVERED, rated_kwh)
     return rated_kwh
 
 
 @kernel
 def _pass_link(p: Plant, index: int) -> float:
-    part, weights, decays = p.parts[index], p.scratch[WEIGHTS], p.scratch[DECAYS]
+    part, weights, decays = p.parts[index], p.scratch[pl.WEIGHTS], p.scratch[pl.DECAYS]
     forward_kwh = backward_kwh = 0.0
     for row in range(part.first, part.stop):
         forward_kwh += dot(p.flow[row], weights)
         backward_kwh += dot(p.back[row], weights)
         p.units[row].output_kw = dot(p.flow[row], decays) - dot(p.back[row], decays)
-    book(p, index, GIVEN, forward_kwh)
-    book(p, index, TAKEN, backward_kwh)
-    book(p, index, DELIVERED, forward_kwh - backward_kwh)
+    book(p, index, pl.GIVEN, forward_kwh)
+    book(p, index, pl.TAKEN, backward_kwh)
+    book(p, index, pl.DELIVERED, forward_kwh - backward_kwh)
     book(p, index, part.carrier, (part.out_efficiency - 1.0) * (forward_kwh + backward_kwh))
     return forward_kwh + backward_kwh
 
@@ -189,65 +155,67 @@ def _pass_store(p: Plant, index: int, span_h: float) -> float:
     given_kwh = taken_kwh = stored_kwh = 0.0
     for row in range(part.first, part.stop):
         unit = p.units[row]
-        kwh = dot(p.flow[row], p.scratch[WEIGHTS])
+        kwh = dot(p.flow[row], p.scratch[pl.WEIGHTS])
         given_kwh += max(kwh, 0.0)
         taken_kwh += max(-kwh, 0.0)
-        unit.output_kw = dot(p.flow[row], p.scratch[DECAYS])
+        unit.output_kw = dot(p.flow[row], p.scratch[pl.DECAYS])
         stores.move_level(p, part, row, span_h)
         stored_kwh += unit.stored_kwh
         if unit.stack != NONE:
             rainflow.note_level(p, part, unit)
-    book(p, index, GIVEN, given_kwh)
-    book(p, index, TAKEN, taken_kwh)
-    book(p, index, DELIVERED, given_kwh - taken_kwh)
+    book(p, index, pl.GIVEN, given_kwh)
+    book(p, index, pl.TAKEN, taken_kwh)
+    book(p, index, pl.DELIVERED, given_kwh - taken_kwh)
     book(p, index, part.carrier, given_kwh - taken_kwh)
-    if p.columns[index, STORED] != NONE:
-        p.log[p.clock[0].step, p.columns[index, STORED]] = stored_kwh
+    if p.columns[index, pl.STORED] != NONE:
+        p.log[p.clock[0].step, p.columns[index, pl.STORED]] = stored_kwh
     return given_kwh + taken_kwh
 
 
 @kernel
 def _pass_other(p: Plant, index: int, span_h: float) -> float:
     """A source, a demand or an exchange."""
-    part, net = p.parts[index], p.scratch[SUM]
+    part, net = p.parts[index], p.scratch[pl.SUM]
     constant(net, 0.0)
     potential_kw = 0.0
     for row in range(part.first, part.stop):
         add(net, p.flow[row], 1.0)
         potential_kw += p.units[row].high_kw
-        p.units[row].output_kw = dot(p.flow[row], p.scratch[DECAYS])
-    kwh = dot(net, p.scratch[WEIGHTS])
+        p.units[row].output_kw = dot(p.flow[row], p.scratch[pl.DECAYS])
+    kwh = dot(net, p.scratch[pl.WEIGHTS])
     book(p, index, part.carrier, kwh)
-    book(p, index, DELIVERED, kwh)
-    if part.role == EXCHANGE:
-        book(p, index, GIVEN if kwh > 0.0 else TAKEN, abs(kwh))
+    book(p, index, pl.DELIVERED, kwh)
+    if part.role == pl.EXCHANGE:
+        book(p, index, pl.GIVEN if kwh > 0.0 else pl.TAKEN, abs(kwh))
         if part.tariff_stop > 0:
             bill_by_terms(p, index, net, span_h)
         elif kwh > 0.0:
             bill_imports(p, index, net, kwh, span_h)
         else:
-            book(p, index, BILL, kwh * p.inputs[index, SELL] * part.sell_scale)
+            book(p, index, pl.BILL, kwh * p.inputs[index, pl.SELL] * part.sell_scale)
         return max(kwh, 0.0)
     if part.room != NONE:
         potential_kw = -part.needed_kw * (part.stop - part.first)
-    net[0] -= potential_kw * (part.accepted if part.role == DEMAND else 1.0)  # now what is shed, or less the curtailed
+    net[0] -= potential_kw * (
+        part.accepted if part.role == pl.DEMAND else 1.0
+    )  # now what is shed, or less the curtailed
     potential_kwh = abs(potential_kw) * span_h
     if part.room != NONE and -kwh > potential_kwh:  # what it takes beyond its need is demand as far as it is served
         potential_kwh = -kwh
         constant(net, 0.0)
-    missed_kwh = 0.0 if is_nil(p, net) else abs(dot(net, p.scratch[WEIGHTS]))
-    book(p, index, POTENTIAL, potential_kwh)
-    book(p, index, MISSED, missed_kwh)
-    book(p, index, PENALTY_COST, missed_kwh * p.inputs[index, PENALTY])
-    if part.role == SOURCE and part.asked_kw >= UNLIMITED:
-        book(p, index, ASKED, potential_kw * span_h)
-    if part.role == DEMAND:
-        book(p, index, UNPRICED, missed_kwh if p.inputs[index, PENALTY] == 0.0 else 0.0)
+    missed_kwh = 0.0 if is_nil(p, net) else abs(dot(net, p.scratch[pl.WEIGHTS]))
+    book(p, index, pl.POTENTIAL, potential_kwh)
+    book(p, index, pl.MISSED, missed_kwh)
+    book(p, index, pl.PENALTY_COST, missed_kwh * p.inputs[index, pl.PENALTY])
+    if part.role == pl.SOURCE and part.asked_kw >= UNLIMITED:
+        book(p, index, pl.ASKED, potential_kw * span_h)
+    if part.role == pl.DEMAND:
+        book(p, index, pl.UNPRICED, missed_kwh if p.inputs[index, pl.PENALTY] == 0.0 else 0.0)
         book_shortfall(p, index, net, span_h)
         if missed_kwh > 0.0 and len(p.cells) > 0:
             note_loss(p, part.carrier, missed_kwh)
-        add(p.scratch[SHED + part.carrier], net, 1.0)
-        if missed_kwh > 0.0 and p.columns[index, WORST] != NONE:
-            step, column = p.clock[0].step, p.columns[index, WORST]
+        add(p.scratch[pl.SHED + part.carrier], net, 1.0)
+        if missed_kwh > 0.0 and p.columns[index, pl.WORST] != NONE:
+            step, column = p.clock[0].step, p.columns[index, pl.WORST]
             p.log[step, column] = max(p.log[step, column], peak(p, net, span_h))
     return abs(kwh)

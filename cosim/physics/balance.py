@@ -5,26 +5,8 @@ It leaves a signal for every unit in `Plant.flow` and `Plant.back`, what is dump
 """
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import (
-    BUYERS,
-    CARRIERS,
-    CONSUMERS,
-    CONVERTER,
-    DEMAND,
-    LEVEL,
-    LINK,
-    MAKERS,
-    NONE,
-    SELLERS,
-    SOURCE,
-    SOURCES,
-    STORE,
-    STORES,
-    UNLIMITED,
-    Floats,
-    Plant,
-    Unit,
-)
+from cosim.plant import tables as pl
+from cosim.plant.tables import CARRIERS, NONE, UNLIMITED, Floats, Plant, Unit
 
 from . import converters, stores
 from .routing import buses_of, has_links, match, members
@@ -36,20 +18,20 @@ ROUNDING = 1e-13  # of all the power in the plant
 TAKE_LESS, LET_LOSE, GIVE_MORE, GIVE_LESS, MAKE_UP_LOSS, TAKE_MORE = range(6)
 
 _TURNS = (
-    (SOURCES, GIVE_MORE),
-    (BUYERS, TAKE_LESS),
-    (SELLERS, GIVE_MORE),
-    (STORES, TAKE_LESS),
-    (STORES, LET_LOSE),
-    (STORES, GIVE_MORE),
-    (CONSUMERS, LET_LOSE),  # buildings that are winning back their temperature, or running ahead
-    (CONSUMERS, TAKE_LESS),
-    (STORES, GIVE_LESS),
-    (STORES, MAKE_UP_LOSS),
-    (STORES, TAKE_MORE),
-    (SELLERS, GIVE_LESS),
-    (BUYERS, TAKE_MORE),
-    (SOURCES, GIVE_LESS),
+    (pl.SOURCES, GIVE_MORE),
+    (pl.BUYERS, TAKE_LESS),
+    (pl.SELLERS, GIVE_MORE),
+    (pl.STORES, TAKE_LESS),
+    (pl.STORES, LET_LOSE),
+    (pl.STORES, GIVE_MORE),
+    (pl.CONSUMERS, LET_LOSE),  # buildings that are winning back their temperature, or running ahead
+    (pl.CONSUMERS, TAKE_LESS),
+    (pl.STORES, GIVE_LESS),
+    (pl.STORES, MAKE_UP_LOSS),
+    (pl.STORES, TAKE_MORE),
+    (pl.SELLERS, GIVE_LESS),
+    (pl.BUYERS, TAKE_MORE),
+    (pl.SOURCES, GIVE_LESS),
 )
 _UPWARD_TURNS = 8
 
@@ -67,15 +49,15 @@ def balance(p: Plant) -> None:
 def find_limits(p: Plant, index: int, unit: Unit) -> None:
     """The range of power that a unit other than a converter or link can give to its bus."""
     part = p.parts[index]
-    if part.role == STORE:
+    if part.role == pl.STORE:
         stores.find_limits(part, unit)
-    elif part.role == SOURCE:
-        unit.low_kw, unit.high_kw = 0.0, p.inputs[index, LEVEL] * unit.available
+    elif part.role == pl.SOURCE:
+        unit.low_kw, unit.high_kw = 0.0, p.inputs[index, pl.LEVEL] * unit.available
     elif part.room != NONE:
         unit.low_kw = unit.high_kw = -part.drawn_kw
         unit.hold_kw = max(part.drawn_kw - part.needed_kw, 0.0)
-    elif part.role == DEMAND:
-        unit.low_kw = unit.high_kw = -p.inputs[index, LEVEL] * part.scale * unit.available
+    elif part.role == pl.DEMAND:
+        unit.low_kw = unit.high_kw = -p.inputs[index, pl.LEVEL] * part.scale * unit.available
     else:
         unit.low_kw, unit.high_kw = -part.intake_kw * unit.available, part.max_kw * unit.available
 
@@ -88,15 +70,15 @@ def _follow_set_points(p: Plant) -> None:
     power_kw = 0.0
     for index in range(len(p.parts)):
         part = p.parts[index]
-        if part.role != CONVERTER and part.role != LINK:
+        if part.role != pl.CONVERTER and part.role != pl.LINK:
             _clip_set_points(p, index)
         for row in range(part.first, part.stop):
-            if part.role == CONVERTER:
+            if part.role == pl.CONVERTER:
                 converters.begin_segment(p, part, row)
                 if part.bus != NONE:
                     add(p.spare[part.bus], p.back[row], -1.0)
                 power_kw += abs(p.units[row].heat_gap_kw)
-            elif part.role == LINK:
+            elif part.role == pl.LINK:
                 constant(p.flow[row], 0.0)
                 constant(p.back[row], 0.0)
             else:
@@ -117,7 +99,7 @@ def _clip_set_points(p: Plant, index: int) -> None:
         high_kw += unit.high_kw
         hold_kw += unit.hold_kw
         rest_kw -= unit.low_kw + unit.hold_kw
-    if part.role == DEMAND:
+    if part.role == pl.DEMAND:
         served = 1.0
         if part.asked_kw < UNLIMITED and rest_kw > 0.0 and part.room == NONE:
             served = min(max(part.asked_kw / rest_kw, 0.0), 1.0 + part.tolerance)
@@ -141,7 +123,7 @@ def _clip_set_points(p: Plant, index: int) -> None:
 
 @kernel
 def _add_converter_outputs(p: Plant, carrier: int) -> None:
-    for place in members(p, carrier, MAKERS):
+    for place in members(p, carrier, pl.MAKERS):
         index = p.order[place]
         net, shift = p.spare[p.ports[index, carrier].bus], p.ports[index, carrier].shift
         for row in range(p.parts[index].first, p.parts[index].stop):
@@ -165,12 +147,12 @@ def _settle(p: Plant, carrier: int) -> None:
     for turn in range(0 if lacking else _UPWARD_TURNS, len(_TURNS) if over else _UPWARD_TURNS):
         group, way = _TURNS[turn]
         places = members(p, carrier, group)
-        first = places.stop if group == CONSUMERS and way == LET_LOSE and not p.clock[0].has_rooms else places.start
+        first = places.stop if group == pl.CONSUMERS and way == LET_LOSE and not p.clock[0].has_rooms else places.start
         while first < places.stop and _any(p, carrier, p.short if way <= GIVE_MORE else p.spare):
             stop = first + 1
             while stop < places.stop and p.merit[stop] == p.merit[first]:
                 stop += 1
-            if p.parts[p.order[first]].role != CONVERTER:
+            if p.parts[p.order[first]].role != pl.CONVERTER:
                 _take_up(p, carrier, first, stop, way)
             elif way == TAKE_LESS:
                 _starve(p, carrier, first, stop)

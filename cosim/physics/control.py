@@ -3,27 +3,8 @@
 import math
 
 from cosim.compiler.jit import borrow, compiled, kernel
-from cosim.plant.tables import (
-    BUYERS,
-    CARRIERS,
-    CO2_FACTOR,
-    CONVERTER,
-    DEMAND,
-    EXCHANGE,
-    FUEL,
-    MAKERS,
-    NONE,
-    OM,
-    PENALTY,
-    SELL,
-    SELLERS,
-    SOURCES,
-    STORE,
-    UNLIMITED,
-    Part,
-    Plant,
-    Unit,
-)
+from cosim.plant import tables as pl
+from cosim.plant.tables import CARRIERS, FUEL, NONE, UNLIMITED, Part, Plant, Unit
 
 from . import converters, starts, stores, thermal_mass
 from .balance import find_limits
@@ -40,12 +21,12 @@ def refresh(plant: Plant) -> None:
     find_islands(p)
     for index in range(len(p.parts)):
         part = p.parts[index]
-        dry = part.role == CONVERTER and part.carrier == FUEL and not p.buses[part.bus].fuelled
+        dry = part.role == pl.CONVERTER and part.carrier == FUEL and not p.buses[part.bus].fuelled
         part.cut_off = part.needs_grid and is_off_grid(p, part.carrier, part.bus)
         for row in range(part.first, part.stop):
             unit = p.units[row]
             unit.available = 0.0 if dry else unit.health
-            if part.role == CONVERTER:
+            if part.role == pl.CONVERTER:
                 converters.lose_capacity(p, part, unit)
 
 
@@ -63,12 +44,12 @@ def observe(plant: Plant, step: int) -> None:
             clock.plan_h = min(clock.plan_h, (clock.recall_s - begins_s) / 3600.0)
     for index in range(len(p.parts)):
         part = p.parts[index]
-        part.plan_kw, part.plan_by_unit = UNLIMITED if part.role <= DEMAND else 0.0, False
+        part.plan_kw, part.plan_by_unit = UNLIMITED if part.role <= pl.DEMAND else 0.0, False
         part.plan_sheds = False
         for row in range(part.first, part.stop):
             unit = p.units[row]
             unit.plan_kw = 0.0
-            if part.role == STORE:
+            if part.role == pl.STORE:
                 wait_h = (begins_s - clock.now_s) / 3600.0
                 unit.expected_kwh = stores.steady_energy_after(part, unit.stored_kwh, unit.output_kw, wait_h)
                 unit.least_kw = min(stores.spread_kw(part, unit, part.max_kwh, clock.plan_h), 0.0)
@@ -77,7 +58,7 @@ def observe(plant: Plant, step: int) -> None:
                 unit.least_kw = unit.most_kw = -thermal_mass.wanted_kw(p, index)
             elif part.cut_off:
                 unit.least_kw = unit.most_kw = 0.0
-            elif part.role != CONVERTER:
+            elif part.role != pl.CONVERTER:
                 find_limits(p, index, unit)
                 unit.least_kw, unit.most_kw = unit.low_kw, unit.high_kw
     offer_converters(p)
@@ -89,7 +70,7 @@ def offer_converters(p: Plant) -> None:
     for index in range(len(p.parts)):
         part = p.parts[index]
         ahead = is_ahead(p, part) and not part.reversible
-        for row in range(part.first, part.stop if part.role == CONVERTER else part.first):
+        for row in range(part.first, part.stop if part.role == pl.CONVERTER else part.first):
             unit = p.units[row]
             if ahead:
                 unit.least_kw = unit.most_kw = unit.target_kw
@@ -112,7 +93,7 @@ def issue(plant: Plant) -> float:
     failed = False
     for index in range(len(p.parts)):
         part = p.parts[index]
-        if part.role == CONVERTER and _own_step(p, part) == clock.plan_step:
+        if part.role == pl.CONVERTER and _own_step(p, part) == clock.plan_step:
             failed |= _try_starts(p, part)
     if clock.has_starts and clock.started and not failed:
         called, failed = starts.answer_calls(p)
@@ -190,7 +171,7 @@ def _try_starts(p: Plant, part: Part) -> bool:
 
 @kernel
 def take_total(p: Plant, part: Part) -> None:
-    part.by_unit = part.plan_by_unit and part.role != EXCHANGE  # or one tie might buy while another sells
+    part.by_unit = part.plan_by_unit and part.role != pl.EXCHANGE  # or one tie might buy while another sells
     part.asked_kw, part.sheds = converters.total_planned_kw(p, part), part.plan_sheds
 
 
@@ -199,7 +180,7 @@ def _take_plan(p: Plant, part: Part) -> None:
     take_total(p, part)
     for row in range(part.first, part.stop):
         unit = p.units[row]
-        if part.role == CONVERTER:
+        if part.role == pl.CONVERTER:
             converters.take_set_point(p, part, unit, converters.clipped_kw(part, unit))
         else:
             unit.target_kw = unit.plan_kw
@@ -218,7 +199,7 @@ def _read_inputs(p: Plant, step: int) -> None:
     """Read a step's series, and sort by its prices."""
     read_series(p, step)
     for carrier in range(len(CARRIERS)):
-        for group in (SOURCES, SELLERS, BUYERS, MAKERS):
+        for group in (pl.SOURCES, pl.SELLERS, pl.BUYERS, pl.MAKERS):
             places = members(p, carrier, group)
             if len(places) < 2:
                 continue
@@ -234,7 +215,7 @@ def _read_inputs(p: Plant, step: int) -> None:
 @kernel
 def running_price(p: Plant, index: int) -> float:
     """What a kWh of the part's rated flow costs in maintenance and CO2."""
-    price: float = p.inputs[index, OM] + p.inputs[index, CO2_FACTOR] * p.clock[0].co2_price_per_kg
+    price: float = p.inputs[index, pl.OM] + p.inputs[index, pl.CO2_FACTOR] * p.clock[0].co2_price_per_kg
     return price
 
 
@@ -247,12 +228,12 @@ def import_price(p: Plant, index: int) -> float:
 def merit_of(p: Plant, index: int, group: int) -> float:
     part = p.parts[index]
     merit: float
-    if group == SOURCES:
-        merit = p.inputs[index, PENALTY] - running_price(p, index)
-    elif group == SELLERS:
+    if group == pl.SOURCES:
+        merit = p.inputs[index, pl.PENALTY] - running_price(p, index)
+    elif group == pl.SELLERS:
         merit = import_price(p, index)
-    elif group == BUYERS:
-        merit = -p.inputs[index, SELL] * part.sell_scale
+    elif group == pl.BUYERS:
+        merit = -p.inputs[index, pl.SELL] * part.sell_scale
     else:
         merit = running_price(p, index)
         if part.supply != NONE:

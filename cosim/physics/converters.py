@@ -3,7 +3,8 @@
 import math
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import GAIN, NONE, SLOPE, STARTS, STOPS, SUM, Floats, Part, Plant, Unit
+from cosim.plant import tables as pl
+from cosim.plant.tables import NONE, Floats, Part, Plant, Unit
 
 from .curves import curve_at, piece_at, slope_of
 from .ledger import book
@@ -32,7 +33,7 @@ def port_gains(p: Plant, index: int, carrier: int, direction: int) -> tuple[floa
     port = p.ports[index, carrier]
     if port.bus == NONE or port.direction == -direction:
         return 0.0, 0.0
-    return p.inputs[index, GAIN + carrier], port.per_input
+    return p.inputs[index, pl.GAIN + carrier], port.per_input
 
 
 @kernel
@@ -143,7 +144,7 @@ def take_set_point(p: Plant, part: Part, unit: Unit, kw: float) -> None:
     if clock.bridging and part.start_s > 0.0:  # or two units that need each other would stop in turn for ever
         on |= unit.on and unit.first_kw != 0.0
     if on != unit.on:
-        book(p, unit.part, STARTS if on else STOPS, 1.0)
+        book(p, unit.part, pl.STARTS if on else pl.STOPS, 1.0)
         _switch(p, part, unit, on)
         unit.burn_kw = part.stop_burn_kw if clock.started and not on else 0.0
         unit.start_attempts += int(on)
@@ -221,7 +222,7 @@ def starve(p: Plant, part: Part, row: int) -> None:
     """Cut the output to what the input in `back` makes, as if the unit cycled at its set-point. `moved` has the cut."""
     kw = abs(p.units[row].target_kw)
     slope = input_kw(p, part, kw) / kw if kw > 0.0 else slope_of(p.curves, part.curve_first)
-    before = p.scratch[SLOPE]
+    before = p.scratch[pl.SLOPE]
     assign(before, p.flow[row], 1.0)
     cap(p, p.flow[row], p.back[row], 1.0 / slope)
     if part.apart:
@@ -235,7 +236,7 @@ def starve(p: Plant, part: Part, row: int) -> None:
 @kernel
 def _cut_apart(p: Plant, own: Floats, before: Floats, after: Floats) -> None:
     """Cut a signal that heat follows with the one that power does, but for what it trails above that."""
-    above = p.scratch[SUM]
+    above = p.scratch[pl.SUM]
     assign(above, own, 1.0)
     cap(p, own, before, 1.0)
     add(above, own, -1.0)

@@ -3,7 +3,8 @@
 import math
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import INTERRUPTIONS, NONE, UNSERVED_H, UNSERVED_KW, Floats, Plant
+from cosim.plant import tables as pl
+from cosim.plant.tables import NONE, Floats, Plant
 
 from .signals import crossing, interruptions_above, size
 
@@ -24,15 +25,17 @@ def book(p: Plant, row: int, account: int, amount: float) -> None:
 @kernel
 def book_shortfall(p: Plant, row: int, shed: Floats, span_h: float) -> None:
     """Count the hours and the interruptions in which load is missing."""
-    if size(shed) <= UNSERVED_KW:
+    if size(shed) <= pl.UNSERVED_KW:
         p.was_short[row] = False
         return
-    hours, interruptions, p.was_short[row] = interruptions_above(shed, p.rates, UNSERVED_KW, span_h, p.was_short[row])
+    hours, interruptions, p.was_short[row] = interruptions_above(
+        shed, p.rates, pl.UNSERVED_KW, span_h, p.was_short[row]
+    )
     if hours > 0.0 and row < len(p.parts) and p.parts[row].first_short_s == math.inf:
-        wait_h = crossing(shed, p.rates, -1.0, UNSERVED_KW, 1e-7 * UNSERVED_KW + 1e-14 * size(shed), 0.0, span_h)
+        wait_h = crossing(shed, p.rates, -1.0, pl.UNSERVED_KW, 1e-7 * pl.UNSERVED_KW + 1e-14 * size(shed), 0.0, span_h)
         p.parts[row].first_short_s = p.clock[0].now_s + 3600.0 * wait_h
-    book(p, row, UNSERVED_H, hours)
-    book(p, row, INTERRUPTIONS, float(interruptions))
+    book(p, row, pl.UNSERVED_H, hours)
+    book(p, row, pl.INTERRUPTIONS, float(interruptions))
 
 
 @kernel

@@ -4,7 +4,8 @@ The part's curve gives the share of its life that one full cycle of a given dept
 """
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import STACK, Part, Plant, Unit
+from cosim.plant import tables as pl
+from cosim.plant.tables import Part, Plant, Unit
 
 from .curves import curve_at
 
@@ -26,7 +27,7 @@ def note_level(p: Plant, part: Part, unit: Unit) -> None:
             unit.damage += curve_at(p.curves, part, depth)
             n -= 2
             stack[n - 1] = soc
-        elif closes or n == STACK:
+        elif closes or n == pl.STACK:
             unit.damage += 0.5 * curve_at(p.curves, part, abs(stack[1] - stack[0]))
             n -= 1
             for place in range(n):

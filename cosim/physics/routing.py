@@ -5,7 +5,8 @@ a link's present flow cancels that flow and wins back its loss, so no link carri
 """
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import AMOUNT, FUEL, GROUPS, LINKS, NONE, ROOM, SELLERS, Floats, Plant
+from cosim.plant import tables as pl
+from cosim.plant.tables import FUEL, NONE, Floats, Plant
 
 from .signals import add, assign, cap, constant, is_nil
 
@@ -13,7 +14,7 @@ from .signals import add, assign, cap, constant, is_nil
 @kernel
 def members(p: Plant, carrier: int, group: int) -> range:
     """Where a group's parts stand in `Plant.order`."""
-    return range(p.groups[carrier * GROUPS + group], p.groups[carrier * GROUPS + group + 1])
+    return range(p.groups[carrier * pl.GROUPS + group], p.groups[carrier * pl.GROUPS + group + 1])
 
 
 @kernel
@@ -23,7 +24,7 @@ def buses_of(p: Plant, carrier: int) -> range:
 
 @kernel
 def has_links(p: Plant, carrier: int) -> bool:
-    return len(members(p, carrier, LINKS)) > 0
+    return len(members(p, carrier, pl.LINKS)) > 0
 
 
 @kernel
@@ -33,7 +34,7 @@ def match(p: Plant, carrier: int, give: Floats, take: Floats, count_given: bool)
     Both are signals by bus, and are left holding what did not move. `Plant.moved` gets what left each
     bus's `give` if `count_given`, and otherwise what reached its `take`.
     """
-    amount = p.scratch[AMOUNT]
+    amount = p.scratch[pl.AMOUNT]
     for bus in buses_of(p, carrier):
         constant(p.moved[bus], 0.0)
         if not (is_nil(p, give[bus]) or is_nil(p, take[bus])):
@@ -59,7 +60,7 @@ def _opening(p: Plant, link: int, forward: bool) -> float:
     unit = p.units[link]
     part = p.parts[unit.part]
     along, against = (p.flow[link], p.back[link]) if forward else (p.back[link], p.flow[link])
-    room = p.scratch[ROOM]
+    room = p.scratch[pl.ROOM]
     if not is_nil(p, against):
         assign(room, against, part.out_efficiency)
         return 1.0 / part.out_efficiency
@@ -85,7 +86,7 @@ def _best_path(p: Plant, carrier: int, give: Floats, take: Floats) -> int:
         p.buses[bus].via = NONE
     for _ in buses_of(p, carrier):
         improved = False
-        for place in members(p, carrier, LINKS):
+        for place in members(p, carrier, pl.LINKS):
             part = p.parts[p.order[place]]
             for side in range(2 * part.first, 2 * part.stop):
                 link, forward = side // 2, side % 2 == 0
@@ -93,7 +94,7 @@ def _best_path(p: Plant, carrier: int, give: Floats, take: Floats) -> int:
                 far = p.buses[part.far_bus if forward else part.bus]
                 if near.gain > 0.0:
                     gain = near.gain * _opening(p, link, forward)
-                    if gain > far.gain * (1.0 + 1e-10) and not is_nil(p, p.scratch[ROOM]):
+                    if gain > far.gain * (1.0 + 1e-10) and not is_nil(p, p.scratch[pl.ROOM]):
                         far.gain, far.via, improved = gain, link, True
         if not improved:
             break
@@ -107,7 +108,7 @@ def _best_path(p: Plant, carrier: int, give: Floats, take: Floats) -> int:
 @kernel
 def _bottleneck(p: Plant, end: int, give: Floats, take: Floats) -> int:
     """Put the most that can set out along the path to `end` in `AMOUNT`, and return where it starts."""
-    amount = p.scratch[AMOUNT]
+    amount = p.scratch[pl.AMOUNT]
     assign(amount, take[end], 1.0 / p.buses[end].gain)
     bus = end
     for _ in range(len(p.buses)):
@@ -116,13 +117,13 @@ def _bottleneck(p: Plant, end: int, give: Floats, take: Floats) -> int:
             return bus
         link, forward, bus = _arrival(p, bus)
         _opening(p, link, forward)
-        cap(p, amount, p.scratch[ROOM], 1.0 / p.buses[bus].gain)
+        cap(p, amount, p.scratch[pl.ROOM], 1.0 / p.buses[bus].gain)
     raise ArithmeticError("the path between two buses runs in a circle")
 
 
 @kernel
 def _send(p: Plant, end: int) -> None:
-    amount = p.scratch[AMOUNT]
+    amount = p.scratch[pl.AMOUNT]
     bus = end
     while p.buses[bus].via != NONE:
         arriving = p.buses[bus].gain
@@ -143,14 +144,14 @@ def find_islands(p: Plant) -> None:
     while merged:
         merged = False
         for carrier in range(len(p.bus_ranges) - 1):
-            for place in members(p, carrier, LINKS):
+            for place in members(p, carrier, pl.LINKS):
                 part = p.parts[p.order[place]]
                 near, far = p.buses[part.bus], p.buses[part.far_bus]
                 for link in range(part.first, part.stop):
                     if p.units[link].health * part.max_kw > 0.0 and near.island != far.island:
                         near.island = far.island = min(near.island, far.island)
                         merged = True
-    for place in members(p, FUEL, SELLERS):
+    for place in members(p, FUEL, pl.SELLERS):
         part = p.parts[p.order[place]]
         if p.units[part.first].health * part.max_kw > 0.0:
             for bus in buses_of(p, FUEL):
@@ -162,7 +163,7 @@ def find_islands(p: Plant) -> None:
 def is_off_grid(p: Plant, carrier: int, bus: int) -> bool:
     """Whether the carrier has a tie, and no working one is on the bus's island."""
     has_tie = reached = False
-    for place in members(p, carrier, SELLERS):
+    for place in members(p, carrier, pl.SELLERS):
         tie = p.parts[p.order[place]]
         for row in range(tie.first, tie.stop):
             has_tie = True

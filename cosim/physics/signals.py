@@ -7,7 +7,8 @@ and then *watched*: the segment is cut short where the answer would change.
 import math
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import DIFFERENCE, SLOPE, Floats, Plant
+from cosim.plant import tables as pl
+from cosim.plant.tables import Floats, Plant
 
 
 @kernel
@@ -126,7 +127,7 @@ def exceeds(p: Plant, signal: Floats, level: float) -> bool:
 @kernel
 def cap(p: Plant, signal: Floats, other: Floats, factor: float) -> None:
     """Make `signal` the lesser of itself and `factor * other`."""
-    difference = p.scratch[DIFFERENCE]
+    difference = p.scratch[pl.DIFFERENCE]
     for k in range(len(signal)):
         difference[k] = signal[k] - factor * other[k]
     if exceeds(p, difference, 0.0):
@@ -169,7 +170,7 @@ def area_above(signal: Floats, rates: Floats, level: float, span_h: float) -> tu
 
 @kernel
 def peak(p: Plant, signal: Floats, span_h: float) -> float:
-    return greatest(signal, p.rates, p.scratch[SLOPE], span_h)
+    return greatest(signal, p.rates, p.scratch[pl.SLOPE], span_h)
 
 
 @kernel

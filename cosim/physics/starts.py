@@ -8,8 +8,9 @@ sooner. A planner can also *call* a unit for a later instant, which starts it ju
 import math
 
 from cosim.compiler.jit import kernel
+from cosim.plant import tables as pl
 from cosim.plant.draws import uniform
-from cosim.plant.tables import CONVERTER, STARTS, Part, Plant, Unit
+from cosim.plant.tables import Part, Plant, Unit
 
 from .converters import clipped_kw, total_planned_kw, unlocks_s
 from .ledger import book
@@ -76,7 +77,7 @@ def fails(part: Part, unit: Unit) -> bool:
 
 @kernel
 def _begin(p: Plant, part: Part, unit: Unit, wanted_s: float) -> None:
-    book(p, unit.part, STARTS, 1.0)
+    book(p, unit.part, pl.STARTS, 1.0)
     unit.burn_kw = part.hot_burn_kw if is_hot(p, part, unit, wanted_s) else part.start_burn_kw
     unit.starting, unit.switched_s = True, p.clock[0].now_s + delay_s(p, part, unit, wanted_s)
     unit.start_attempts += 1
@@ -138,4 +139,4 @@ def keep_first_pass(p: Plant, part: Part) -> None:
     part.first_kw, part.first_by_unit = total_planned_kw(p, part), part.plan_by_unit
     for row in range(part.first, part.stop):
         unit = p.units[row]
-        unit.first_kw = clipped_kw(part, unit) if part.role == CONVERTER else unit.plan_kw
+        unit.first_kw = clipped_kw(part, unit) if part.role == pl.CONVERTER else unit.plan_kw

@@ -1,7 +1,8 @@
 """An exchange's bill: a price by the step, monthly tiers and a demand charge, or a tariff's terms."""
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import BILL, BUY, DEMAND_CHARGE, FIXED_CHARGE, NONE, PERIODS, SELL, Floats, Part, Plant
+from cosim.plant import tables as pl
+from cosim.plant.tables import NONE, Floats, Part, Plant
 
 from .curves import curve_at, curve_in, piece_at, piece_in, slope_of
 from .ledger import book
@@ -16,7 +17,7 @@ def open_month(p: Plant) -> None:
         part.month_kwh, part.month_peak_kw, part.window = 0.0, 0.0, NONE
         if part.tariff_stop > 0:
             part.month_owed, part.year_owed = 0.0, part.year_owed * (p.clock[0].month % 12 > 0)
-            for period in range(PERIODS):
+            for period in range(pl.PERIODS):
                 part.period_peaks_kw[period] = 0.0
 
 
@@ -24,7 +25,7 @@ def open_month(p: Plant) -> None:
 def marginal_price(p: Plant, index: int) -> float:
     """The price of the next kWh. The part's curve, if any, is the tiers' bill against the month's energy."""
     part = p.parts[index]
-    price: float = p.inputs[index, BUY]
+    price: float = p.inputs[index, pl.BUY]
     if part.curve_stop > part.curve_first:
         price += slope_of(p.curves, piece_at(p.curves, part, part.month_kwh))
     elif part.tariff_stop > 0:
@@ -38,16 +39,16 @@ def marginal_price(p: Plant, index: int) -> float:
 def bill_imports(p: Plant, index: int, flow: Floats, kwh: float, span_h: float) -> None:
     """Book the cost of a segment in which `flow` brings in `kwh`."""
     part = p.parts[index]
-    cost = kwh * p.inputs[index, BUY]
+    cost = kwh * p.inputs[index, pl.BUY]
     if part.curve_stop > part.curve_first:
         cost += curve_at(p.curves, part, part.month_kwh + kwh) - curve_at(p.curves, part, part.month_kwh)
     part.month_kwh += kwh
-    book(p, index, BILL, cost * part.scale)
+    book(p, index, pl.BILL, cost * part.scale)
     if part.demand_charge_per_kw > 0.0:
         now_s = p.clock[0].now_s
         kw = _window_peak(p, part, flow, now_s, span_h) if part.demand_window_s > 0.0 else peak(p, flow, span_h)
         if kw > part.month_peak_kw:
-            book(p, index, DEMAND_CHARGE, (kw - part.month_peak_kw) * part.demand_charge_per_kw)
+            book(p, index, pl.DEMAND_CHARGE, (kw - part.month_peak_kw) * part.demand_charge_per_kw)
             part.month_peak_kw = kw
 
 
@@ -101,10 +102,10 @@ def bill_by_terms(p: Plant, index: int, flow: Floats, span_h: float) -> None:
         spell = p.tariff_periods[row]
         to_h = span_h if row == part.tariff_stop - 1 else min(span_h, (spell.end_s - now_s) / 3600.0)
         hours, kwh = to_h - done_h, integral(flow, p.rates, to_h) - done_kwh
-        energy, demand, fixed = kwh * p.inputs[index, SELL] * part.sell_scale, 0.0, spell.fixed_per_h * hours
+        energy, demand, fixed = kwh * p.inputs[index, pl.SELL] * part.sell_scale, 0.0, spell.fixed_per_h * hours
         if kwh > 0.0:
             tiers = _rise(p, spell.tier_first, spell.tier_stop, part.month_kwh, part.month_kwh + kwh)
-            energy = (kwh * p.inputs[index, BUY] + tiers) * part.scale
+            energy = (kwh * p.inputs[index, pl.BUY] + tiers) * part.scale
             part.month_kwh += kwh * spell.tiered
             kw = _window_peak(p, part, flow, from_s, to_h)
             if spell.month_stop > spell.month_first:
@@ -119,7 +120,7 @@ def bill_by_terms(p: Plant, index: int, flow: Floats, span_h: float) -> None:
         if spell.year_least_per_h > 0.0:
             owed = part.year_owed + spell.year_least_per_h * hours - energy - demand - fixed
             fixed, part.year_owed = fixed + max(owed, 0.0) - max(part.year_owed, 0.0), owed
-        book(p, index, BILL, energy)
-        book(p, index, DEMAND_CHARGE, demand)
-        book(p, index, FIXED_CHARGE, fixed)
+        book(p, index, pl.BILL, energy)
+        book(p, index, pl.DEMAND_CHARGE, demand)
+        book(p, index, pl.FIXED_CHARGE, fixed)
         row, from_s, done_h, done_kwh = row + 1, spell.end_s, to_h, done_kwh + kwh

@@ -29,7 +29,7 @@ from .dynamics import lay_lags, lay_room, lay_starts, part_rates
 from .forecast_errors import with_errors
 from .network import Member, Node
 from .shortage_tables import Workspace, new_workspace
-from .tables import CARRIERS, NONE, STACK, UNLIMITED, Floats, Part, Plant, field, table
+from .tables import CARRIERS, NONE, UNLIMITED, Floats, Part, Plant, field, table
 
 _RECORDED = {
     pl.SOURCE: (pl.ASKED, pl.POTENTIAL, pl.MISSED),
@@ -293,7 +293,7 @@ class Layout:
         actual = forecast.copy() if self._erring else forecast
         local = timeline.index(timeline.edges_s[: timeline.steps * self.for_study])
         columns = np.full_like(columns, NONE) if self.for_study else columns
-        reversals = np.zeros((len(self._first_socs), STACK))
+        reversals = np.zeros((len(self._first_socs), pl.STACK))
         reversals[:, 0] = self._first_socs
         tariff_periods = table(pl.TariffPeriod, len(self._tariff_periods))
         np.asarray(tariff_periods)[:] = np.array(self._tariff_periods, np.asarray(tariff_periods).dtype)

@@ -14,7 +14,8 @@ from cosim.errors import InputError
 from cosim.physics import control
 from cosim.physics.shortage.flow_problem import Leeway
 from cosim.physics.shortage.review import LIMIT_STANDBY, review
-from cosim.plant.tables import DEMAND, UNLIMITED, field
+from cosim.plant import tables as pl
+from cosim.plant.tables import UNLIMITED, field
 from cosim.scenario.plugins import raised
 
 from .audit import Audit
@@ -47,7 +48,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         self._step_s, self._last_step = model.design.timeline.step_s, model.design.timeline.steps - 1
         self._totals_kw, self._by_unit = field(plant.parts, "plan_kw"), field(plant.parts, "plan_by_unit")
         self._units_kw = field(plant.units, "plan_kw")
-        self._unnamed_kw = np.where(field(plant.parts, "role") <= DEMAND, UNLIMITED, 0.0)
+        self._unnamed_kw = np.where(field(plant.parts, "role") <= pl.DEMAND, UNLIMITED, 0.0)
         self._parts = layout.dispatched
 
     @property

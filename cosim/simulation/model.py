@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from cosim.physics import control
 from cosim.physics.advance import advance
+from cosim.plant import tables as pl
 from cosim.plant.design import Design
 from cosim.plant.layout import Layout
 from cosim.plant.network import Node
-from cosim.plant.tables import INTERRUPTIONS, PROBE_S, Floats, field
+from cosim.plant.tables import Floats, field
 
 from .coupling import Couplings, Move
 from .event_player import EventPlayer
@@ -169,7 +170,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         if len(demands):
             rows = np.union1d(demands, len(parts) + field(parts, "carrier")[demands])
             under_way = self._probe(inherited) & ~self._probe(None)
-            self.plant.totals[rows, INTERRUPTIONS] -= under_way[rows]
+            self.plant.totals[rows, pl.INTERRUPTIONS] -= under_way[rows]
 
     def _probe(self, condition: Condition | None) -> NDArray[np.bool_]:
         """The loads and carriers that a copy of the plant leaves short at the first instant. With None it is whole."""
@@ -180,7 +181,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
             twin.health[:] = condition.health
             twin.rescale(condition)
         twin.start_up()
-        advance(twin.plant, self._first_s + PROBE_S)
+        advance(twin.plant, self._first_s + pl.PROBE_S)
         twin.couplings.close()
         return twin.plant.was_short
 
