@@ -64,7 +64,7 @@ class Simulation:
         self._levels_kw: dict[int, float] = {}  # by column of the series, for one unit
         self._step, self._own_kw = start_step, model.plant.actual[start_step].copy()  # what the step's series say
         self._before, self._span_s = model.plant.totals.copy(), 0.0
-        self._totals = np.zeros(tally.HEAD + tally.INDICES * (len(CARRIERS) + len(model.plant.parts)))
+        self._totals = tally.empty_rows(model.plant, 1)[0]
         self._arrive()
 
     @property

@@ -10,6 +10,7 @@ from cosim.plant import tables as pl
 from cosim.plant.tables import CARRIERS, NONE, Floats, Plant, field
 
 from .rainflow import damage_so_far
+from .tally import closure, cost_items, throughput_kwh
 
 
 @compiled
@@ -48,34 +49,32 @@ class Books:
         return total
 
     def operating_costs(self, reserve: float = 0.0) -> dict[str, float]:
-        parts = self.plant.parts
-        every, supplies = range(len(parts)), self.parts(pl.EXCHANGE, pl.FUEL)
+        """The operating cost by item, under the summary's names."""
+        plant, supplies = self.plant, self.parts(pl.EXCHANGE, pl.FUEL)
         grids = [index for index in self.parts(pl.EXCHANGE) if index not in supplies]
-
-        def priced(*pairs: tuple[int, str]) -> float:
-            return float(sum(self.plant.totals[every, account] @ field(parts, price) for account, price in pairs))
-
-        return {
-            "fuel": self.total(supplies, pl.BILL),
-            "variable_om": self.total(every, pl.OM_COST),
-            "start_stop": priced((pl.STARTS, "start_cost"), (pl.STOPS, "stop_cost")),
-            "grid": sum(self.total(grids, account) for account in (pl.BILL, pl.DEMAND_CHARGE, pl.FIXED_CHARGE)),
-            "wear": priced((pl.TAKEN, "in_wear_per_kwh"), (pl.GIVEN, "out_wear_per_kwh")),
-            "curtailment": self.total(self.parts(pl.SOURCE), pl.PENALTY_COST),
+        items = cost_items(plant.parts, plant.totals[: len(plant.parts)].T, plant.clock[0].co2_price_per_kg)
+        bill, demand_charge, fixed_charge, om, penalty, start_stop, wear, emissions = items
+        costs = {
+            "fuel": bill[supplies].sum(),
+            "variable_om": om.sum(),
+            "start_stop": start_stop.sum(),
+            "grid": bill[grids].sum() + demand_charge[grids].sum() + fixed_charge[grids].sum(),
+            "wear": wear.sum(),
+            "curtailment": penalty[self.parts(pl.SOURCE)].sum(),
             "reserve": reserve,
-            "unserved": self.total(self.parts(pl.DEMAND), pl.PENALTY_COST),
-            "emissions": self.total(every, pl.CO2) * float(self.plant.clock[0].co2_price_per_kg),
+            "unserved": penalty[self.parts(pl.DEMAND)].sum(),
+            "emissions": emissions.sum(),
         }
+        return {item: float(cost) + 0.0 for item, cost in costs.items()}
 
     def balance_error_kwh(self, carrier: int) -> float:
         """What the devices' own accounts fail to add up to. Errors in different steps do not cancel."""
         parts, own = range(len(self.plant.parts)), self.carrier_row(carrier)
         stepwise = np.abs(self.by_step(parts, carrier) - self.by_step(own, pl.DUMPED)).sum()
-        error_kwh = float(np.maximum(stepwise, abs(self.total(parts, carrier) - self.total(own, pl.DUMPED))))
-        demand_kwh = self.total(self.parts(pl.DEMAND, carrier), pl.POTENTIAL)
-        demand_kwh -= self.total(self.parts(pl.CONVERTER, carrier), carrier)
-        moved_kwh = np.abs(self.plant.totals[:, [*range(len(CARRIERS)), pl.POTENTIAL, pl.GIVEN]]).sum()
-        if not error_kwh <= max(pl.CLOSURE * demand_kwh, pl.CLOSURE_FLOOR * moved_kwh):
+        loads_kwh = self.total(self.parts(pl.DEMAND, carrier), pl.POTENTIAL)
+        net_kwh, allowed_kwh, demand_kwh = closure(self.plant, carrier, loads_kwh, throughput_kwh(self.plant))
+        error_kwh = float(np.maximum(stepwise, net_kwh))
+        if not error_kwh <= allowed_kwh:
             raise BalanceError(
                 f"the books for {CARRIERS[carrier]} miss by {error_kwh:.3g} kWh on a demand of {demand_kwh:.6g} kWh, "
                 "so the run has no result. This is a fault in cosim; please report it with the scenario"

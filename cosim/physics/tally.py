@@ -1,8 +1,12 @@
 """One row of totals for a sample, which both drivers give."""
 
+from typing import Any
+
+import numpy as np
+
 from cosim.compiler.jit import borrow, compiled, kernel
 from cosim.plant import tables as pl
-from cosim.plant.tables import CARRIERS, Floats, Plant
+from cosim.plant.tables import CARRIERS, Floats, Plant, field
 
 # The row: these, then INDICES for each carrier, and then for each demand.
 COST, BALANCE_ERROR = range(2)
@@ -15,16 +19,54 @@ DERIVED = (
 )
 
 
+def empty_rows(plant: Plant, samples: int) -> Floats:
+    """A zeroed row of totals for each sample."""
+    demands = np.count_nonzero(field(plant.parts, "role") == pl.DEMAND)
+    return np.zeros((samples, HEAD + INDICES * (len(CARRIERS) + demands)))
+
+
+@kernel
+def cost_items(part: Any, totals: Floats, co2_price_per_kg: float) -> tuple[Any, ...]:
+    """A part's operating cost: bill, demand charge, fixed charge, O&M, penalty, starts and stops, wear and emissions.
+
+    From Python it also takes the whole table of parts, with their totals transposed, and gives an array for each item.
+    """
+    booked = totals[pl.BILL], totals[pl.DEMAND_CHARGE], totals[pl.FIXED_CHARGE], totals[pl.OM_COST]
+    start_stop = totals[pl.STARTS] * part.start_cost + totals[pl.STOPS] * part.stop_cost
+    wear = totals[pl.TAKEN] * part.in_wear_per_kwh + totals[pl.GIVEN] * part.out_wear_per_kwh
+    return (*booked, totals[pl.PENALTY_COST], start_stop, wear, totals[pl.CO2] * co2_price_per_kg)
+
+
 @kernel
 def operating_cost(p: Plant) -> float:
     cost = 0.0
     for index in range(len(p.parts)):
-        part, totals = p.parts[index], p.totals[index]
-        cost += totals[pl.BILL] + totals[pl.DEMAND_CHARGE] + totals[pl.OM_COST] + totals[pl.PENALTY_COST]
-        cost += totals[pl.STARTS] * part.start_cost + totals[pl.STOPS] * part.stop_cost
-        cost += totals[pl.TAKEN] * part.in_wear_per_kwh + totals[pl.GIVEN] * part.out_wear_per_kwh
-        cost += totals[pl.CO2] * p.clock[0].co2_price_per_kg + totals[pl.FIXED_CHARGE]
+        items = cost_items(p.parts[index], p.totals[index], p.clock[0].co2_price_per_kg)
+        bill, demand_charge, fixed_charge, om, penalty, start_stop, wear, emissions = items
+        cost = cost + (bill + demand_charge + om + penalty) + start_stop + wear + (emissions + fixed_charge)
     return cost
+
+
+@kernel
+def throughput_kwh(p: Plant) -> float:
+    """All the energy that the plant has moved, which is the scale of its rounding errors."""
+    kwh = 0.0
+    for index in range(len(p.parts)):
+        kwh += p.totals[index, pl.POTENTIAL] + p.totals[index, pl.GIVEN]
+        for carrier in range(len(CARRIERS)):
+            kwh += abs(p.totals[index, carrier])
+    return kwh
+
+
+@kernel
+def closure(p: Plant, carrier: int, demand_kwh: float, moved_kwh: float) -> tuple[float, float, float]:
+    """A carrier's energy balance: its error, the error allowed, and its demand with what converters have drawn."""
+    net_kwh = -p.totals[len(p.parts) + carrier, pl.DUMPED]
+    for index in range(len(p.parts)):
+        net_kwh += p.totals[index, carrier]
+        if p.parts[index].role == pl.CONVERTER and p.parts[index].carrier == carrier:
+            demand_kwh -= p.totals[index, carrier]
+    return abs(net_kwh), max(pl.CLOSURE * demand_kwh, pl.CLOSURE_FLOOR * moved_kwh), demand_kwh
 
 
 @compiled
@@ -32,12 +74,9 @@ def tally(plant: Plant, row: Floats) -> None:
     """Add the ledger's totals to `row`. `BALANCE_ERROR` is what the books miss by, as a share of what they may."""
     p = borrow(plant)
     row[COST] += operating_cost(p)
-    moved_kwh, place = 0.0, HEAD + INDICES * len(CARRIERS)
+    moved_kwh, place = throughput_kwh(p), HEAD + INDICES * len(CARRIERS)
     for index in range(len(p.parts)):
         totals = p.totals[index]
-        moved_kwh += totals[pl.POTENTIAL] + totals[pl.GIVEN]
-        for carrier in range(len(CARRIERS)):
-            moved_kwh += abs(totals[carrier])
         if p.parts[index].role == pl.DEMAND:
             row[place + HOURS] += totals[pl.UNSERVED_H]
             row[place + INTERRUPTIONS] += totals[pl.INTERRUPTIONS]
@@ -50,10 +89,6 @@ def tally(plant: Plant, row: Floats) -> None:
         totals, place = p.totals[len(p.parts) + carrier], HEAD + INDICES * carrier
         row[place + HOURS] += totals[pl.UNSERVED_H]
         row[place + INTERRUPTIONS] += totals[pl.INTERRUPTIONS]
-        net_kwh, wanted_kwh = -totals[pl.DUMPED], row[place + DEMANDED]
-        for index in range(len(p.parts)):
-            net_kwh += p.totals[index, carrier]
-            if p.parts[index].role == pl.CONVERTER and p.parts[index].carrier == carrier:
-                wanted_kwh -= p.totals[index, carrier]
-        if net_kwh != 0.0:
-            row[BALANCE_ERROR] += abs(net_kwh) / max(pl.CLOSURE * wanted_kwh, pl.CLOSURE_FLOOR * moved_kwh)
+        error_kwh, allowed_kwh, _ = closure(p, carrier, row[place + DEMANDED], moved_kwh)
+        if error_kwh != 0.0:
+            row[BALANCE_ERROR] += error_kwh / allowed_kwh

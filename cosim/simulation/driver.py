@@ -13,7 +13,7 @@ from cosim.plant import tables as pl
 from cosim.plant.design import Design
 from cosim.plant.layout import Layout
 from cosim.plant.script import Script
-from cosim.plant.tables import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
+from cosim.plant.tables import CARRIERS, ELECTRICITY, NONE, Floats, field
 
 from .compiled import replay
 from .compiled.counts import Counts
@@ -33,11 +33,6 @@ class Batch(NamedTuple):
     rows: Floats  # sample, total
     risk_kwh: Floats  # month and hour, carrier; summed over the samples
     blame_kwh: Floats  # by part, and last with nothing down
-
-
-def _blank(plant: Plant, samples: int) -> Floats:
-    demands = np.count_nonzero(field(plant.parts, "role") == pl.DEMAND)
-    return np.zeros((samples, tally.HEAD + tally.INDICES * (len(CARRIERS) + demands)))
 
 
 def _checked(rows: Floats, first: int) -> Floats:
@@ -89,7 +84,7 @@ class AgentDriver:
         return row
 
     def _row(self) -> Floats:
-        row: Floats = _blank(self.plant, 1)[0]
+        row: Floats = tally.empty_rows(self.plant, 1)[0]
         tally.tally(self.plant, row)
         return row
 
@@ -117,7 +112,7 @@ class CompiledDriver:
         self._stepping = replay.STATE_SAMPLING if state_sampling else replay.STEPWISE
         self._trajectory = Trajectory(1, np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, np.int64))
         self._levels, self._reached = np.zeros((0, 0)), np.zeros(1)
-        self._width = _blank(plant, 0).shape[1]
+        self._width = tally.empty_rows(plant, 0).shape[1]
         self.recount({})
 
     def recount(self, counts: Mapping[str, int]) -> None:
@@ -175,9 +170,9 @@ class CompiledDriver:
         stride = _POOLED_STRIDE if self.pooled else 1
         if (marks := steps // stride + 1) * (width + self._width) > _MOST_TRAJECTORY_VALUES:
             return
-        sums, lost_kwh = _blank(plant, marks), np.zeros((steps, len(CARRIERS)))
+        sums, lost_kwh = tally.empty_rows(plant, marks), np.zeros((steps, len(CARRIERS)))
         self._trajectory = Trajectory(stride, np.zeros((marks, width)), sums, lost_kwh, np.zeros(steps + 1, np.int64))
-        lives, rows = np.asarray(self._history.lives)[:0].view(np.recarray), _blank(plant, 1)
+        lives, rows = np.asarray(self._history.lives)[:0].view(np.recarray), tally.empty_rows(plant, 1)
         layout = copy.copy(self.layout)
         layout.plant = plant._replace(cells=np.arange(steps), risk=lost_kwh)  # so that each step has a cell of its own
         self._replay(layout, self._history._replace(lives=lives), replay.RECORDING, 0, rows, np.zeros((2, 0)))
