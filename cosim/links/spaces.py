@@ -76,8 +76,7 @@ class Coding:
         self._lay_tables()
 
     def _name(self, index: int) -> str:
-        node = self._layout.roles[index][0].node
-        return node.name if node.kind == "devices" else f"fuels.{node.name}"
+        return self._layout.roles[index][0].node.label
 
     def _scale(self, key: str, derived: float) -> float:
         if self._given is not None and key not in self._given:

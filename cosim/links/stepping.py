@@ -38,7 +38,7 @@ class Simulation:
 
     def __init__(self, scenario: Scenario | str | Path) -> None:
         self._design = Design(as_scenario(scenario))
-        self._nodes = {n.name if n.kind == "devices" else f"fuels.{n.name}": n for n in self._design.members}
+        self._nodes = {node.label: node for node in self._design.members}
         self._layout = Layout(self._design)  # which is never run, but copied
         self._columns = _open_levels(self._layout)
         self._begin(self._design, 0)
@@ -275,8 +275,5 @@ def _fresh(unused: Layout, design: Design) -> Layout:
     own = {name: table.copy() for name, table in tables.items() if name not in ("forecast", "log")}
     layout.design, layout.plant = design, unused.plant._replace(**own, log=np.zeros(unused.plant.log.shape))
     layout.draw_errors(design.scenario.sample)
-    for index in np.flatnonzero(field(layout.plant.parts, "start_failure")).tolist():
-        member, first = layout.roles[index][0], layout.plant.parts[index].first
-        for unit in range(member.count):
-            layout.plant.units[first + unit].start_key = layout.key(member.node, unit, "start")
+    layout.draw_start_keys()
     return layout

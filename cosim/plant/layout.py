@@ -79,11 +79,12 @@ class Layout:
         for index, (member, role) in enumerate(roles):
             self._add_part(index, first, member, role)
             first += member.count
-        self._inherit_priorities(roles)
+        self._inherit_priorities()
         part_rates(self._parts, self._rates)
         self._lags = len(self._rates) > 1 or bool(field(self._parts, "start_s").any())
         self.plant = self._assemble()
         self.draw_errors(design.scenario.sample)
+        self.draw_start_keys()
 
     @functools.cached_property
     def workspace(self) -> Workspace:
@@ -149,9 +150,8 @@ class Layout:
         """A demand or an available power, with its forecast error."""
         self._feed(index, pl.LEVEL, role.level_kw)
         if role.sigma_kw and member.count and not self.design.scenario.nominal:
-            self._series[index, pl.LEVEL] = np.zeros(self.design.timeline.steps) + self.design.timeline.means(
-                role.level_kw
-            )
+            timeline = self.design.timeline
+            self._series[index, pl.LEVEL] = np.zeros(timeline.steps) + timeline.means(role.level_kw)
             self._erring.append((list(self._series).index((index, pl.LEVEL)), member, role))
 
     def draw_errors(self, sample: int) -> None:
@@ -160,6 +160,13 @@ class Layout:
             bases = (self.base_key(member.node, unit, f"{role.carrier} error") for unit in range(member.count))
             keys = [sample_key(base, sample) for base in bases]
             self.plant.actual[:, column] = with_errors(role, self.plant.forecast[:, column], keys)
+
+    def draw_start_keys(self) -> None:
+        """Give each unit that can fail to start the random stream of the design's seed and sample."""
+        for index in np.flatnonzero(field(self.plant.parts, "start_failure")).tolist():
+            member, first = self.roles[index][0], self.plant.parts[index].first
+            for unit in range(member.count):
+                self.plant.units[first + unit].start_key = self.key(member.node, unit, "start")
 
     def _add_converter(self, index: int, member: Member, role: Converter) -> None:
         part = self._parts[index]
@@ -187,7 +194,6 @@ class Layout:
         self._fill(part, "on", role.initially_on)
         if member.failure and member.failure.start_failure and not self.design.scenario.nominal:
             part.start_failure = member.failure.start_failure
-            self._fill(part, "start_key", [self.key(member.node, unit, "start") for unit in range(member.count)])
 
     def _add_store(self, part: Part, role: Store) -> None:
         part.role, part.max_kw, part.intake_kw = pl.STORE, _limit(role.discharge_kw), _limit(role.charge_kw)
@@ -233,12 +239,12 @@ class Layout:
         else:
             self._inputs[index, slot] = means
 
-    def _inherit_priorities(self, roles: list[tuple[Member, Role]]) -> None:
+    def _inherit_priorities(self) -> None:
         """A converter keeps its input just longer than the most important load that it may feed."""
         highest = [-math.inf] * len(CARRIERS)
         for carrier in reversed(range(len(CARRIERS))):
             for index in np.flatnonzero(field(self._parts, "carrier") == carrier):
-                part, role = self._parts[index], roles[index][1]
+                part, role = self._parts[index], self.roles[index][1]
                 if isinstance(role, Converter):
                     fed = max(highest[CARRIERS.index(name)] for name in role.outputs)
                     part.priority = (max(fed, -UNLIMITED) if role.priority is None else role.priority) + 0.5

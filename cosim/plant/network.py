@@ -18,6 +18,11 @@ class Node(NamedTuple):
     kind: Literal["buses", "devices", "fuels"]
     name: str
 
+    @property
+    def label(self) -> str:
+        """The name that results and outside programs use: a device's own, or `fuels.NAME`."""
+        return self.name if self.kind == "devices" else f"{self.kind}.{self.name}"
+
 
 class Network:
     """A directed graph whose edges run the ways that power can flow. A bus's `carrier` may be a fuel's name."""

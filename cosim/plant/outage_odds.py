@@ -28,8 +28,7 @@ class Contingency(NamedTuple):
 
     @property
     def name(self) -> str:
-        names = ((node.name if node.kind == "devices" else f"fuels.{node.name}", n) for node, n in self.units)
-        return " + ".join(f"{name} ({n} units)" if n > 1 else name for name, n in names)
+        return " + ".join(f"{node.label} ({n} units)" if n > 1 else node.label for node, n in self.units)
 
     @property
     def risk(self) -> float:

@@ -19,16 +19,26 @@ _MOST_VALUES, _LEAST_STEP_S = 20_000_000, 1e-3
 _WRITTEN = ("clock", "parts", "units", "buses", "reversals", "totals", "carries", "was_short")  # but for scratch
 
 
+def parse_offset_s(instant: object, timeline: Timeline) -> float:
+    """Seconds from the run's start to an instant, given as a local time or as a duration from the start.
+
+    Raises pydantic's `ValidationError` if it is neither, and a plain `ValueError` if the clocks skip or repeat it.
+    """
+    return timeline.offset_s(TypeAdapter[datetime | timedelta](Instant).validate_python(instant))
+
+
 def trace_edges_s(span: Span, step: str | timedelta, timeline: Timeline, columns: int) -> Floats:
     """The edges of a close-up's rows."""
-    ends = [end.strip() for end in span.split("..")] if isinstance(span, str) else span
+    examples = "80min..90min or '2025-01-31 18:00..2025-01-31 18:10'"
+    malformed = InputError(f"trace must be FROM..TO, as in {examples}; got {shown(span)}")
     try:
-        first, last = (TypeAdapter[datetime | timedelta](Instant).validate_python(end) for end in ends)
-    except (ValidationError, ValueError, TypeError):
-        examples = "80min..90min or '2025-01-31 18:00..2025-01-31 18:10'"
-        raise InputError(f"trace must be FROM..TO, as in {examples}; got {shown(span)}") from None
+        first, last = [end.strip() for end in span.split("..")] if isinstance(span, str) else span
+    except (ValueError, TypeError):
+        raise malformed from None
     try:
-        from_s, to_s = timeline.offset_s(first), timeline.offset_s(last)
+        from_s, to_s = parse_offset_s(first, timeline), parse_offset_s(last, timeline)
+    except (ValidationError, TypeError):
+        raise malformed from None
     except ValueError as error:
         raise InputError(f"trace: {error}") from None
     try:

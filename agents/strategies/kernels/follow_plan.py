@@ -10,7 +10,7 @@ from cosim.physics.thermal_mass import allowed_kw
 from cosim.plant import tables as pl
 from cosim.plant.tables import COOLING, ELECTRICITY, HEAT, UNLIMITED, Floats, Part, Plant
 
-from . import moves as moves
+from . import moves
 from .plan import begin, enter, enter_units, lacking_kw, most_kw, reach_kw
 
 _ROUNDS = 40  # generators move heat, and heat pumps move electricity, by ever less

@@ -7,7 +7,7 @@ from cosim.physics.routing import members
 from cosim.plant import tables as pl
 from cosim.plant.tables import ELECTRICITY, Plant
 
-from . import moves as moves
+from . import moves
 from .moves import GENERATOR, move_stores
 from .plan import most_kw, reach_kw, run_at
 
@@ -28,8 +28,9 @@ def plan_power(p: Plant, options: Options, grid_first: bool) -> None:
     for place in members(p, ELECTRICITY, pl.SELLERS):
         moves.trade(p, p.parts[p.order[place]], 0.0)
     for place in members(p, ELECTRICITY, pl.MAKERS):
-        if p.parts[p.order[place]].plan_kw != p.parts[p.order[place]].floor_kw:
-            run_at(p, p.order[place], p.parts[p.order[place]].floor_kw, 1, True)
+        part = p.parts[p.order[place]]
+        if part.plan_kw != part.floor_kw:
+            run_at(p, p.order[place], part.floor_kw, 1, True)
     for aim in (moves.UP_TO_IDLE, moves.DOWN_TO_IDLE):
         move_stores(p, ELECTRICITY, aim, 0.0, True)
     moves.draw_to_reserve(p, ELECTRICITY, options.reserve_soc)

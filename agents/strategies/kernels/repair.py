@@ -7,7 +7,7 @@ from cosim.physics.routing import buses_of, members
 from cosim.plant import tables as pl
 from cosim.plant.tables import COOLING, ELECTRICITY, FUEL, HEAT, NONE, Floats, Ints, Part, Plant
 
-from . import moves as moves
+from . import moves
 from .plan import begin, enter, reach_kw, run_at
 
 

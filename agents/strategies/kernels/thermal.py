@@ -5,7 +5,7 @@ from cosim.physics.routing import buses_of, members
 from cosim.plant import tables as pl
 from cosim.plant.tables import COOLING, ELECTRICITY, HEAT, Plant
 
-from . import moves as moves
+from . import moves
 from .moves import ABSORPTION, ELECTRIC, FIRED, GENERATOR, draw_to_reserve, kind_of, raise_all
 from .plan import begin_rule, enter, lacking_kw, most_kw, noise_kw, reach_kw, run_at
 from .power import Options, plan_power
@@ -23,7 +23,7 @@ def led_by_power(p: Plant, options: Options) -> None:
         absorbing = carrier == COOLING and not by_share
         if absorbing:
             moves.absorb_spare_heat(p)
-        moves.draw_to_reserve(p, carrier, options.tank_reserve_soc)
+        draw_to_reserve(p, carrier, options.tank_reserve_soc)
         set_aside = 1.0 - options.electric_cooling_share if carrier == COOLING and by_share else 0.0
         _set_aside(p, carrier, set_aside)
         for bus in buses_of(p, carrier):
@@ -39,7 +39,7 @@ def led_by_heat(p: Plant, options: Options, grid_first: bool) -> None:
     """Generators make the heat and cooling that is wanted, and electricity is planned around them."""
     begin_rule(p)
     raise_all(p, COOLING, GENERATOR, not grid_first)
-    moves.draw_to_reserve(p, COOLING, options.tank_reserve_soc)
+    draw_to_reserve(p, COOLING, options.tank_reserve_soc)
     if options.electric_cooling_share >= 0.0:
         _set_aside(p, COOLING, 1.0 - options.electric_cooling_share)
         raise_all(p, COOLING, ELECTRIC, True)
@@ -50,7 +50,7 @@ def led_by_heat(p: Plant, options: Options, grid_first: bool) -> None:
         moves.ease(p, HEAT)
     for kind in (ELECTRIC, ABSORPTION, GENERATOR):
         raise_all(p, COOLING, kind, True)
-    moves.draw_to_reserve(p, HEAT, options.tank_reserve_soc)
+    draw_to_reserve(p, HEAT, options.tank_reserve_soc)
     raise_all(p, HEAT, ELECTRIC, True)
     _make_heat(p, options)
     raise_all(p, HEAT, GENERATOR, True)  # below its minimum a unit runs only if nothing else can serve
@@ -97,7 +97,7 @@ def finish(p: Plant, options: Options, grid_first: bool, relieve_power: bool) ->
 
 @kernel
 def _make_heat(p: Plant, options: Options) -> None:
-    moves.draw_to_reserve(p, HEAT, options.tank_reserve_soc)
+    draw_to_reserve(p, HEAT, options.tank_reserve_soc)
     raise_all(p, HEAT, FIRED, True)
     moves.buy(p, HEAT)
 
@@ -128,7 +128,7 @@ def _make_electrically(p: Plant, carrier: int, bus: int, aim_kw: float) -> float
     for raising in (False, True):
         for place in members(p, carrier, pl.MAKERS):
             index = p.order[place]
-            if moves.kind_of(p, index) == ELECTRIC and p.ports[index, carrier].bus == bus:
+            if kind_of(p, index) == ELECTRIC and p.ports[index, carrier].bus == bus:
                 if raising:
                     moves.raise_one(p, index, carrier, True, False)
                     made_kw += p.ports[index, carrier].plan_kw
@@ -153,7 +153,7 @@ def _raise_with_power(p: Plant, carrier: int, bus: int, options: Options, absorb
         if attempt > 0:
             made_kw = _make_electrically(p, carrier, bus, aim_kw)
         for place in members(p, COOLING, pl.MAKERS):
-            if absorbing and moves.kind_of(p, p.order[place]) == ABSORPTION:
+            if absorbing and kind_of(p, p.order[place]) == ABSORPTION:
                 run_at(p, p.order[place], 0.0, 1, True)
         plan_power(p, options, False)
         if absorbing:  # as if they made nothing, so that heat which could replace them shows as cooling that is over

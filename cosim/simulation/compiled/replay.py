@@ -41,7 +41,7 @@ def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], p
     """Run a sample for each of the job's rows, each from the state in `start`, until a total is over."""
     for n in range(len(job.rows)):
         cue = _begin(p, start, h, job.first_sample + n, decide, keys)
-        _run(p, h, job, job.first_sample + n, cue, job.rows[n], decide, plan, keys)
+        _run(p, h, job, n, cue, decide, plan, keys)
         over = _is_over(p, job, job.rows[n])
         tally.tally(p, job.rows[n])
         job.rows[n, tally.COST] += cost_to_come(p, job.to_come)
@@ -132,21 +132,12 @@ def _reset(p: Plant, start: Plant) -> None:
 
 
 @kernel
-def _run(
-    p: Plant,
-    h: History,
-    job: Job,
-    sample: int,
-    cue: int,
-    row: Floats,
-    decide: Decide[Keys],
-    plan: Plan[Keys],
-    keys: Keys,
-) -> None:
-    clock = p.clock[0]
+def _run(p: Plant, h: History, job: Job, n: int, cue: int, decide: Decide[Keys], plan: Plan[Keys], keys: Keys) -> None:
+    """Run the job's n-th sample to its end, or until a total is over its limit."""
+    clock, sample, row = p.clock[0], job.first_sample + n, job.rows[n]
     changed, change_s, timer_s, end_s = True, 0.0, math.inf, clock.steps * clock.step_s
-    for n in range(len(h.followed)):
-        h.followed[n] = 0
+    for lead in range(len(h.followed)):
+        h.followed[lead] = 0
     stepped = -1  # the last step whose beginning has been seen
     look_s = _LOOK_STEPS * clock.step_s if len(job.allowed[0]) > 0 else end_s
     while clock.now_s < end_s:
@@ -154,19 +145,15 @@ def _run(
             if _is_over(p, job, row):
                 return
             look_s = (clock.step + _LOOK_STEPS) * clock.step_s
-        due = clock.step != stepped or clock.now_s >= timer_s
-        if clock.step != stepped and job.way == RECORDING:
+        new_step = clock.step != stepped
+        due = new_step or clock.now_s >= timer_s
+        if new_step and job.way == RECORDING:
             record_trajectory(p, job.trajectory)
-        if clock.step != stepped and job.way == STATE_SAMPLING:
+        if new_step and job.way == STATE_SAMPLING:
             draw_states(p, h, sample, clock.step)
             _settle(p)
             changed, change_s = True, clock.now_s
-        if (
-            job.way == REJOINING
-            and clock.step != stepped
-            and not changed
-            and rejoin(p, h, job.trajectory, change_s, row)
-        ):
+        if new_step and job.way == REJOINING and not changed and rejoin(p, h, job.trajectory, change_s, row):
             continue
         stepped = clock.step
         if clock.now_s >= change_s:

@@ -118,12 +118,9 @@ def rejoin(p: Plant, h: History, trajectory: Trajectory, until_s: float, row: Fl
     step, mark = clock.step, clock.step // trajectory.stride
     last = int(min(until_s, clock.steps * clock.step_s) / clock.step_s) // trajectory.stride
     stop = last * trajectory.stride
-    if (
-        step % trajectory.stride != 0
-        or stop < step + 2
-        or not is_whole(h)
-        or not _state(p, trajectory.states[mark], False, True)
-    ):
+    if step % trajectory.stride != 0 or stop < step + 2:
+        return False
+    if not (is_whole(h) and _state(p, trajectory.states[mark], False, True)):
         return False
     for total in range(len(row)):
         row[total] += trajectory.sums[last, total] - trajectory.sums[mark, total]
