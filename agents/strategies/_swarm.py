@@ -28,7 +28,7 @@ _OFF = 0.25  # of its rating: how far below 0 a particle may go to keep a conver
 _PENALTY = 100  # times the mean cost of a kWh, for each kWh of load, reserve or final charge that is missing
 
 
-class Trials(Problem):  # type: ignore[misc]
+class SwarmProblem(Problem):  # type: ignore[misc]
     def __init__(self, window: Window, terms: Terms) -> None:
         assert terms.reserve is not None
         self.window, self.terms, self.required = window, terms, terms.reserve
@@ -54,7 +54,7 @@ class Trials(Problem):  # type: ignore[misc]
             n_var=steps * len(table), n_obj=1, xl=np.tile(table[:, 2], steps), xu=np.tile(table[:, 3], steps)
         )
         self._penalty = 0.0
-        middle = self._try(0.5 * (self.xl + self.xu), None)
+        middle = self._cost(0.5 * (self.xl + self.xu), None)
         wanted_kwh = sum(float(window.level_kw(index) @ window.hours) for index in window.parts(pl.DEMAND))
         self._penalty = _PENALTY * max(abs(middle) / max(wanted_kwh, 1e-9), 1e-3)
 
@@ -65,11 +65,11 @@ class Trials(Problem):  # type: ignore[misc]
         swarm = PSO(pop_size=particles, adaptive=False, w=0.7298, c1=1.49618, c2=1.49618)
         best = minimize(self, swarm, ("n_gen", iterations), seed=int(seed), copy_algorithm=False).X
         plan = Plan.empty(self.window)
-        self._try(best, plan)
+        self._cost(best, plan)
         return plan
 
     def _evaluate(self, particles: Floats, out: dict[str, Floats], *args: object, **kwargs: object) -> None:
-        out["F"] = np.array([self._try(particle, None) for particle in particles])
+        out["F"] = np.array([self._cost(particle, None) for particle in particles])
 
     def _waive_coming_peaks(self, plant: pl.Plant) -> None:
         """A peak that the month will have anyway costs a particle nothing."""
@@ -81,7 +81,7 @@ class Trials(Problem):  # type: ignore[misc]
                 elif month == plant.clock[0].month:
                     part.period_peaks_kw[meter] = max(part.period_peaks_kw[meter], kw)
 
-    def _try(self, particle: Floats, plan: Plan | None) -> float:
+    def _cost(self, particle: Floats, plan: Plan | None) -> float:
         """The particle's cost with its penalties. With a `plan`, also write down what it did."""
         window, required, plant = self.window, self.required, self.fork.reset()
         books, owners, stored_kwh = Books(plant), field(plant.units, "part"), field(plant.units, "stored_kwh")

@@ -74,14 +74,14 @@ class ChanceConstrained(Milp):
         if not isinstance(self.forecast, AsGiven):
             site.warn("sizes its reserve by the devices' forecast_sigma_kw, which is not the error of this forecast")
         self._covered: dict[str, dict[str, list[bool]]] = defaultdict(dict)  # by carrier and island, for each step
-        self._erring: set[str] = set()
+        self._uncertain: set[str] = set()
         self._nominal = self._has_starts = False
         self._swarm_costs = np.zeros(2)
 
     def terms(self, window: Window) -> Terms:
         confidences = {CARRIERS.index(carrier): share for carrier, share in self.confidence.items()}
         needs_kw = needed_kw(window, confidences, self.quantiles == "empirical")
-        self._erring |= {getattr(r, "carrier", "") for _, r in window.layout.roles if getattr(r, "sigma_kw", 0)}
+        self._uncertain |= {getattr(r, "carrier", "") for _, r in window.layout.roles if getattr(r, "sigma_kw", 0)}
         prices = self._prices[(window.edges_s[:-1] // window.layout.design.timeline.step_s).astype(int)]
         return replace(super().terms(window), reserve=Requirement(needs_kw, prices, self.electric_cooling_share))
 
@@ -89,10 +89,10 @@ class ChanceConstrained(Milp):
         exact = super().optimise(window, terms)
         if self.solver == "milp":
             return exact
-        from ._swarm import Trials  # pymoo takes a while to import
+        from ._swarm import SwarmProblem  # pymoo takes a while to import
 
         swarm = self.swarm or Swarm()
-        plan = Trials(window, terms).search(swarm.particles, swarm.iterations)
+        plan = SwarmProblem(window, terms).search(swarm.particles, swarm.iterations)
         if exact:
             self._swarm_costs += plan.costs.sum(), exact.costs.sum()
         return plan
@@ -111,13 +111,13 @@ class ChanceConstrained(Milp):
             error_kw = errors_kw(plant, plan.levels_kw[t], rooms=True)
             over_kw = np.bincount(islands[field(plant.parts, "bus")], error_kw, len(over_kw)) - plan.reserves_kw[t]
         roles, names = seen.layout.roles, [bus.name for bus in seen.layout.design.network.buses]
-        erring = [
+        uncertain = [
             plant.parts[n].bus for n, (unit, role) in enumerate(roles) if unit.count and getattr(role, "sigma_kw", 0)
         ]
         for carrier in self.confidence:
             first, stop = plant.bus_ranges[CARRIERS.index(carrier) :][:2]
             # An island with no error to cover would only flatter the others.
-            for island in np.unique(islands[[bus for bus in erring if first <= bus < stop] or slice(first, stop)]):
+            for island in np.unique(islands[[bus for bus in uncertain if first <= bus < stop] or slice(first, stop)]):
                 name = " + ".join(names[bus] for bus in np.flatnonzero(islands == island))
                 self._covered[carrier].setdefault(name, []).append(bool(over_kw[island] <= pl.UNSERVED_KW))
 
@@ -127,7 +127,7 @@ class ChanceConstrained(Milp):
         for carrier, islands in self._covered.items() if not self._nominal else ():
             report["cover"][carrier] |= _cover([step for steps in islands.values() for step in steps])
             report["cover"][carrier]["islands"] = {name: _cover(steps) for name, steps in islands.items()}
-        if certain := [carrier for carrier in self.confidence if carrier not in self._erring]:
+        if certain := [carrier for carrier in self.confidence if carrier not in self._uncertain]:
             report["warnings"].append(f"strategy: nothing on {', '.join(certain)} has a forecast_sigma_kw to cover")
         if self.solver == "pso":
             report["pso_cost"], report["milp_cost"] = self._swarm_costs.tolist()

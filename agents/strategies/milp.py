@@ -30,7 +30,7 @@ from .follow_electric import follow_electric
 from .kernels.follow_plan import follow_plan
 from .kernels.power import Options
 
-_TROUBLES = {
+_WARNINGS = {
     "timed_out": "reached the time limit and used the best plan so far",
     "loose": "had no time to rule out what the plant cannot do, so their plans were corrected by the balance",
     "inexact": "could not be solved to the end, as HiGHS found a later stage infeasible, so they may not cost least",
@@ -108,7 +108,7 @@ class Milp(Strategy):
         self._months: MonthPlanner | None = None
         self._in_force: list[Planning] = []  # the last is ahead of the present if a device has a lead
         self._windows = 0
-        self._troubles: dict[str, list[str]] = {key: [] for key in _TROUBLES}
+        self._troubles: dict[str, list[str]] = {key: [] for key in _WARNINGS}
         self._sums: dict[str, float] = defaultdict(float)
         self._rates: tuple[int, float, dict[str, float]] = (-1, 0.0, {})  # step, and the instant that they hold until
 
@@ -139,9 +139,9 @@ class Milp(Strategy):
             review(plant, seen.layout.workspace, SERVE, Leeway(*reserves, keeps_priorities=True))
             return False
         standby = pl.field(plant.parts, "standby")[pl.field(plant.units, "part")]
-        misjudged = plan.units_kw[t, standby].any() and errors_kw(plant, plan.levels_kw[t], rooms=False).any()
+        off_forecast = plan.units_kw[t, standby].any() and errors_kw(plant, plan.levels_kw[t], rooms=False).any()
         sheds = follow_plan(plant, plan.units_kw[t], plan.parts_kw[t], plan.levels_kw[t], plan.dumped_kw[t])
-        return sheds or bool(misjudged)  # a standby unit runs for the load as it is, not as it was forecast
+        return sheds or bool(off_forecast)  # a standby unit runs for the load as it is, not as it was forecast
 
     def _plan(self, seen: Observation, measured: bool) -> Planning:
         self._outlook = self._outlook or Outlook(seen.layout, self.forecast)
@@ -202,7 +202,7 @@ class Milp(Strategy):
     def report(self) -> dict[str, Any]:
         listed = {key: times for key, times in self._troubles.items() if times}
         warnings = [
-            f"strategy: {len(times)} of {self._windows} windows {_TROUBLES[key]}, the first at {times[0]}; "
+            f"strategy: {len(times)} of {self._windows} windows {_WARNINGS[key]}, the first at {times[0]}; "
             f"control.{key}_at lists them"
             for key, times in listed.items()
         ]

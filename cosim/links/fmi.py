@@ -113,12 +113,12 @@ class _Log(threading.local):
 _log, _loading = _Log(), threading.Lock()  # FMPy changes the working folder while it loads
 
 
-def _hear(status: int, message: bytes | None) -> None:
+def _log_message(status: int, message: bytes | None) -> None:
     if status >= _WARNING and len(_log.lines) < 5:
         _log.lines.append((message or b"").decode(errors="replace").strip())
 
 
-_LOGGER = fmi2.fmi2CallbackLoggerTYPE(lambda _, name, status, category, message: _hear(status, message))
+_LOGGER = fmi2.fmi2CallbackLoggerTYPE(lambda _, name, status, category, message: _log_message(status, message))
 
 
 def _callbacks() -> Any:
@@ -159,7 +159,7 @@ class Instances:
         if package.version == 2:
             slave.instantiate(callbacks=_callbacks())
         else:
-            slave.instantiate(logMessage=lambda _, status, category, message: _hear(status, message))
+            slave.instantiate(logMessage=lambda _, status, category, message: _log_message(status, message))
         return slave
 
     @contextlib.contextmanager

@@ -17,13 +17,13 @@ from cosim.plant.tables import field
 from cosim.scenario.model import Scenario
 
 from ._extras import needing
-from .spaces import Coding, Vector
+from .spaces import Encoding, Vector
 from .stepping import Simulation
 
 with needing("Gymnasium", "gym"):
     import gymnasium
 
-_DEARER = 10.0  # what lost load with no value of its own costs, against the plant's dearest kWh
+_LOST_LOAD_FACTOR = 10.0  # what lost load with no value of its own costs, against the plant's dearest kWh
 
 
 class MicrogridEnv(gymnasium.Env[Vector, Vector]):
@@ -48,14 +48,16 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
             raise InputError("the environment draws nothing; leave out render_mode")
         self.simulation = Simulation(scenario)
         layout = self.simulation.observe().layout
-        self._coding = coding = Coding(layout, lookahead, scales)
-        if not coding.action_names:
+        self._encoding = encoding = Encoding(layout, lookahead, scales)
+        if not encoding.action_names:
             raise InputError("the plant has nothing to act on: no converter, no store and no grid that takes exports")
-        self.observation_names, self.action_names = coding.observation_names, coding.action_names
-        self.scales = coding.scales
+        self.observation_names, self.action_names = encoding.observation_names, encoding.action_names
+        self.scales = encoding.scales
         self.observation_space = gymnasium.spaces.Box(-1, 1, (len(self.observation_names),), np.float32)
         self.action_space = gymnasium.spaces.Box(-1, 1, (len(self.action_names),), np.float32)
-        self.lost_load_per_kwh = _DEARER * _dearest_kwh(layout) if lost_load_per_kwh is None else lost_load_per_kwh
+        self.lost_load_per_kwh = (
+            _LOST_LOAD_FACTOR * _highest_price(layout) if lost_load_per_kwh is None else lost_load_per_kwh
+        )
         if not (isinstance(self.lost_load_per_kwh, int | float | np.number) and 0 <= self.lost_load_per_kwh < math.inf):
             raise InputError(f"lost_load_per_kwh must be a finite number from 0; got {shown(lost_load_per_kwh)}")
         self._step_s, steps = self.simulation.step_s, layout.design.timeline.steps
@@ -77,13 +79,13 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         self._stop = self._step + self._length
         self._loads = [plant.totals[index] for index in np.flatnonzero(field(plant.parts, "role") == pl.DEMAND)]
         self._so_far = 0.0, 0.0, 0.0
-        return self._coding.observation(seen, self._step), info
+        return self._encoding.observation(seen, self._step), info
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         if self._step >= self._stop:
             raise gymnasium.error.ResetNeeded("no episode is under way; call reset")
         simulation, before = self.simulation, self._so_far
-        simulation.act(self._coding.set_points(action))
+        simulation.act(self._encoding.set_points(action))
         self._step += 1
         seen = simulation.advance(self._step * self._step_s)
         unserved_kwh = unpriced_kwh = 0.0
@@ -93,7 +95,7 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         self._so_far = now = simulation.operating_cost, unserved_kwh, unpriced_kwh
         info = {"cost": now[0] - before[0], "unserved_kwh": now[1] - before[1]}
         reward = -info["cost"] - self.lost_load_per_kwh * (now[2] - before[2])
-        return self._coding.observation(seen, self._step), reward, False, self._step >= self._stop, info
+        return self._encoding.observation(seen, self._step), reward, False, self._step >= self._stop, info
 
     def close(self) -> None:
         self.simulation.close()
@@ -109,18 +111,18 @@ def _steps_in(episode: object, step_s: float, most: int) -> int:
     return int(steps)
 
 
-def _dearest_kwh(layout: Layout) -> float:
+def _highest_price(layout: Layout) -> float:
     """The highest price of a kWh in the plant, with a start or a demand charge laid on one step; 1 if all is free."""
     plant, step_h = layout.plant, layout.design.timeline.step_s / 3600
-    dear = plant._replace(inputs=plant.inputs.copy())
-    dear.inputs[plant.feeds[:, 0], plant.feeds[:, 1]] = plant.forecast.max(axis=0)
+    peak = plant._replace(inputs=plant.inputs.copy())
+    peak.inputs[plant.feeds[:, 0], plant.feeds[:, 1]] = plant.forecast.max(axis=0)
     prices = [0.0]
     for index, part in enumerate(plant.parts):
         if part.role == pl.CONVERTER and part.max_kw:
-            prices.append(merit_of(dear, index, pl.MAKERS) + (part.start_cost + part.stop_cost) / part.max_kw / step_h)
+            prices.append(merit_of(peak, index, pl.MAKERS) + (part.start_cost + part.stop_cost) / part.max_kw / step_h)
         elif part.role == pl.EXCHANGE:
-            prices.append(merit_of(dear, index, pl.SELLERS) + part.demand_charge_per_kw / step_h)
-        prices += [dear.inputs[index, pl.PENALTY], dear.inputs[index, pl.SELL], part.out_wear_per_kwh]
+            prices.append(merit_of(peak, index, pl.SELLERS) + part.demand_charge_per_kw / step_h)
+        prices += [peak.inputs[index, pl.PENALTY], peak.inputs[index, pl.SELL], part.out_wear_per_kwh]
     return float(max(prices)) or 1.0
 
 

@@ -11,7 +11,7 @@ from cosim.scenario.site import Site
 from cosim.simulation.observation import Observation
 from cosim.simulation.strategy import SetPoints, Strategy
 
-from .spaces import MOST_LOOKAHEAD, Coding, Vector
+from .spaces import MOST_LOOKAHEAD, Encoding, Vector
 
 
 class Policy(Strategy):
@@ -36,9 +36,9 @@ class Policy(Strategy):
 
     def decide(self, seen: Observation) -> SetPoints:
         """Acts at the start of each step, and holds its set-points through events."""
-        if "_coding" not in vars(self):  # not in `prepare`, which a subclass may replace
-            self._coding, self._step = Coding(seen.layout, self.lookahead, self.scales), -1
+        if "_encoding" not in vars(self):  # not in `prepare`, which a subclass may replace
+            self._encoding, self._step = Encoding(seen.layout, self.lookahead, self.scales), -1
         if seen.step != self._step and seen.reason != "lead":
-            action = self.act(self._coding.observation(seen, seen.step))
-            self._step, self._held = seen.step, self._coding.set_points(action)
+            action = self.act(self._encoding.observation(seen, seen.step))
+            self._step, self._held = seen.step, self._encoding.set_points(action)
         return self._held

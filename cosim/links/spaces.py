@@ -41,7 +41,7 @@ def _measure(plant: Plant, sources: Ints, scales: Floats, vector: Vector) -> Non
         vector[n] = min(max(value / scales[n], -1.0), 1.0)
 
 
-class _Lever(NamedTuple):
+class _ActionRange(NamedTuple):
     """An action's set-points at -1, 0 and 1. One that is nearer 0 than `off_kw` is 0."""
 
     name: str
@@ -51,7 +51,7 @@ class _Lever(NamedTuple):
     off_kw: float = 0.0
 
 
-class Coding:
+class Encoding:
     """Its names depend only on the devices. `scales` holds all that depends on the series, and may be given."""
 
     def __init__(self, layout: Layout, lookahead: int, scales: Mapping[str, float] | None) -> None:
@@ -68,12 +68,12 @@ class Coding:
         for index in present:
             if index not in levels_kw:
                 self._add_state(index)
-        self._levers = [lever for index in layout.dispatched.values() if (lever := self._lever(index))]
-        self.action_names = [lever.name for lever in self._levers]
+        self._ranges = [each for index in layout.dispatched.values() if (each := self._action_range(index))]
+        self.action_names = [each.name for each in self._ranges]
         for key in (scales or {}).keys() - self.scales.keys():
             raise InputError(f"scales has {key}, which this plant has no use for. {suggest(key, self.scales)}")
         self.observation_names += [*_CALENDAR, *(f"{k}+{n + 1}" for n in range(lookahead) for k in self._series)]
-        self._lay_tables()
+        self._build_tables()
 
     def _name(self, index: int) -> str:
         return self._layout.roles[index][0].node.label
@@ -132,33 +132,33 @@ class Coding:
             self._observe(f"{name}.soc", index, _STORED, member.count * part.capacity_kwh)
         elif isinstance(role, Exchange):
             prices = {"buy": role.buy_per_kwh} | ({"sell": role.sell_per_kwh} if role.export_kw else {})
-            dearest = max(np.abs(self._over_run(price)).max() for price in prices.values())
-            dearest = self._scale(f"{name}.price", dearest * self._most_factor(index))
+            highest = max(np.abs(self._over_run(price)).max() for price in prices.values())
+            highest = self._scale(f"{name}.price", highest * self._most_factor(index))
             for way, price in prices.items():
-                self._observe(f"{name}.{way}", index, _BUY if way == "buy" else _SELL, dearest)
+                self._observe(f"{name}.{way}", index, _BUY if way == "buy" else _SELL, highest)
                 if part.carrier != pl.FUEL:
-                    self._series[f"{name}.{way}"] = self._over_run(price) / dearest
+                    self._series[f"{name}.{way}"] = self._over_run(price) / highest
             if role.tier_bill:
                 self._observe(f"{name}.month_energy", index, _MONTH_ENERGY, role.tier_bill[-1][0])
             if role.demand_charge_per_kw:
                 most_kw = self._scale(f"{name}.month_peak", min(member.count * part.max_kw, self._plant_kw))
                 self._observe(f"{name}.month_peak", index, _MONTH_PEAK, most_kw)
 
-    def _lever(self, index: int) -> _Lever | None:
+    def _action_range(self, index: int) -> _ActionRange | None:
         part, name, count = self._layout.plant.parts[index], self._name(index), self._layout.roles[index][0].count
         most_kw = self._rating_kw(index)
         if part.role == pl.CONVERTER and most_kw:
             low_kw, middle_kw = (-most_kw, 0.0) if part.reversible else (0.0, most_kw / 2)
-            return _Lever(name, low_kw, middle_kw, most_kw, float(part.min_kw) / 2)
+            return _ActionRange(name, low_kw, middle_kw, most_kw, float(part.min_kw) / 2)
         if part.role == pl.STORE and count and part.max_kwh > part.min_kwh:
             room_kw = (part.max_kwh - part.min_kwh) * 3600 / self._layout.design.timeline.step_s / part.in_efficiency
-            return _Lever(name, -float(count * min(part.intake_kw, room_kw)), 0.0, most_kw)
+            return _ActionRange(name, -float(count * min(part.intake_kw, room_kw)), 0.0, most_kw)
         if part.role == pl.EXCHANGE and count * part.intake_kw:  # imports need no set-point
             export_kw = self._scale(f"{name}.export", min(count * part.intake_kw, self._plant_kw))
-            return _Lever(name, -export_kw, 0.0, 0.0)
+            return _ActionRange(name, -export_kw, 0.0, 0.0)
         return None
 
-    def _lay_tables(self) -> None:
+    def _build_tables(self) -> None:
         timeline, measures = self._layout.design.timeline, np.array(self._measures).reshape(-1, 3)
         self._sources, self._divisors = measures[:, :2].astype(np.int64, order="C"), measures[:, 2].copy()
         local = timeline.index(timeline.edges_s)
@@ -184,11 +184,11 @@ class Coding:
         except (TypeError, ValueError):
             vector = np.array(math.nan)
         values = vector.tolist()
-        if vector.shape != (len(self._levers),) or not math.isfinite(sum(values)):
+        if vector.shape != (len(self._ranges),) or not math.isfinite(sum(values)):
             names = ", ".join(self.action_names)
             raise InputError(f"an action is one finite number for each of: {names}; got {shown(action)}")
         set_points = {}
-        for (name, low_kw, middle_kw, high_kw, off_kw), value in zip(self._levers, values, strict=True):
+        for (name, low_kw, middle_kw, high_kw, off_kw), value in zip(self._ranges, values, strict=True):
             kw = middle_kw + min(abs(value), 1.0) * ((high_kw if value > 0 else low_kw) - middle_kw)
             set_points[name] = kw if abs(kw) >= off_kw else 0.0
         return set_points

@@ -78,7 +78,7 @@ def offer_converters(p: Plant) -> None:
             else:
                 converters.find_range(p, part, unit)
     if p.clock[0].bridging:
-        starts.bar(p)
+        starts.exclude_late(p)
 
 
 @compiled

@@ -162,10 +162,10 @@ def find_islands(p: Plant) -> None:
 @kernel
 def is_off_grid(p: Plant, carrier: int, bus: int) -> bool:
     """Whether the carrier has a tie, and no working one is on the bus's island."""
-    has_tie = reached = False
+    has_grid = reached = False
     for place in members(p, carrier, pl.SELLERS):
-        tie = p.parts[p.order[place]]
-        for row in range(tie.first, tie.stop):
-            has_tie = True
-            reached |= p.units[row].health > 0.0 and p.buses[tie.bus].island == p.buses[bus].island
-    return has_tie and not reached
+        grid = p.parts[p.order[place]]
+        for row in range(grid.first, grid.stop):
+            has_grid = True
+            reached |= p.units[row].health > 0.0 and p.buses[grid.bus].island == p.buses[bus].island
+    return has_grid and not reached

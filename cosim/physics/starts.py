@@ -56,7 +56,7 @@ def catch_up(p: Plant) -> None:
 
 
 @kernel
-def bar(p: Plant) -> None:
+def exclude_late(p: Plant) -> None:
     """Take out of a bridging pass the units that are starting too late, and those that would be no quicker."""
     now_s, first_s = p.clock[0].now_s, awaited_s(p)
     for row in range(len(p.units)):

@@ -29,9 +29,9 @@ def marginal_price(p: Plant, index: int) -> float:
     if part.curve_stop > part.curve_first:
         price += slope_of(p.curves, piece_at(p.curves, part, part.month_kwh))
     elif part.tariff_stop > 0:
-        spell = p.tariff_periods[_spell_at(p, part, max(p.clock[0].now_s, p.clock[0].plan_step * p.clock[0].step_s))]
-        if spell.tier_stop > spell.tier_first:
-            price += slope_of(p.curves, piece_in(p.curves, spell.tier_first, spell.tier_stop, part.month_kwh))
+        terms = p.tariff_periods[_period_at(p, part, max(p.clock[0].now_s, p.clock[0].plan_step * p.clock[0].step_s))]
+        if terms.tier_stop > terms.tier_first:
+            price += slope_of(p.curves, piece_in(p.curves, terms.tier_first, terms.tier_stop, part.month_kwh))
     return price * part.scale
 
 
@@ -74,7 +74,7 @@ def _window_peak(p: Plant, part: Part, flow: Floats, from_s: float, span_h: floa
 
 
 @kernel
-def _spell_at(p: Plant, part: Part, time_s: float) -> int:
+def _period_at(p: Plant, part: Part, time_s: float) -> int:
     low, high = part.tariff_first, part.tariff_stop - 1
     while low < high:
         middle = (low + high) // 2
@@ -97,30 +97,30 @@ def _rise(p: Plant, first: int, stop: int, before: float, after: float) -> float
 def bill_by_terms(p: Plant, index: int, flow: Floats, span_h: float) -> None:
     """Book all that a tariff charges for a segment, in which its terms may change."""
     part, now_s = p.parts[index], p.clock[0].now_s
-    row, from_s, done_h, done_kwh = _spell_at(p, part, now_s), now_s, 0.0, 0.0
+    row, from_s, done_h, done_kwh = _period_at(p, part, now_s), now_s, 0.0, 0.0
     while done_h < span_h and part.stop > part.first:
-        spell = p.tariff_periods[row]
-        to_h = span_h if row == part.tariff_stop - 1 else min(span_h, (spell.end_s - now_s) / 3600.0)
+        terms = p.tariff_periods[row]
+        to_h = span_h if row == part.tariff_stop - 1 else min(span_h, (terms.end_s - now_s) / 3600.0)
         hours, kwh = to_h - done_h, integral(flow, p.rates, to_h) - done_kwh
-        energy, demand, fixed = kwh * p.inputs[index, pl.SELL] * part.sell_scale, 0.0, spell.fixed_per_h * hours
+        energy, demand, fixed = kwh * p.inputs[index, pl.SELL] * part.sell_scale, 0.0, terms.fixed_per_h * hours
         if kwh > 0.0:
-            tiers = _rise(p, spell.tier_first, spell.tier_stop, part.month_kwh, part.month_kwh + kwh)
+            tiers = _rise(p, terms.tier_first, terms.tier_stop, part.month_kwh, part.month_kwh + kwh)
             energy = (kwh * p.inputs[index, pl.BUY] + tiers) * part.scale
-            part.month_kwh += kwh * spell.tiered
+            part.month_kwh += kwh * terms.tiered
             kw = _window_peak(p, part, flow, from_s, to_h)
-            if spell.month_stop > spell.month_first:
-                demand += _rise(p, spell.month_first, spell.month_stop, part.month_peak_kw, kw)
+            if terms.month_stop > terms.month_first:
+                demand += _rise(p, terms.month_first, terms.month_stop, part.month_peak_kw, kw)
                 part.month_peak_kw = max(part.month_peak_kw, kw)
-            if spell.period_stop > spell.period_first:
-                demand += _rise(p, spell.period_first, spell.period_stop, part.period_peaks_kw[spell.period], kw)
-                part.period_peaks_kw[spell.period] = max(part.period_peaks_kw[spell.period], kw)
-        if spell.least_per_h > 0.0:
-            owed = part.month_owed + spell.least_per_h * hours - energy - demand - fixed
+            if terms.period_stop > terms.period_first:
+                demand += _rise(p, terms.period_first, terms.period_stop, part.period_peaks_kw[terms.period], kw)
+                part.period_peaks_kw[terms.period] = max(part.period_peaks_kw[terms.period], kw)
+        if terms.least_per_h > 0.0:
+            owed = part.month_owed + terms.least_per_h * hours - energy - demand - fixed
             fixed, part.month_owed = fixed + max(owed, 0.0) - max(part.month_owed, 0.0), owed
-        if spell.year_least_per_h > 0.0:
-            owed = part.year_owed + spell.year_least_per_h * hours - energy - demand - fixed
+        if terms.year_least_per_h > 0.0:
+            owed = part.year_owed + terms.year_least_per_h * hours - energy - demand - fixed
             fixed, part.year_owed = fixed + max(owed, 0.0) - max(part.year_owed, 0.0), owed
         book(p, index, pl.BILL, energy)
         book(p, index, pl.DEMAND_CHARGE, demand)
         book(p, index, pl.FIXED_CHARGE, fixed)
-        row, from_s, done_h, done_kwh = row + 1, spell.end_s, to_h, done_kwh + kwh
+        row, from_s, done_h, done_kwh = row + 1, terms.end_s, to_h, done_kwh + kwh

@@ -46,7 +46,7 @@ class Design:
         ]
         self.strategy = copy.deepcopy(scenario.strategy)
         taking = [name for name in scenario.devices if self._takes_set_point(Node("devices", name))]
-        with suppress(Unusable), _blamed(self.strategy, site.at("strategy")):
+        with suppress(Unusable), _as_fault(self.strategy, site.at("strategy")):
             self.strategy.prepare(site.at("strategy"), taking)
         self._check_members()
         if faults:
@@ -64,7 +64,7 @@ class Design:
             return Member(node, 1, entry.failure, roles, buses, 0.0, entry.co2_kg_per_kwh)
         om = site.series("om_per_kwh", entry.om_per_kwh, "/kWh")
         co2 = site.series("co2_kg_per_kwh", entry.co2_kg_per_kwh, "kg/kWh")
-        with _blamed(entry, site):
+        with _as_fault(entry, site):
             roles = entry.roles(site)
         if not (isinstance(roles, list | tuple) and roles and all(isinstance(role, Role) for role in roles)):
             site.refuse(None, f"before the run, {entry.type_name()} gave {shown(roles)}, not a list of roles")
@@ -114,7 +114,7 @@ class Design:
         links = {node for node, member in self.members.items() if any(isinstance(r, Link) for r in member.roles)}
         fed = {bus: bool(self.network.suppliers(bus, links)) for bus in self.network.buses}
         whole_months = self.timeline.months_s[0] == 0 and self.timeline.months_s[-1] == self.timeline.end_s
-        tied = {r.carrier for m in self.members.values() for r in m.roles if m.count and isinstance(r, Exchange)}
+        connected = {r.carrier for m in self.members.values() for r in m.roles if m.count and isinstance(r, Exchange)}
         if dropped := ", ".join(f"{key}: {soc}" for key, soc in self.scenario._dropped_reserves.items()):
             name = self.strategy.type_name()
             self.site.at("strategy").warn(
@@ -128,14 +128,14 @@ class Design:
                 taken = role.carrier if isinstance(role, Demand) else taken
                 if taken and not fed[member.buses[taken]]:
                     site.warn(f"nothing in the plant can supply its {taken}")
-                if isinstance(role, Demand) and not role.backed_up and role.carrier not in tied:
+                if isinstance(role, Demand) and not role.backed_up and role.carrier not in connected:
                     site.warn(f"backed_up: false has no effect, since the plant has no grid tie for {role.carrier}")
                 if isinstance(role, Exchange) and role.demand_charge_per_kw and not whole_months:
                     site.warn("the run covers part of a month, for which the demand charge is due in full")
 
 
 @contextmanager
-def _blamed(plugin: Plugin, site: Site) -> Iterator[None]:
+def _as_fault(plugin: Plugin, site: Site) -> Iterator[None]:
     """Turn whatever a plug-in raises into a fault that names it."""
     try:
         yield

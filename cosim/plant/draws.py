@@ -61,7 +61,7 @@ def _gamma(key: np.uint64, shape: float) -> float:
 
 
 @compiled
-def spell(key: np.uint64, n: int, kind: int, mean: float, shape: float) -> float:
+def duration(key: np.uint64, n: int, kind: int, mean: float, shape: float) -> float:
     """The length of the n-th spell. `shape` is Weibull's, or the deviation of a lognormal's logarithm."""
     if kind == FIXED:
         return mean
@@ -73,7 +73,7 @@ def spell(key: np.uint64, n: int, kind: int, mean: float, shape: float) -> float
 
 
 @compiled
-def rest_of_spell(key: np.uint64, kind: int, mean: float, shape: float) -> float:
+def residual_duration(key: np.uint64, kind: int, mean: float, shape: float) -> float:
     """What is left of the spell that a random instant falls in.
 
     Such an instant picks a spell in proportion to its length, and lies anywhere in it alike. Starting so
@@ -98,7 +98,7 @@ def add_errors(values: Floats, key: np.uint64, sigma: float, autocorrelation: fl
         z = autocorrelation * z + math.sqrt(1.0 - autocorrelation**2) * normal(key, step + 1)
 
 
-def law(spread: Distribution | None, mean_s: float) -> tuple[int, float, float]:
+def parameters(spread: Distribution | None, mean_s: float) -> tuple[int, float, float]:
     if spread is None:
         return EXPONENTIAL, mean_s, 0.0
     return DISTRIBUTIONS.index(spread.distribution), mean_s, spread.shape or 0.0

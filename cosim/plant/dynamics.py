@@ -11,7 +11,7 @@ from .tables import NONE, UNLIMITED, Part, Table
 _APART = 1e-6  # the share by which a building's time constant must differ from every lag's
 
 
-def lay_lags(part: Part, role: Converter, rates: list[float]) -> None:
+def set_lags(part: Part, role: Converter, rates: list[float]) -> None:
     """After `lay_starts`. Fuel for a start gives no heat, so heat that follows the fuel then needs its own signals."""
     heat_lag = role.heat_time_constant or role.time_constant
     part.term = _term(role.time_constant, rates)
@@ -26,7 +26,7 @@ def _term(time_constant: timedelta, rates: list[float]) -> int:
     return rates.index(rate)
 
 
-def lay_starts(part: Part, role: Converter) -> None:
+def set_starts(part: Part, role: Converter) -> None:
     """A unit cannot start while it shuts down, which is so a minimum down time."""
     part.start_s, part.stop_s, part.hot_within_s = map(seconds, (role.start_time, role.stop_time, role.hot_within))
     part.hot_start_s = part.start_s if role.hot_start_time is None else seconds(role.hot_start_time)
@@ -41,7 +41,7 @@ def _burn_kw(kwh: float, span_s: float) -> float:
     return 3600 * kwh / span_s if span_s else 0.0
 
 
-def lay_room(part: Part, holder: int, role: Conditioning) -> dict[int, Varying]:
+def set_thermal_mass(part: Part, holder: int, role: Conditioning) -> dict[int, Varying]:
     """Fill in a building's heating or cooling, and return its inputs."""
     mass, (low_c, high_c) = role.mass, role.mass.comfort_c
     part.room, part.mass_kwh_per_k = holder, mass.capacity_kwh_per_k
@@ -57,7 +57,7 @@ def lay_room(part: Part, holder: int, role: Conditioning) -> dict[int, Varying]:
     }
 
 
-def part_rates(parts: Table[Part], rates: list[float]) -> None:
+def separate_rates(parts: Table[Part], rates: list[float]) -> None:
     """Move a building's time constant off any lag's, since its temperature would then be no sum of exponentials."""
     for index in (pl.field(parts, "room") != NONE).nonzero()[0]:
         part = parts[index]

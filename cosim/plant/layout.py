@@ -25,7 +25,7 @@ from cosim.scenario.roles import (
 from . import tables as pl
 from .design import Design
 from .draws import base_key, sample_key
-from .dynamics import lay_lags, lay_room, lay_starts, part_rates
+from .dynamics import separate_rates, set_lags, set_starts, set_thermal_mass
 from .forecast_errors import with_errors
 from .network import Member, Node
 from .shortage_tables import Workspace, new_workspace
@@ -70,7 +70,7 @@ class Layout:
         self._tariff_periods: list[tuple[float, ...]] = []
         self._rates = [0.0]
         self._series: dict[tuple[int, int], Floats] = {}
-        self._erring: list[tuple[int, Member, Source | Demand]] = []  # with its column
+        self._uncertain: list[tuple[int, Member, Source | Demand]] = []  # with its column
         self._first_socs: list[float] = []
         field(self._ports, "bus")[:] = NONE
         for name, value in (("health", 1), ("available", 1), ("switched_s", -math.inf), ("stack", NONE)):
@@ -80,7 +80,7 @@ class Layout:
             self._add_part(index, first, member, role)
             first += member.count
         self._inherit_priorities()
-        part_rates(self._parts, self._rates)
+        separate_rates(self._parts, self._rates)
         self._lags = len(self._rates) > 1 or bool(field(self._parts, "start_s").any())
         self.plant = self._assemble()
         self.draw_errors(design.scenario.sample)
@@ -134,7 +134,7 @@ class Layout:
             self._add_level(index, member, role)
             self._feed(index, pl.PENALTY, role.voll_per_kwh)
             if isinstance(role, Conditioning):
-                for slot, temperature_c in lay_room(part, self.parts_of[member.node][0], role).items():
+                for slot, temperature_c in set_thermal_mass(part, self.parts_of[member.node][0], role).items():
                     self._feed(index, slot, temperature_c)
         elif isinstance(role, Store):
             self._add_store(part, role)
@@ -152,11 +152,11 @@ class Layout:
         if role.sigma_kw and member.count and not self.design.scenario.nominal:
             timeline = self.design.timeline
             self._series[index, pl.LEVEL] = np.zeros(timeline.steps) + timeline.means(role.level_kw)
-            self._erring.append((list(self._series).index((index, pl.LEVEL)), member, role))
+            self._uncertain.append((list(self._series).index((index, pl.LEVEL)), member, role))
 
     def draw_errors(self, sample: int) -> None:
         """Make the plant's actual series those of a sample."""
-        for column, member, role in self._erring:
+        for column, member, role in self._uncertain:
             bases = (self.base_key(member.node, unit, f"{role.carrier} error") for unit in range(member.count))
             keys = [sample_key(base, sample) for base in bases]
             self.plant.actual[:, column] = with_errors(role, self.plant.forecast[:, column], keys)
@@ -188,8 +188,8 @@ class Layout:
         part.lead_s, part.min_up_s, part.min_down_s = map(seconds, (role.lead, role.min_up, role.min_down))
         part.reversible, part.start_cost, part.stop_cost = (role.reverse is not None, role.start_cost, role.stop_cost)
         part.standby, part.own_priority = role.standby, role.priority is not None
-        lay_starts(part, role)
-        lay_lags(part, role, self._rates)
+        set_starts(part, role)
+        set_lags(part, role, self._rates)
         field(self._ports, "shift")[index, pl.HEAT :] = len(self._units) * part.apart
         self._fill(part, "on", role.initially_on)
         if member.failure and member.failure.start_failure and not self.design.scenario.nominal:
@@ -296,7 +296,7 @@ class Layout:
         forecast = np.empty((timeline.steps, len(self._series)))
         for column, values in enumerate(self._series.values()):
             forecast[:, column] = values
-        actual = forecast.copy() if self._erring else forecast
+        actual = forecast.copy() if self._uncertain else forecast
         local = timeline.index(timeline.edges_s[: timeline.steps * self.for_study])
         columns = np.full_like(columns, NONE) if self.for_study else columns
         reversals = np.zeros((len(self._first_socs), pl.STACK))

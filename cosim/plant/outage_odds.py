@@ -11,7 +11,7 @@ from cosim.scenario.roles import Converter, Demand, Source
 
 from . import draws
 from .design import Design
-from .draws import law
+from .draws import parameters
 from .network import Member, Node
 from .tables import Floats
 
@@ -51,7 +51,7 @@ class Contingency(NamedTuple):
 
 def _repair_lasts(failure: Failure) -> Floats:
     """By `DURATIONS_S`, the chance that a repair which is under way lasts so much longer: E[(X - d)+] / E[X]."""
-    kind, mean_s, shape = law(failure.time_to_repair, failure.mttr.total_seconds())
+    kind, mean_s, shape = parameters(failure.time_to_repair, failure.mttr.total_seconds())
     means = DURATIONS_S[1:] / mean_s
     if kind == draws.FIXED:
         chances = 1 - means

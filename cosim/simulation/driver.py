@@ -17,7 +17,7 @@ from cosim.plant.tables import CARRIERS, ELECTRICITY, NONE, Floats, field
 
 from .compiled import replay
 from .compiled.counts import Counts
-from .compiled.failure_tables import failure_tables, lay_cues
+from .compiled.failure_tables import event_tables, failure_tables
 from .compiled.history import History
 from .compiled.shortcuts import PART_STATE, SLOW_STATE, UNIT_STATE, Trajectory
 from .compiled.steady import has_no_memory
@@ -26,7 +26,7 @@ from .model import Microgrid
 from .strategy import strategy_of
 
 _MOST_TRAJECTORY_VALUES, _POOLED_STRIDE = 20_000_000, 8  # a mark costs as much as several pooled steps
-_NO_LIMIT, _NOTHING_TO_COME, _LOOK_STEPS = np.zeros(0), np.zeros(replay.CHECKPOINTS + 1), 24
+_NO_LIMIT, _NOTHING_TO_COME, _CHECK_STEPS = np.zeros(0), np.zeros(replay.CHECKPOINTS + 1), 24
 
 
 class Batch(NamedTuple):
@@ -65,7 +65,7 @@ class AgentDriver:
             while model.running:
                 model.step()
                 step += 1
-                if len(left) and step % _LOOK_STEPS == 0 and step < steps:
+                if len(left) and step % _CHECK_STEPS == 0 and step < steps:
                     least = self._row()
                     least[tally.COST] += replay.cost_to_come(self.plant, self.to_come)
                     if (least > left).any():
@@ -140,8 +140,8 @@ class CompiledDriver:
         """As `AgentDriver.run_with`. The shortcuts hold, since they allow for those devices' being down."""
         self.take_shortcuts()
         self.layout.draw_errors(sample)
-        cues, marks = lay_cues(self.layout, [*self.design.scripts, *outages])
-        history, rows = self._every_unit._replace(cues=cues, marks=marks), np.zeros((1, self._width))
+        events, marks = event_tables(self.layout, [*self.design.scripts, *outages])
+        history, rows = self._every_unit._replace(events=events, marks=marks), np.zeros((1, self._width))
         self._replay(self.layout, history, self.way, sample, rows, np.zeros((2, 0)))
         row: Floats = _checked(rows, sample)[0]
         return row
@@ -149,7 +149,7 @@ class CompiledDriver:
     def take_shortcuts(self) -> None:
         """Prepare to jump over time, which pays for more than a few samples."""
         if self.way == replay.STEPWISE and self._by_merit:
-            self._lay_merit_order()
+            self._prepare_merit_order()
         elif self.way == replay.STEPWISE and self._may_jump:
             self._record_trajectory()
 
@@ -172,17 +172,17 @@ class CompiledDriver:
             return
         sums, lost_kwh = tally.empty_rows(plant, marks), np.zeros((steps, len(CARRIERS)))
         self._trajectory = Trajectory(stride, np.zeros((marks, width)), sums, lost_kwh, np.zeros(steps + 1, np.int64))
-        lives, rows = np.asarray(self._history.lives)[:0].view(np.recarray), tally.empty_rows(plant, 1)
+        states, rows = np.asarray(self._history.states)[:0].view(np.recarray), tally.empty_rows(plant, 1)
         layout = copy.copy(self.layout)
         layout.plant = plant._replace(cells=np.arange(steps), risk=lost_kwh)  # so that each step has a cell of its own
-        self._replay(layout, self._history._replace(lives=lives), replay.RECORDING, 0, rows, np.zeros((2, 0)))
+        self._replay(layout, self._history._replace(states=states), replay.RECORDING, 0, rows, np.zeros((2, 0)))
         _checked(rows, 0)
         sums[:, tally.DERIVED] = 0
         losing = np.append(np.flatnonzero(lost_kwh.any(axis=1)), steps)
         self._trajectory.clear_to[:] = losing[np.searchsorted(losing, np.arange(steps + 1))]
         self.way = replay.REJOINING
 
-    def _lay_merit_order(self) -> None:
+    def _prepare_merit_order(self) -> None:
         plant, timeline = self.plant, self.design.timeline
         control.observe(plant, 0)
         makers = plant.order[slice(*plant.groups[ELECTRICITY * pl.GROUPS + pl.MAKERS :][:2])]

@@ -71,7 +71,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.couplings = Couplings(self.layout)
         self.move: Move = advance  # which a close-up wraps
         self._coupled = bool(self.couplings.each)
-        self._changed, self._moved, self._is_twin = True, False, False
+        self._changed, self._moved, self._is_copy = True, False, False
         self._inherited: Condition | None = None  # from before the first instant, until that has passed
         self._step_s, self._end_s = design.timeline.step_s, design.timeline.end_s
         # Mesa 3.3 keeps a counter for every model ever made, and with it the model.
@@ -121,7 +121,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self._go_on(now_s)
 
     def _go_on(self, now_s: float) -> None:
-        self.now_s, self.running, self._changed, self._is_twin = now_s, True, True, True
+        self.now_s, self.running, self._changed, self._is_copy = now_s, True, True, True
         self.manager.restart()
 
     def wrap_round(self) -> None:
@@ -160,7 +160,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
             self._inherited = None
         if end_s >= self._end_s:
             self.running = False
-            if not self._is_twin:  # which may yet wrap round
+            if not self._is_copy:  # which may yet wrap round
                 self.couplings.close()
 
     def _discount_under_way(self, inherited: Condition) -> None:
@@ -174,16 +174,16 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
 
     def _probe(self, condition: Condition | None) -> NDArray[np.bool_]:
         """The loads and carriers that a copy of the plant leaves short at the first instant. With None it is whole."""
-        twin = Microgrid(self.design, for_study=True)
-        twin.clock = simpy.Environment()  # on which nothing happens
-        twin.start_at(round(self._first_s / self._step_s))
+        probe = Microgrid(self.design, for_study=True)
+        probe.clock = simpy.Environment()  # on which nothing happens
+        probe.start_at(round(self._first_s / self._step_s))
         if condition:
-            twin.health[:] = condition.health
-            twin.rescale(condition)
-        twin.start_up()
-        advance(twin.plant, self._first_s + pl.PROBE_S)
-        twin.couplings.close()
-        return twin.plant.was_short
+            probe.health[:] = condition.health
+            probe.rescale(condition)
+        probe.start_up()
+        advance(probe.plant, self._first_s + pl.PROBE_S)
+        probe.couplings.close()
+        return probe.plant.was_short
 
     def start_up(self) -> None:
         """Make the run's first decision, at whose set-points the plant starts settled."""

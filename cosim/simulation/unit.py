@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import simpy
 
 from cosim.plant import draws
-from cosim.plant.draws import law
+from cosim.plant.draws import parameters
 from cosim.plant.network import Member
 
 from .clock import ENDING, FAILING, At
@@ -36,9 +36,11 @@ class UnitAgent(mesa.Agent):  # type: ignore[misc]
         self.deratings: dict[object, float] = {}
         self._failed_starts = 0
         if member.failure:
-            self._repair = law(member.failure.time_to_repair, member.failure.mttr.total_seconds())
+            self._repair = parameters(member.failure.time_to_repair, member.failure.mttr.total_seconds())
             if member.failure.mean_up_s and not model.design.scenario.nominal:
-                model.clock.process(self._wear(law(member.failure.time_to_failure, member.failure.mean_up_s)))
+                model.clock.process(
+                    self._fail_at_random(parameters(member.failure.time_to_failure, member.failure.mean_up_s))
+                )
 
     @property
     def up(self) -> bool:
@@ -76,35 +78,35 @@ class UnitAgent(mesa.Agent):  # type: ignore[misc]
 
     def fail_to_start(self) -> None:
         key = self.model.layout.key(self.member.node, self.number, "repair after start")
-        repair_s = draws.spell(key, self._failed_starts, *self._repair)
+        repair_s = draws.duration(key, self._failed_starts, *self._repair)
         self._failed_starts += 1
         cause = object()
         self.go_down(cause, "start_failure", "random")
-        self.model.clock.process(self._mend(cause, self.model.now_s + max(repair_s, 1e-3)))
+        self.model.clock.process(self._repair_at(cause, self.model.now_s + max(repair_s, 1e-3)))
 
     def _changed(self, event: str, why: str) -> None:
         health = math.prod(self.deratings.values()) if self.up else 0.0
         self.model.health[self.rows] = health
         self.model.note(self.member.node, self.number, event, why, health)
 
-    def _mend(self, cause: object, at_s: float) -> Process:
+    def _repair_at(self, cause: object, at_s: float) -> Process:
         yield At(self.model.clock, at_s, ENDING)
         self.come_back(cause, "random")
 
-    def _wear(self, life: tuple[int, float, float]) -> Process:
+    def _fail_at_random(self, up_time: tuple[int, float, float]) -> Process:
         """Fail and be repaired in turn, from a state drawn by the long-run availability."""
         first, ups, downs = (self.model.layout.key(self.member.node, self.number, p) for p in ("first", "up", "down"))
-        down = draws.uniform(first, 0) < self._repair[1] / (life[1] + self._repair[1])
-        at_s = draws.rest_of_spell(first, *(self._repair if down else life))
+        down = draws.uniform(first, 0) < self._repair[1] / (up_time[1] + self._repair[1])
+        at_s = draws.residual_duration(first, *(self._repair if down else up_time))
         if down:
             self.go_down("wear", "down_at_start", "random")
-            yield from self._mend("wear", at_s)
-            at_s += draws.spell(ups, 0, *life)
+            yield from self._repair_at("wear", at_s)
+            at_s += draws.duration(ups, 0, *up_time)
         for n in itertools.count(1):
             if at_s >= self.model.design.timeline.end_s:
                 return
             yield At(self.model.clock, at_s, FAILING)
             self.go_down("wear", "fail", "random")
-            at_s += draws.spell(downs, n, *self._repair)
-            yield from self._mend("wear", at_s)
-            at_s += draws.spell(ups, n, *life)
+            at_s += draws.duration(downs, n, *self._repair)
+            yield from self._repair_at("wear", at_s)
+            at_s += draws.duration(ups, n, *up_time)

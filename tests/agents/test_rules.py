@@ -57,7 +57,7 @@ def test_the_cheaper_mode_serves_load_before_it_saves_money():
 def test_the_order_is_renewables_battery_cheap_generator_dear_generator_grid():
     devices = {
         "site": load([5, 25, 60, 100, 140]),
-        "dear": turbine(50, om_per_kwh=0.3),
+        "costly": turbine(50, om_per_kwh=0.3),
         "cheap": turbine(50, om_per_kwh=0.2),
         "grid": GRID,
         "pv": {"type": "pv", "rated_kw": 10, "profile": 1},
@@ -66,7 +66,7 @@ def test_the_order_is_renewables_battery_cheap_generator_dear_generator_grid():
     result = run(devices, hours=5)
     assert kw(result, "battery", "electricity_kw") == [-5, 15, 20, 20, 10]
     assert kw(result, "cheap") == [0, 0, 30, 50, 50]
-    assert kw(result, "dear") == [0, 0, 0, 20, 50]
+    assert kw(result, "costly") == [0, 0, 0, 20, 50]
     assert kw(result, "grid", "electricity_kw") == [0, 0, 0, 0, 20]
 
 

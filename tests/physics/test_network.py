@@ -24,12 +24,12 @@ def test_a_rule_covers_the_loss_and_turns_to_the_dear_unit_at_the_limit():
     devices = {
         "site": load([45, 80], bus="b"),
         "cheap": turbine(bus="a"),
-        "dear": turbine(bus="b", om_per_kwh=1),
+        "costly": turbine(bus="b", om_per_kwh=1),
         "line": line(capacity_kw=60, loss=0.1),
     }
     result = simulate(devices, 2, buses=TWO)
     assert column(result, "cheap", "electricity_kw") == pytest.approx([50, 60])
-    assert column(result, "dear", "electricity_kw") == pytest.approx([0, 26])
+    assert column(result, "costly", "electricity_kw") == pytest.approx([0, 26])
     assert result.carriers.loc["electricity", ["line_loss_kwh", "dumped_kwh"]].tolist() == pytest.approx([11, 0])
 
 

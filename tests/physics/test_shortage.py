@@ -78,9 +78,9 @@ def test_within_a_priority_the_power_goes_where_it_is_worth_most(heat_voll, lost
 
 
 def test_loads_of_one_priority_and_value_are_shed_in_proportion_and_their_tolerance_hides_nothing():
-    loads = {"a": load(30, tolerance=0.5), "b": load(10), "dear": load(20, voll_per_kwh=2)}
+    loads = {"a": load(30, tolerance=0.5), "b": load(10), "costly": load(20, voll_per_kwh=2)}
     lost = simulate(loads | {"gen": turbine(40)}).devices.unserved_kwh
-    assert (lost.a, lost.b, lost.dear) == pytest.approx((15, 5, 0))
+    assert (lost.a, lost.b, lost.costly) == pytest.approx((15, 5, 0))
 
 
 @pytest.mark.parametrize("rule", RULES)

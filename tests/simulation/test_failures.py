@@ -32,15 +32,15 @@ def test_the_stream_is_splitmix64():
 
 
 @pytest.mark.parametrize(("kind", "shape"), LAWS)
-def test_spells_follow_their_distribution(kind, shape):
+def test_durations_follow_their_distribution(kind, shape):
     key = draws.stream_key(0, 0, "a", 0, "up")
-    tariff_periods = [draws.spell(key, n, kind, 10.0, shape) for n in range(20_000)]
-    assert stats.kstest(tariff_periods, LAWS[kind, shape].cdf).pvalue > 0.001
+    durations = [draws.duration(key, n, kind, 10.0, shape) for n in range(20_000)]
+    assert stats.kstest(durations, LAWS[kind, shape].cdf).pvalue > 0.001
 
 
 @pytest.mark.parametrize(("kind", "shape"), LAWS)
-def test_the_first_spell_follows_the_equilibrium_distribution(kind, shape):
-    rests = [draws.rest_of_spell(draws.stream_key(0, n, "a", 0, "first"), kind, 10.0, shape) for n in range(20_000)]
+def test_the_first_duration_follows_the_equilibrium_distribution(kind, shape):
+    rests = [draws.residual_duration(draws.stream_key(0, n, "a", 0, "first"), kind, 10.0, shape) for n in range(20_000)]
     times = np.linspace(0, 600, 120_001)
     cdf = np.cumsum(LAWS[kind, shape].sf(times + 0.0025)) * 0.005 / 10  # the integral of survival over the mean
     assert stats.kstest(rests, lambda x: np.interp(x, times + 0.005, cdf)).pvalue > 0.001
@@ -140,7 +140,7 @@ def test_scaling_a_load_and_prices():
 
 
 def test_a_fuel_price_event_changes_the_merit_order_and_a_cut_stops_the_burners():
-    devices = {"site": load(30), "mgt": turbine(fuel="gas", efficiency=0.3), "dear": turbine(om_per_kwh=0.2)}
+    devices = {"site": load(30), "mgt": turbine(fuel="gas", efficiency=0.3), "costly": turbine(om_per_kwh=0.2)}
     events = [
         {"at": "1h", "fuel": "gas", "action": "scale", "factor": 3, "duration": "1h"},
         {"at": "210min", "fuel": "gas", "action": "fail"},

@@ -44,9 +44,9 @@ def _extra_cost_per_h(p: Plant, index: int) -> float:
     price = merit_of(p, index, pl.MAKERS) * part.plan_kw / port.plan_kw
     left_kw, per_h = port.plan_kw, 0.0
     for place in members(p, ELECTRICITY, pl.SELLERS):
-        tie, saving = p.parts[p.order[place]], price - import_price(p, p.order[place])
-        kw = min(left_kw, most_kw(p, tie) - tie.plan_kw)
-        if p.buses[tie.bus].island == p.buses[port.bus].island and saving > 1e-9 and kw > noise_kw(p):
+        grid, saving = p.parts[p.order[place]], price - import_price(p, p.order[place])
+        kw = min(left_kw, most_kw(p, grid) - grid.plan_kw)
+        if p.buses[grid.bus].island == p.buses[port.bus].island and saving > 1e-9 and kw > noise_kw(p):
             left_kw, per_h = left_kw - kw, per_h + kw * saving
     return per_h
 

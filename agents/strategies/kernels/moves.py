@@ -88,7 +88,7 @@ def trim(p: Plant, carrier: int, kind: int) -> None:
 
 
 @kernel
-def ease(p: Plant, carrier: int) -> None:
+def lower_consumers(p: Plant, carrier: int) -> None:
     """Lower the converters that draw on a carrier by what it lacks, so that others may stand in."""
     for place in members(p, carrier, pl.CONSUMERS):
         index = p.order[place]
@@ -180,7 +180,7 @@ def trade(p: Plant, part: Part, kw: float) -> None:
 
 
 @kernel
-def use_up(p: Plant, carrier: int) -> None:
+def absorb_surplus(p: Plant, carrier: int) -> None:
     """Put what is over into the stores, and sell the rest."""
     for aim in (DOWN_TO_IDLE, DOWN_TO_LEAST):
         move_stores(p, carrier, aim, 0.0, False)

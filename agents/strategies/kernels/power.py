@@ -46,7 +46,7 @@ def plan_power(p: Plant, options: Options, grid_first: bool) -> None:
     moves.trim(p, ELECTRICITY, GENERATOR)
     if options.target_soc > 0.0:
         _charge_from_generators(p, options.target_soc)
-    moves.use_up(p, ELECTRICITY)
+    moves.absorb_surplus(p, ELECTRICITY)
 
 
 @kernel

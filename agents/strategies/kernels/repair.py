@@ -39,7 +39,7 @@ def repair(plant: Plant, genes: Ints, totals_kw: Floats) -> None:
             _raise(p, carrier, moves.GENERATOR, False)
             for kind in (moves.ABSORPTION, moves.FIRED, moves.ELECTRIC, moves.GENERATOR):
                 _raise(p, carrier, kind, True)
-        moves.use_up(p, carrier)
+        moves.absorb_surplus(p, carrier)
 
 
 @kernel

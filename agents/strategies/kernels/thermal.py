@@ -47,7 +47,7 @@ def led_by_heat(p: Plant, options: Options, grid_first: bool) -> None:
     raise_all(p, COOLING, ABSORPTION, True)
     raise_all(p, HEAT, GENERATOR, not grid_first)
     if options.electric_cooling_share < 0.0:
-        moves.ease(p, HEAT)
+        moves.lower_consumers(p, HEAT)
     for kind in (ELECTRIC, ABSORPTION, GENERATOR):
         raise_all(p, COOLING, kind, True)
     draw_to_reserve(p, HEAT, options.tank_reserve_soc)
@@ -73,11 +73,11 @@ def hold_generators(p: Plant) -> None:
 def finish(p: Plant, options: Options, grid_first: bool, relieve_power: bool) -> None:
     """Let other devices stand in for those whose input is lacking, and tidy what is over."""
     if relieve_power:
-        moves.ease(p, ELECTRICITY)
+        moves.lower_consumers(p, ELECTRICITY)
     raise_all(p, COOLING, ABSORPTION, True)
     _make_heat(p, options)
     if not options.raise_for_heat:
-        moves.ease(p, HEAT)
+        moves.lower_consumers(p, HEAT)
     moves.buy(p, COOLING)
     for kind in (FIRED, ELECTRIC, ABSORPTION):
         raise_all(p, COOLING, kind, True)
@@ -92,7 +92,7 @@ def finish(p: Plant, options: Options, grid_first: bool, relieve_power: bool) ->
         moves.discharge(p, carrier)
         moves.buy_less(p, carrier)
         moves.trim(p, carrier, FIRED)
-        moves.use_up(p, carrier)
+        moves.absorb_surplus(p, carrier)
 
 
 @kernel

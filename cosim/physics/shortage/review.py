@@ -140,13 +140,13 @@ def _set_load(p: Plant, w: Workspace, index: int, held: int) -> None:
         if p.parts[other].role == pl.DEMAND and _are_alike(p, index, other):
             need_kw += w.lp.variables[w.states[other].variable].high
             shed_kw += w.states[other].first_kw
-    holds = shed_kw > slack_kw and (held == _EVERY_LOAD or (held != _NO_LOAD and shed_kw > need_kw - slack_kw))
+    held_back = shed_kw > slack_kw and (held == _EVERY_LOAD or (held != _NO_LOAD and shed_kw > need_kw - slack_kw))
     own_kw, whole_kw = w.lp.variables[state.variable].high, 0.0
     for row in range(part.first, part.stop):
         whole_kw -= p.units[row].most_kw
     banded = part.tolerance > 0.0 and abs(own_kw - whole_kw) > slack_kw  # as a planner may leave it
-    part.plan_kw, part.plan_sheds = own_kw if banded else UNLIMITED, holds and not banded
-    if holds:
+    part.plan_kw, part.plan_sheds = own_kw if banded else UNLIMITED, held_back and not banded
+    if held_back:
         part.plan_kw = own_kw * max(1.0 - shed_kw / need_kw, 0.0)
     elif state.second_kw > slack_kw:
         part.plan_kw = whole_kw - state.second_kw

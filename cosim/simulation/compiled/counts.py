@@ -21,27 +21,27 @@ class Counts:
 
     def __init__(self, layout: Layout, start: Plant, history: History) -> None:
         self._parts, self._units, self._history = np.asarray(start.parts), np.asarray(start.units), history
-        self._laid = self._parts["stop"] - self._parts["first"]
+        self._most_units = self._parts["stop"] - self._parts["first"]
         self._parts_of = {node.name: parts for node, parts in layout.parts_of.items() if node.kind == "devices"}
         fails = np.array([bool(member.failure or layout.design.scripts) for member, _ in layout.roles])
-        lives = np.asarray(history.lives)
-        self._lives = lives[fails[lives["first_part"]]]
+        states = np.asarray(history.states)
+        self._states = states[fails[states["first_part"]]]
         self._merged = [
             (index, row, [float(self._parts[name][index]) for name in _SCALED], float(self._units["stored_kwh"][row]))
             for index, row in enumerate(self._parts["first"].tolist())
-            if self._parts["role"][index] == pl.STORE and self._laid[index] and not fails[index]
+            if self._parts["role"][index] == pl.STORE and self._most_units[index] and not fails[index]
         ]
 
     def apply(self, counts: Mapping[str, int]) -> History:
         """Returns the history of those units alone that are there and can fail."""
-        units = self._laid.copy()
+        units = self._most_units.copy()
         for name, count in counts.items():
             units[self._parts_of[name]] = count
-        lives = self._lives[self._lives["number"] < units[self._lives["first_part"]]]
+        states = self._states[self._states["number"] < units[self._states["first_part"]]]
         for index, row, sizes, stored_kwh in self._merged:
             count, units[index] = int(units[index]), min(units[index], 1)
             self._units["stored_kwh"][row] = count * stored_kwh
             for name, size in zip(_SCALED, sizes, strict=True):
                 self._parts[name][index] = count * size
         self._parts["stop"] = self._parts["first"] + units
-        return self._history._replace(lives=lives.view(np.recarray))
+        return self._history._replace(states=states.view(np.recarray))

@@ -10,7 +10,7 @@ from cosim.plant.tables import Floats, Ints, Table
 FAIL, MAINTAIN, REPAIR, DERATE, SCALE_BUY, SCALE_SELL = range(6)
 
 
-class Life:
+class FailureState:
     """What a `UnitAgent` holds."""
 
     first_part: int
@@ -20,26 +20,26 @@ class Life:
     up_key: np.uint64
     down_key: np.uint64
     start_key: np.uint64
-    mend_key: np.uint64
-    up_law: int
+    repair_key: np.uint64
+    up_kind: int
     up_mean_s: float  # 0 if it does not fail at random
     up_shape: float
-    down_law: int
+    down_kind: int
     down_mean_s: float
     down_shape: float
 
-    spell: int  # of its random process
-    spell_down: bool
-    spell_ends_s: float
+    cycle: int  # of its random process
+    random_down: bool
+    random_ends_s: float
     next_s: float  # that instant on the clock
-    worn: bool  # held down by that process, unless a repair event has ended it
-    mend_s: float  # when the repair after a failed start ends; infinite if it needs none
+    failed: bool  # held down by that process, unless a repair event has ended it
+    repaired_s: float  # when the repair after a failed start ends; infinite if it needs none
     failed_starts: int
-    holds: int  # scripted outages
+    outages: int  # scripted outages
     repairs: int  # repair events so far, which end the outages begun before them
 
 
-class Cue:
+class ScriptedEvent:
     """The beginning or end of one occurrence of a scripted event on one device."""
 
     time_s: float  # negative if it began before the run
@@ -77,8 +77,8 @@ class Pool:
 
 
 class History(NamedTuple):
-    lives: Table[Life]
-    cues: Table[Cue]  # in the order in which they happen
+    states: Table[FailureState]
+    events: Table[ScriptedEvent]  # in the order in which they happen
     marks: Ints
     deratings: Table[Product]  # by life
     scales: Table[Product]  # part, buying or selling

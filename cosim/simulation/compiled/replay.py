@@ -10,7 +10,7 @@ from cosim.physics.signals import assign
 from cosim.plant import tables as pl
 from cosim.plant.tables import Floats, Plant
 
-from .failures import begin_lives, draw_states, fail_starts, is_whole, next_change_s, play, play_earlier
+from .failures import all_up, begin_states, draw_states, fail_starts, next_change_s, play, play_earlier
 from .history import History
 from .pools import Pools, run_pools
 from .shortcuts import Trajectory, record_trajectory, rejoin, serve_by_merit
@@ -20,7 +20,7 @@ Decide = Callable[[Plant, Keys], None]
 Plan = Callable[[Plant, Pools, Keys], bool]
 
 STEPWISE, RECORDING, REJOINING, BY_MERIT, STATE_SAMPLING = range(5)
-_LOOK_STEPS = 128  # between looks at the running totals
+_CHECK_STEPS = 128  # between looks at the running totals
 CHECKPOINTS = 64  # of a run; stage `n` begins with step `n * steps // STAGES`
 
 
@@ -40,8 +40,8 @@ class Job(NamedTuple):
 def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], plan: Plan[Keys], keys: Keys) -> None:
     """Run a sample for each of the job's rows, each from the state in `start`, until a total is over."""
     for n in range(len(job.rows)):
-        cue = _begin(p, start, h, job.first_sample + n, decide, keys)
-        _run(p, h, job, n, cue, decide, plan, keys)
+        event = _begin(p, start, h, job.first_sample + n, decide, keys)
+        _run(p, h, job, n, event, decide, plan, keys)
         over = _is_over(p, job, job.rows[n])
         tally.tally(p, job.rows[n])
         job.rows[n, tally.COST] += cost_to_come(p, job.to_come)
@@ -79,9 +79,9 @@ def _begin(p: Plant, start: Plant, h: History, sample: int, decide: Decide[Keys]
     An interruption is already under way if the outages and events from before the run cause it: the load is short with
     them, and is served without them.
     """
-    cue = _inherit(p, start, h, sample)
-    if cue == 0 and is_whole(h):
-        return cue
+    event = _inherit(p, start, h, sample)
+    if event == 0 and all_up(h):
+        return event
     _probe(p, decide, keys)
     short = False
     for row in range(len(p.was_short)):
@@ -95,13 +95,13 @@ def _begin(p: Plant, start: Plant, h: History, sample: int, decide: Decide[Keys]
     _inherit(p, start, h, sample)
     for row in range(len(p.was_short)):
         p.was_short[row] = h.under_way[row]
-    return cue
+    return event
 
 
 @kernel
 def _inherit(p: Plant, start: Plant, h: History, sample: int) -> int:
     _reset(p, start)
-    begin_lives(p, h, sample)
+    begin_states(p, h, sample)
     return play_earlier(p, h)
 
 
@@ -132,19 +132,21 @@ def _reset(p: Plant, start: Plant) -> None:
 
 
 @kernel
-def _run(p: Plant, h: History, job: Job, n: int, cue: int, decide: Decide[Keys], plan: Plan[Keys], keys: Keys) -> None:
+def _run(
+    p: Plant, h: History, job: Job, n: int, event: int, decide: Decide[Keys], plan: Plan[Keys], keys: Keys
+) -> None:
     """Run the job's n-th sample to its end, or until a total is over its limit."""
     clock, sample, row = p.clock[0], job.first_sample + n, job.rows[n]
     changed, change_s, timer_s, end_s = True, 0.0, math.inf, clock.steps * clock.step_s
     for lead in range(len(h.followed)):
         h.followed[lead] = 0
     stepped = -1  # the last step whose beginning has been seen
-    look_s = _LOOK_STEPS * clock.step_s if len(job.allowed[0]) > 0 else end_s
+    check_s = _CHECK_STEPS * clock.step_s if len(job.allowed[0]) > 0 else end_s
     while clock.now_s < end_s:
-        if clock.now_s >= look_s:
+        if clock.now_s >= check_s:
             if _is_over(p, job, row):
                 return
-            look_s = (clock.step + _LOOK_STEPS) * clock.step_s
+            check_s = (clock.step + _CHECK_STEPS) * clock.step_s
         new_step = clock.step != stepped
         due = new_step or clock.now_s >= timer_s
         if new_step and job.way == RECORDING:
@@ -157,15 +159,15 @@ def _run(p: Plant, h: History, job: Job, n: int, cue: int, decide: Decide[Keys],
             continue
         stepped = clock.step
         if clock.now_s >= change_s:
-            cue, played = play(p, h, sample, cue)
-            changed, change_s = changed or played, next_change_s(h, cue)
+            event, played = play(p, h, sample, event)
+            changed, change_s = changed or played, next_change_s(h, event)
         if job.way == BY_MERIT and serve_by_merit(p, h, job.levels, change_s, row):
             changed = True
             continue
         if changed:
             control.refresh(p)
         if job.pooled and clock.started:
-            until_s = min(min(change_s, end_s), min(look_s, _trajectory_due_s(p, h, job)))
+            until_s = min(min(change_s, end_s), min(check_s, _trajectory_due_s(p, h, job)))
             if run_pools(p, h.pools, until_s, plan, keys):
                 changed = False
                 continue
@@ -173,7 +175,7 @@ def _run(p: Plant, h: History, job: Job, n: int, cue: int, decide: Decide[Keys],
         changed = wake_s == control.START_FAILED
         if changed:
             fail_starts(p, h, sample)
-            change_s = next_change_s(h, cue)
+            change_s = next_change_s(h, event)
         else:
             advance.run_on(p, min(min(wake_s, change_s), (clock.step + 1) * clock.step_s), None)
     if job.way == RECORDING:
@@ -183,7 +185,7 @@ def _run(p: Plant, h: History, job: Job, n: int, cue: int, decide: Decide[Keys],
 @kernel
 def _trajectory_due_s(p: Plant, h: History, job: Job) -> float:
     """When the trail is next to be written or looked for."""
-    if job.way == RECORDING or (job.way == REJOINING and is_whole(h)):
+    if job.way == RECORDING or (job.way == REJOINING and all_up(h)):
         return (p.clock[0].step // job.trajectory.stride + 1) * job.trajectory.stride * p.clock[0].step_s
     return math.inf
 

@@ -17,7 +17,7 @@ from cosim.physics.tally import COST, DEMANDED, HEAD, INDICES, tally
 from cosim.plant import tables as pl
 from cosim.plant.tables import CARRIERS, ELECTRICITY, Floats, Ints, Plant, Unit
 
-from .failures import is_whole
+from .failures import all_up
 from .history import History
 
 _METER_STATE = 4
@@ -36,7 +36,7 @@ class Trajectory(NamedTuple):
 
 
 @kernel
-def _held(state: Floats, place: int, value: float, keeping: bool) -> bool:
+def _matches(state: Floats, place: int, value: float, keeping: bool) -> bool:
     """Whether the state holds the value, which is saved in it unless `keeping` what is there."""
     same: bool = state[place] == value
     state[place] = state[place] if keeping else value
@@ -48,7 +48,7 @@ def _state(p: Plant, state: Floats, loading: bool, comparing: bool) -> bool:
     """Save the state that the future depends on, load it, or say whether the plant is in it."""
     same, place, now_s = True, len(p.was_short), p.clock[0].now_s
     for row in range(len(p.was_short)):
-        same &= _held(state, row, 1.0 * p.was_short[row], loading or comparing)
+        same &= _matches(state, row, 1.0 * p.was_short[row], loading or comparing)
         p.was_short[row] = state[row] > 0.0 if loading else p.was_short[row]
     for index in range(len(p.parts)):
         part = p.parts[index]
@@ -56,20 +56,20 @@ def _state(p: Plant, state: Floats, loading: bool, comparing: bool) -> bool:
             tiered = part.curve_stop > part.curve_first or part.tariff_stop > 0
             values = (part.month_kwh * tiered, part.month_peak_kw, float(part.window), part.window_kwh)
             for k in range(_METER_STATE):
-                same &= _held(state, place + k, values[k], loading or comparing)
+                same &= _matches(state, place + k, values[k], loading or comparing)
             if loading:
                 part.month_kwh, part.month_peak_kw = state[place], state[place + 1]
                 part.window, part.window_kwh = int(state[place + 2]), state[place + 3]
             place += _METER_STATE
         if part.room == index:
-            same &= _held(state, place, part.indoor_c, loading or comparing)
+            same &= _matches(state, place, part.indoor_c, loading or comparing)
             part.indoor_c = state[place] if loading else part.indoor_c
             place += 1
         if part.tariff_stop > 0:
-            same &= _held(state, place, part.month_owed, loading or comparing)
-            same &= _held(state, place + 1, part.year_owed, loading or comparing)
+            same &= _matches(state, place, part.month_owed, loading or comparing)
+            same &= _matches(state, place + 1, part.year_owed, loading or comparing)
             for k in range(pl.PERIODS):
-                same &= _held(state, place + 2 + k, part.period_peaks_kw[k], loading or comparing)
+                same &= _matches(state, place + 2 + k, part.period_peaks_kw[k], loading or comparing)
             if loading:
                 part.month_owed, part.year_owed = state[place], state[place + 1]
                 for k in range(pl.PERIODS):
@@ -80,7 +80,7 @@ def _state(p: Plant, state: Floats, loading: bool, comparing: bool) -> bool:
             switched_s = unit.switched_s if unlocks_s(part, unit) > now_s else -math.inf
             own = (unit.stored_kwh, unit.target_kw, unit.gap_kw, 1.0 * unit.on, switched_s, unit.available, unit.health)
             for k in range(UNIT_STATE):
-                same &= _held(state, place + k, own[k], loading or comparing)
+                same &= _matches(state, place + k, own[k], loading or comparing)
             if loading:
                 unit.stored_kwh, unit.target_kw, unit.gap_kw = state[place], state[place + 1], state[place + 2]
                 unit.on, unit.switched_s = state[place + 3] > 0.0, state[place + 4]
@@ -96,7 +96,7 @@ def _slow_state(unit: Unit, now_s: float, state: Floats, place: int, loading: bo
     own = (unit.heat_gap_kw, 1.0 * unit.starting, unit.burn_kw, unit.cold_s if unit.cold_s > now_s else -math.inf)
     same = True
     for k in range(SLOW_STATE):
-        same &= _held(state, place + k, own[k], loading or comparing)
+        same &= _matches(state, place + k, own[k], loading or comparing)
     if loading:
         unit.heat_gap_kw, unit.starting = state[place], state[place + 1] > 0.0
         unit.burn_kw, unit.cold_s = state[place + 2], state[place + 3]
@@ -120,7 +120,7 @@ def rejoin(p: Plant, h: History, trajectory: Trajectory, until_s: float, row: Fl
     stop = last * trajectory.stride
     if step % trajectory.stride != 0 or stop < step + 2:
         return False
-    if not (is_whole(h) and _state(p, trajectory.states[mark], False, True)):
+    if not (all_up(h) and _state(p, trajectory.states[mark], False, True)):
         return False
     for total in range(len(row)):
         row[total] += trajectory.sums[last, total] - trajectory.sums[mark, total]
