@@ -1,4 +1,4 @@
-"""What the compiled rules share on the Python side."""
+"""Base classes of the built-in strategies that the compiled driver can run."""
 
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal
@@ -24,19 +24,20 @@ from .kernels.power import Options
 
 
 class Compiled(Strategy):
-    """A built-in strategy that the compiled driver can run. A subclass from elsewhere may do anything, so it cannot."""
+    """A built-in strategy that the compiled driver can run. A user's subclass runs on the agents instead."""
 
-    rule: ClassVar[str]  # its name in `kernels.replay`
+    rule: ClassVar[str]  # the name of its constant in `kernels.replay`
 
     @property
     def _compiles(self) -> bool:
         return type(self).__module__.rpartition(".")[0] == __package__
 
     def _keys(self, layout: Layout) -> tuple[Options, Ints, Floats]:
+        """Its options, and a schedule's parts and set-points, for `replay.Keys`."""
         raise NotImplementedError
 
     def _review(self, layout: Layout) -> tuple[int, Leeway]:
-        """What `shortage.review` is to do with each of its plans."""
+        """The task that `shortage.review` is to carry out on each of its plans, and the limits on that."""
         raise NotImplementedError
 
     def _replay(self, layout: Layout, start: Plant, history: History, job: Job) -> None:
@@ -45,17 +46,18 @@ class Compiled(Strategy):
 
 
 class Rule(Compiled):
-    """A strategy whose decision is one compiled function over the plant's tables."""
+    """A rule-based strategy, whose decision is one compiled function over the plant's tables."""
 
     reserve_soc: Share = 0
-    """The state of charge at which batteries are kept for lags and shortages. The rule recharges them to it."""
+    """The state of charge that batteries keep in reserve for lags and shortages. The rule recharges them to it."""
     tank_reserve_soc: Share = 0
-    """The same for thermal tanks."""
+    """The state of charge that thermal tanks keep in reserve, in the same way."""
     in_shortage: Literal["serve", "as_written"] = "serve"
-    """`serve`: where the rule would shed load, its set-points give way to those that serve the most, by falling
-    priority and then by value of lost load. `as_written`: the rule to the letter."""
+    """What to do in a step in which the rule would shed load. `serve` replaces its set-points by those that serve the
+    most, by priority and then by value of lost load. `as_written` keeps the rule's own."""
 
     def plan(self, plant: Plant, options: Options) -> None:
+        """Write one decision's set-points into the plant's tables."""
         raise NotImplementedError
 
     def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
@@ -107,6 +109,8 @@ class Rule(Compiled):
 
 
 class Following(Rule):
+    """A load-following rule, in which generators follow the electric load, the thermal load or both."""
+
     electric_cooling_share: Share | None = None
-    """Share of the cooling that electric chillers and heat pumps make; either kind stands in for what the
-    other cannot do. Default: absorption chillers take what recovered heat allows, and electric ones the rest."""
+    """The share of the cooling that electric chillers and heat pumps make. Absorption chillers make the rest, and each
+    kind covers for the other. Default: absorption chillers use the recovered heat, and electric ones make the rest."""

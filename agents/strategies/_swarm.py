@@ -1,7 +1,7 @@
-"""The particle swarm of Wei et al., section 3.3.
+"""Dispatch by particle swarm optimisation, after Wei et al., section 3.3.
 
-A particle holds, for each step, the totals of the generators, the electric chillers and heat pumps, and the
-stores. It is repaired step by step and tried on a copy of the plant, so it meets the simulation's own curves.
+A particle gives, for each step, the total set-points of the generators, the electric chillers and heat pumps, and the
+stores. It is made feasible step by step and run on a copy of the plant, so it meets the simulation's own curves.
 """
 
 import numpy as np
@@ -29,6 +29,8 @@ _PENALTY = 100  # times the mean cost of a kWh, for each kWh of load, reserve or
 
 
 class SwarmProblem(Problem):  # type: ignore[misc]
+    """One planning window as a pymoo problem: the least operating cost, with penalties for unmet constraints."""
+
     def __init__(self, window: Window, terms: Terms) -> None:
         assert terms.reserve is not None
         self.window, self.terms, self.required = window, terms, terms.reserve
@@ -72,7 +74,7 @@ class SwarmProblem(Problem):  # type: ignore[misc]
         out["F"] = np.array([self._cost(particle, None) for particle in particles])
 
     def _waive_coming_peaks(self, plant: pl.Plant) -> None:
-        """A peak that the month will have anyway costs a particle nothing."""
+        """Leave out of a particle's demand charge the peaks that the month's plan expects anyway."""
         for index, rest in self.terms.targets.ties.items():
             part = plant.parts[index]
             for (month, meter), kw in rest.peaks_kw.items():
@@ -82,7 +84,7 @@ class SwarmProblem(Problem):  # type: ignore[misc]
                     part.period_peaks_kw[meter] = max(part.period_peaks_kw[meter], kw)
 
     def _cost(self, particle: Floats, plan: Plan | None) -> float:
-        """The particle's cost with its penalties. With a `plan`, also write down what it did."""
+        """The particle's cost with its penalties. With a `plan`, also record its set-points there."""
         window, required, plant = self.window, self.required, self.fork.reset()
         books, owners, stored_kwh = Books(plant), field(plant.units, "part"), field(plant.units, "stored_kwh")
         share = -1.0 if required.electric_cooling_share is None else float(required.electric_cooling_share)

@@ -1,4 +1,4 @@
-"""Least-cost dispatch with spinning reserve, after Wei et al."""
+"""Chance-constrained least-cost dispatch with spinning reserve, after Wei et al."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -27,34 +27,40 @@ class Swarm(Schema):
     """The size of a particle swarm."""
 
     particles: Annotated[int, Field(ge=2, le=10_000)] = 40
-    """Plans that are tried in each iteration."""
+    """The number of particles, each of which is a candidate plan."""
     iterations: Annotated[int, Field(ge=1, le=100_000)] = 300
-    """How often they move."""
+    """The number of iterations of the swarm for each window."""
 
 
 def _cover(covered: list[bool]) -> dict[str, float]:
+    """The share of steps in which the reserve covered the forecast error."""
     return {"achieved": sum(covered) / len(covered), "steps": len(covered)}
 
 
 class ChanceConstrained(Milp):
-    """`milp`, with running units holding enough reserve to cover the forecast error at a confidence."""
+    """Least-cost dispatch as in `milp`, with spinning reserve against forecast errors.
+
+    Running units keep enough headroom to cover the error of loads and renewables with a given probability.
+    """
 
     plans_on_measurements = False
 
     confidence: Annotated[
         dict[Carrier, Annotated[float, Field(gt=0, lt=1)]], Field(min_length=1), Kind("share by carrier")
     ]
-    """How often the reserve must cover the combined error of a carrier's loads and renewables."""
+    """By carrier, the probability with which the reserve must cover the combined error of loads and renewables."""
     reserve_per_kwh: Annotated[dict[Carrier, Series], Kind("series by carrier")] = Field(default_factory=dict)
-    """The price of a kW of reserve for an hour, also of what a later carrier passes on."""
+    """By carrier, the price of a kW of reserve for an hour. It also applies to reserve that backs another carrier's,
+    such as the electricity for a chiller's reserve."""
     quantiles: Literal["normal", "empirical"] = "normal"
-    """`empirical` takes the quantile of draws of the errors as they are: five-step, or cut off at 0 and a rating."""
+    """How the reserve is sized. `normal` assumes normal errors. `empirical` takes the quantile of sampled errors, which
+    allows for five-step errors and for their being cut off at 0 and at a rating."""
     electric_cooling_share: Share | None = None
-    """Share of the cooling reserve that is held electrically. Default: the cheapest."""
+    """The share of the cooling reserve that electric chillers and heat pumps provide. Default: the cheapest mix."""
     solver: Literal["milp", "pso"] = "milp"
-    """`pso` is the paper's particle swarm, on the simulation's own curves."""
+    """`milp` solves each window as a MILP. `pso` uses the particle swarm of Wei et al., on the simulation's curves."""
     swarm: Swarm | None = None
-    """For `pso`. Default: 40 particles and 300 iterations."""
+    """The size of the swarm, for `solver: pso`. Default: 40 particles and 300 iterations."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         yield from super().conflicts()
@@ -98,7 +104,7 @@ class ChanceConstrained(Milp):
         return plan
 
     def note(self, seen: Observation, expected: Planning, followed: Planning) -> None:
-        """Also count whether each island's reserve covers the error that has come."""
+        """Also record whether each island's reserve covers the actual forecast error."""
         first_in_step = self._rates[0] != seen.step
         super().note(seen, expected, followed)
         self._nominal = seen.layout.design.scenario.nominal

@@ -8,10 +8,11 @@ from .follow_electric import FollowElectric
 
 
 class CycleCharging(FollowElectric):
-    """As `follow_electric`, but a generator that runs does so as high as load and battery can take.
+    """Cycle charging: a generator that has to run also charges the battery.
 
-    It goes on until the battery has reached `target_soc`.
+    The order is that of `follow_electric`, but a running generator makes as much as the load and the battery can take.
+    It keeps running until the battery has reached `target_soc`.
     """
 
     target_soc: Annotated[float, Field(gt=0, le=1)] = 0.8
-    """The state of charge at which generators may stop."""
+    """The battery's state of charge at which generators may stop."""

@@ -1,4 +1,4 @@
-"""Making both loads in full."""
+"""Following the electric and the thermal load at once."""
 
 from cosim.plant.tables import Plant
 
@@ -8,9 +8,10 @@ from .kernels.power import Options
 
 
 class FollowBoth(Following):
-    """Generators run at whichever is higher: what the heat wants, or what renewables and battery leave.
+    """Generators follow the higher of two loads: the thermal load, or the electric load after renewables and battery.
 
-    The fourth operating state of Hasheminasab and Besmi. Grid and boilers serve only what generators cannot.
+    The grid and boilers serve only what generators cannot. This is the fourth operating state of Hasheminasab and
+    Besmi.
     """
 
     rule = "BOTH"

@@ -1,4 +1,4 @@
-"""The cheaper of the two following rules, step by step."""
+"""Following the electric or the thermal load, whichever is cheaper in each step."""
 
 from cosim.plant.tables import Plant
 
@@ -10,9 +10,10 @@ from .kernels.power import Options
 
 
 class FollowCheaper(Following):
-    """Whichever of `follow_electric` and `follow_thermal` sheds less in this step, and then costs less.
+    """In each step, the better of `follow_electric` and `follow_thermal`: the one that sheds less, or else costs less.
 
-    The third operating state of Hasheminasab and Besmi. It puts no price on stored energy or on a new peak.
+    The comparison puts no price on stored energy or on a new peak in demand. This is the third operating state of
+    Hasheminasab and Besmi.
     """
 
     rule = "CHEAPER"

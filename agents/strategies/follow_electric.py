@@ -14,16 +14,17 @@ def follow_electric(plant: Plant, options: Options) -> None:
 
 
 class FollowElectric(Following):
-    """Renewables, then the battery, then generators (cheapest first), then the grid.
+    """Following the electric load (FEL), or load following: generators make only the electricity that is needed.
 
-    Recovered heat is used first, then the tank, heat pumps and boilers.
+    Electricity comes from renewables, then the battery, then generators (cheapest first), then the grid. Heat comes
+    from recovered heat, then the tank, heat pumps and boilers.
     """
 
     rule = "POWER_LED"
 
     raise_for_heat: bool | None = None
-    """`true`: run generators above the electric load for heat or cooling, before the tank's reserve is used. `false`:
-    never. Default: only where load would be shed, and not with `in_shortage: as_written`."""
+    """Whether generators may run above the electric load to supply heat or cooling. `true`: yes, before the tank's
+    reserve is used. `false`: never. Default: only where load would be shed, and not with `in_shortage: as_written`."""
 
     def plan(self, plant: Plant, options: Options) -> None:
         follow_electric(plant, options)

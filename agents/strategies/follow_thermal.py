@@ -14,9 +14,10 @@ def follow_thermal(plant: Plant, options: Options, grid_first: bool) -> None:
 
 
 class FollowThermal(Following):
-    """CHP units make the heat that is wanted; battery and grid take up the electricity.
+    """Following the thermal load (FTL): CHP units run to meet the demand for heat.
 
-    Generators go higher only where electric load would otherwise be shed.
+    The battery and the grid take any surplus of electricity, and make up any deficit. Generators run higher only where
+    electric load would otherwise be shed.
     """
 
     rule = "HEAT_LED"

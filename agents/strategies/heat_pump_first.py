@@ -8,10 +8,10 @@ from .kernels.thermal import heat_pump_first
 
 
 class HeatPumpFirst(Rule):
-    """Heat pumps make the heat or cooling, and CHP units the rest; then battery, then generators, for power.
+    """Heat pumps make the heat or cooling, and CHP units the rest. Electricity comes from the battery, then generators.
 
-    Where the plant has what the paper's lacks, tanks come first, boilers and the grid come last, and a
-    boiler stands in for heat pumps that lack electricity.
+    This is the rule of Jiang et al., extended to devices that their plant lacks: tanks are used first, boilers and the
+    grid last, and a boiler replaces heat pumps that have no electricity.
     """
 
     rule = "HEAT_PUMP_FIRST"

@@ -1,4 +1,4 @@
-"""Least-cost dispatch over a rolling horizon."""
+"""Least-cost dispatch by mixed-integer linear programming (MILP) over a rolling horizon."""
 
 import bisect
 import math
@@ -49,13 +49,13 @@ class Planning(NamedTuple):
     plan: Plan | None
 
     def interval(self, seen: Observation) -> int:
-        """The one that is being decided."""
+        """The index of the plan's interval that is being decided."""
         clock = seen.layout.plant.clock[0]
         return bisect.bisect_right(self.window.edges_s, max(clock.now_s, seen.step * clock.step_s)) - 1
 
 
 def errors_kw(plant: pl.Plant, levels_kw: pl.Floats, rooms: bool) -> pl.Floats:
-    """By part: how much more a load wants, or how much less a renewable gives, than was planned for."""
+    """The forecast error by part: how much more a load wants, or how much less a renewable gives, than planned."""
     roles = pl.field(plant.parts, "role")
     net_kw = np.bincount(pl.field(plant.units, "part"), pl.field(plant.units, "most_kw"), len(roles))
     error_kw = np.where(roles == pl.DEMAND, -1, 1) * levels_kw - net_kw
@@ -64,34 +64,41 @@ def errors_kw(plant: pl.Plant, levels_kw: pl.Floats, rooms: bool) -> pl.Floats:
 
 
 class Milp(Strategy):
-    """Least cost over a rolling horizon, by unit commitment and dispatch of all carriers on HiGHS."""
+    """Least-cost unit commitment and economic dispatch of all carriers, over a rolling horizon.
+
+    Each window of the horizon is a mixed-integer linear programme (MILP), which HiGHS solves.
+    """
 
     plans_on_measurements: ClassVar[bool] = True  # the present step's actual values replace their forecast
 
     horizon: PositiveDuration = timedelta(hours=24)
-    """How far each plan reaches, rounded up to whole steps."""
+    """How far ahead each plan looks, rounded up to whole steps."""
     replan: PositiveDuration | None = None
-    """How often it plans, beside at each event. Default: the horizon."""
+    """The time between plans. A new plan is also made at each event. Default: the horizon."""
     gap: Annotated[float, Field(ge=0, le=1)] = 1e-4
-    """A plan is taken once it is proved to be within this share of the best."""
+    """The relative MIP gap: a plan is accepted once it is proved to be within this share of the optimum."""
     time_limit: PositiveDuration = timedelta(seconds=60)
-    """For one window. It then uses the best plan so far, or `follow_electric` if there is none, and warns."""
+    """The solver's time limit for one window. At the limit, the run warns and uses the best plan so far, or
+    `follow_electric` if there is none."""
     plan_month: bool = True
-    """Under a demand charge or tiers, a plan to the month's end sets each window's peak and its stores' end levels."""
+    """Whether to plan to the month's end first, under a demand charge or tiered prices. That plan sets each window's
+    peak import and its stores' final levels."""
     end_soc: Literal["initial", "free"] = "initial"
-    """`initial`: each window, or month's plan, leaves every store at least at `initial_soc`, unless that sheds load."""
+    """The stores' state of charge at the end of each window, or month's plan. `initial`: at least `initial_soc`, unless
+    that would shed load. `free`: any."""
     forecast: AnyForecast = Field(default="series", validate_default=True)
-    """What it expects of loads and renewables."""
+    """The forecast of loads and renewables on which it plans."""
     reserve_soc: Share = 0
-    """The state of charge above which plans keep batteries, for lags and shortages, unless that would shed load."""
+    """The state of charge that plans leave in batteries for lags and shortages, unless that would shed load."""
     tank_reserve_soc: Share = 0
-    """The same for thermal tanks."""
+    """The state of charge that plans leave in thermal tanks, in the same way."""
     cover_lags: bool = False
-    """Plans leave stores, grids or a surplus ready for what lagging units lack, unless that would shed load."""
+    """Whether plans keep stores, grids or a surplus ready to cover the lag of units, unless that would shed load."""
     co2_cap_kg: Amount | None = None
-    """The most CO2 in the whole run. Each plan may use it pro rata up to its own end. It gives way to firm load."""
+    """A cap on the whole run's CO2. Each plan may use it pro rata up to its own end. It is exceeded where firm load
+    would otherwise be shed."""
     curve_pieces: Annotated[int, Field(ge=1, le=1000)] = 6
-    """A part-load curve with more straight pieces than this is simplified for planning."""
+    """The most linear pieces of a part-load curve in a plan. A curve with more is simplified for planning."""
 
     def conflicts(self) -> Iterable[tuple[str, str]]:
         if self.replan is not None and self.replan > self.horizon:
@@ -110,7 +117,7 @@ class Milp(Strategy):
         self._windows = 0
         self._troubles: dict[str, list[str]] = {key: [] for key in _WARNINGS}
         self._sums: dict[str, float] = defaultdict(float)
-        self._rates: tuple[int, float, dict[str, float]] = (-1, 0.0, {})  # step, and the instant that they hold until
+        self._rates: tuple[int, float, dict[str, float]] = (-1, 0.0, {})  # step, end, and costs for an hour
 
     def decide(self, seen: Observation) -> SetPoints:
         present = seen.reason != "lead"
@@ -168,6 +175,7 @@ class Milp(Strategy):
         return self._in_force[-1]
 
     def terms(self, window: Window) -> Terms:
+        """The settings and constraints of a window's optimisation."""
         co2_kg = None
         if self.co2_cap_kg is not None:
             allowed_kg = self.co2_cap_kg * window.edges_s[-1] / window.layout.design.timeline.end_s
@@ -187,7 +195,7 @@ class Milp(Strategy):
         return Optimiser(window, terms).plan()
 
     def note(self, seen: Observation, expected: Planning, followed: Planning) -> None:
-        """Count what the plan that is followed expects the rest of the interval to cost."""
+        """Add up the cost that the plan being followed expects for the rest of its interval."""
         rates: dict[str, float] = {}
         if plan := followed.plan:
             t = followed.interval(seen)

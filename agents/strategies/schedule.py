@@ -1,4 +1,4 @@
-"""Replaying given set-points."""
+"""Dispatch by a fixed schedule of set-points."""
 
 from collections.abc import Sequence
 
@@ -20,12 +20,16 @@ from .kernels.power import Options
 
 
 class Schedule(Compiled):
-    """Replays set-points. Unnamed renewables run free, unnamed stores and grids only balance, the rest is off."""
+    """A fixed schedule: each device that is named follows the set-points given for it.
+
+    Of the other devices, renewables give all they can, stores and grids only take up imbalances, and the rest are off.
+    """
 
     rule = "SCHEDULE"
 
     setpoints: dict[Name, Series] = Field(default_factory=dict)
-    """kW by device, as totals over its units: negative to charge or export, and a heat pump's input."""
+    """A series of set-points in kW for each device, as totals over its units. They are negative to charge or export. A
+    heat pump's set-point is its input."""
 
     def prepare(self, site: Site, dispatchable: Sequence[str]) -> None:
         site = site.at("setpoints")

@@ -1,1 +1,1 @@
-"""How kernels are compiled and cached. Nothing else knows numba."""
+"""How kernels are compiled and cached. No other package uses numba."""

@@ -1,7 +1,7 @@
-"""How compiled code holds the plant's tables: by one pointer, and each array by its address and sizes alone.
+"""Cheap views of the plant's tables for compiled code: one pointer in all, and each array's address and shape.
 
-numba would hand on every array's seven words at each call, and test each index for being negative. A borrowed array
-takes no negative index and no slice. `NUMBA_BOUNDSCHECK=1` checks every index.
+numba would pass every array's seven words at each call, and test each index for being negative. A borrowed array takes
+no negative index and no slice. `NUMBA_BOUNDSCHECK=1` checks every index.
 """
 
 import operator
@@ -16,7 +16,7 @@ R = TypeVar("R")
 
 
 def borrow(tables: R) -> R:
-    """The same named tuple, which compiled code then hands on as one pointer and not field by field."""
+    """The same named tuple, which compiled code then passes as one pointer and not field by field."""
     return tables
 
 
@@ -138,7 +138,7 @@ def _address_of(typing: Any, tables: Any) -> Any:
 
 
 def _teach(function: Any, define: Any, *others: Any) -> None:
-    """Give a built-in function its meaning for borrowed arrays, in place, with no function to compile."""
+    """Define a built-in function for borrowed arrays. Its code is generated inline, with no function to compile."""
 
     def resolve(self: Any, args: Any, keywords: Any) -> Any:
         found = define(None, *args) if isinstance(args[0], _Rows) else None

@@ -1,4 +1,4 @@
-"""Compiled code on disk: a file for each function, with a checksum. A fault here costs a compile, and no more."""
+"""The disk cache of compiled code: a file for each function, with a checksum. A fault only costs a compile."""
 
 import contextlib
 import hashlib
@@ -23,7 +23,7 @@ def read(file: Path) -> bytes | None:
 
 
 def warn_of_wait(file: Path) -> None:
-    """Before a compile, say so if the wait is due to a fault, or will come again in each run."""
+    """Warn before a compile if it is due to a damaged file, or will be repeated in each run."""
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=file.parent).close()
@@ -34,7 +34,7 @@ def warn_of_wait(file: Path) -> None:
 
 
 def write(file: Path, code: bytes) -> None:
-    """All at once, so that another process reads the whole file or none."""
+    """Write atomically, so that another process reads the whole file or none."""
     draft = file.with_name(f"{uuid.uuid4().hex}.tmp")
     try:
         draft.write_bytes(_checksum(file, code) + code)
@@ -46,7 +46,7 @@ def write(file: Path, code: bytes) -> None:
 
 
 def _checksum(file: Path, code: bytes) -> bytes:
-    """Of the name too, since another function's code is damage as well."""
+    """A checksum of the code and the file's name, so that another function's code counts as damage too."""
     return hashlib.sha256(file.name.encode() + code).digest()
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 
 def fingerprint(function: Callable[..., Any], kernels: Container[object], *context: object) -> str:
-    """Of a function, the `kernels` that it reaches, the constants that they read, and the `context`."""
+    """A digest of a function, the `kernels` that it calls, the constants that they read, and the `context`."""
     reached: list[Any] = [function]
 
     def describe(value: object, names: tuple[str, ...] = (), modules: tuple[ModuleType, ...] = ()) -> object:

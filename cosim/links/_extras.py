@@ -1,4 +1,4 @@
-"""Saying how to install what a link needs."""
+"""The error message for an optional dependency that is not installed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def needing(library: str, extra: str) -> Iterator[None]:
-    """Around the import of an extra's library."""
+    """Wrap the import of an optional library, to say which extra installs it."""
     try:
         yield
     except ModuleNotFoundError as error:

@@ -1,4 +1,4 @@
-"""FMI 2 and 3 co-simulation FMUs, through FMPy. Whatever is wrong with one is a `ValueError`."""
+"""FMI 2 and 3 co-simulation FMUs, through FMPy. Any fault in an FMU is raised as a `ValueError`."""
 
 import contextlib
 import ctypes
@@ -34,7 +34,7 @@ class Variable(NamedTuple):
     unit: str | None
 
     def cast(self, value: Value) -> Value:
-        """The value as the variable's type has it."""
+        """The value converted to the variable's type."""
         if self.kind == "String":
             return str(value)
         if self.kind == "Boolean" and value in (0, 1, "true", "false"):
@@ -49,7 +49,7 @@ class Variable(NamedTuple):
 
 
 class Package:
-    """An FMU's file and what it says of itself. Reading it runs none of its code."""
+    """An FMU's file and its model description. Reading it runs none of its code."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -104,7 +104,7 @@ def _serves(variable: Any, use: str) -> bool:
 
 
 class _Log(threading.local):
-    """What FMUs have said lately. FMPy keeps one logger for all of them."""
+    """The messages that FMUs have logged in the present call. FMPy keeps one logger for all of them."""
 
     def __init__(self) -> None:
         self.lines: list[str] = []
@@ -132,7 +132,7 @@ def _callbacks() -> Any:
 
 
 class Instances:
-    """Several live instances of an FMU, which are freed by `close` or else when this is dropped."""
+    """Several running instances of an FMU, which are freed by `close` or on garbage collection."""
 
     def __init__(self, package: Package, count: int) -> None:
         self.package, self.warnings, self.first_warning = package, 0, ""
@@ -142,7 +142,7 @@ class Instances:
         # Unlike weakref's, this also runs when a worker exits, and never in a fork of the process that made it.
         self.close = Finalize(self, _free, (self._slaves, self._stepping, root), exitpriority=0)
         for number in range(count):
-            folder = root / str(number if package.can.canBeInstantiatedOnlyOncePerProcess else 0)  # a copy is apart
+            folder = root / str(number if package.can.canBeInstantiatedOnlyOncePerProcess else 0)  # own copy
             with self.guard(), _loading, contextlib.chdir(Path.cwd()):
                 if not folder.exists():
                     fmpy.extract(package.path, folder)
@@ -164,7 +164,7 @@ class Instances:
 
     @contextlib.contextmanager
     def guard(self) -> Iterator[None]:
-        """Around any use: tells what went wrong, with what the FMU said of it."""
+        """Wrap any use of the FMU, to turn a failure into a `ValueError` that quotes the FMU's log."""
         _log.lines.clear()
         try:
             yield

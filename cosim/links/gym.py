@@ -23,15 +23,17 @@ from .stepping import Simulation
 with needing("Gymnasium", "gym"):
     import gymnasium
 
-_LOST_LOAD_FACTOR = 10.0  # what lost load with no value of its own costs, against the plant's dearest kWh
+_LOST_LOAD_FACTOR = 10.0  # the default value of lost load, as a multiple of the plant's highest price
 
 
 class MicrogridEnv(gymnasium.Env[Vector, Vector]):
-    """One action a step. The reward is less the step's operating cost, which holds the value of lost load.
+    """A scenario as a Gymnasium environment, with one action for each time step.
 
-    `episode` is a duration, by default the whole scenario. `lookahead` is how many steps of forecasts and prices are
-    seen. `lost_load_per_kwh` is the cost of shedding a load that has no `voll_per_kwh`. `scales` takes those of another
-    environment of the same plant, so that a policy means the same in both.
+    The reward is the negative of the step's operating cost, which includes the value of lost load.
+
+    `episode` is an episode's duration, by default the whole scenario. `lookahead` is the number of steps of forecasts
+    and prices in an observation. `lost_load_per_kwh` is the cost of shedding a load that has no `voll_per_kwh`.
+    `scales` takes the `scales` of another environment of the same plant, so that a policy means the same in both.
     """
 
     def __init__(
@@ -66,7 +68,10 @@ class MicrogridEnv(gymnasium.Env[Vector, Vector]):
         self._step = self._stop = 0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
-        """Draw a start and a history of failures and errors. `options` may fix `start_step` and `sample`."""
+        """Begin an episode at a random step, with random failures and forecast errors.
+
+        `options` may fix `start_step` and `sample`.
+        """
         super().reset(seed=seed)
         drawn = {"start_step": self._last_start + 1, "sample": 2**62}
         info = {key: int(self.np_random.integers(stop)) for key, stop in drawn.items()} | (options or {})
@@ -112,7 +117,7 @@ def _steps_in(episode: object, step_s: float, most: int) -> int:
 
 
 def _highest_price(layout: Layout) -> float:
-    """The highest price of a kWh in the plant, with a start or a demand charge laid on one step; 1 if all is free."""
+    """The highest price of a kWh in the plant, with a start or a demand charge put on one step; 1 if all is free."""
     plant, step_h = layout.plant, layout.design.timeline.step_s / 3600
     peak = plant._replace(inputs=plant.inputs.copy())
     peak.inputs[plant.feeds[:, 0], plant.feeds[:, 1]] = plant.forecast.max(axis=0)

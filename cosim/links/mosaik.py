@@ -28,7 +28,10 @@ _MODELS = {
 
 
 class MicrogridSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
-    """A step takes its inputs, then runs. Its flows are the means over it, and its states those at its end."""
+    """One microgrid as a time-based mosaik simulator.
+
+    A step takes its inputs, then runs. Its flows are the means over the step, and its states those at the end.
+    """
 
     def __init__(self) -> None:
         models = {name: {"public": name == "Microgrid", "params": [], "attrs": [*it]} for name, it in _MODELS.items()}
@@ -51,7 +54,7 @@ class MicrogridSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
         return self.meta
 
     def create(self, num: int, model: str) -> list[dict[str, Any]]:
-        """Reads the scenario. That may compile the physics, for which mosaik would not wait in `init`."""
+        """Read the scenario. That may compile the physics, for which mosaik would not wait in `init`."""
         if num != 1 or self._types:
             raise InputError("a simulator holds one microgrid; start another simulator for each further one")
         self._simulation = simulation = Simulation(self._scenario)
@@ -129,7 +132,7 @@ class MicrogridSimulator(mosaik_api_v3.Simulator):  # type: ignore[misc]
 
 
 def _joined(what: str, by_source: Mapping[str, Any]) -> Any:
-    """The values of several sources add up. None is no value."""
+    """The sum of the values from several sources, leaving out None."""
     values = [value for value in by_source.values() if value is not None]
     if len(values) < 2:
         return values[0] if values else None

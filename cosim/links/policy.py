@@ -15,14 +15,17 @@ from .spaces import MOST_LOOKAHEAD, Encoding, Vector
 
 
 class Policy(Strategy):
-    """Subclass it and write `act`. It then runs the plant just as it would in `MicrogridEnv`."""
+    """A strategy that runs a policy trained in `MicrogridEnv`, with the same observations and actions.
+
+    Subclass it and write `act`.
+    """
 
     lookahead: Annotated[int, Field(ge=0, le=MOST_LOOKAHEAD)] = 0
-    """As in the environment."""
+    """The number of steps of forecasts and prices in an observation, as in the environment that it was trained in."""
     scales: dict[str, Positive] | None = None
-    """The environment's `scales`. Default: those of this run's series, with a warning."""
+    """The `scales` of that environment. Default: scales from this run's series, with a warning."""
     file: File | None = None
-    """What it has learnt, for `act` to read. A results folder keeps a copy."""
+    """A file with the trained policy, for `act` to read. A results folder keeps a copy."""
 
     def act(self, observation: Vector) -> ArrayLike:
         """The action for an observation."""
@@ -35,7 +38,7 @@ class Policy(Strategy):
             site.warn("has no `scales`, so they come from this run; give those of the environment that it learnt in")
 
     def decide(self, seen: Observation) -> SetPoints:
-        """Acts at the start of each step, and holds its set-points through events."""
+        """Act at the start of each step, and keep those set-points through any events in it."""
         if "_encoding" not in vars(self):  # not in `prepare`, which a subclass may replace
             self._encoding, self._step = Encoding(seen.layout, self.lookahead, self.scales), -1
         if seen.step != self._step and seen.reason != "lead":

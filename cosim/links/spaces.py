@@ -1,4 +1,4 @@
-"""The plant as a vector of observations, and a vector of actions as set-points. All lie from -1 to 1."""
+"""The observation and action spaces of the Gymnasium environment. All their values lie from -1 to 1."""
 
 import math
 from collections.abc import Mapping
@@ -52,7 +52,10 @@ class _ActionRange(NamedTuple):
 
 
 class Encoding:
-    """Its names depend only on the devices. `scales` holds all that depends on the series, and may be given."""
+    """Turns the plant's state into a vector of observations, and a vector of actions into set-points.
+
+    The entries' names depend only on the devices. All that depends on the series is in `scales`, which may be given.
+    """
 
     def __init__(self, layout: Layout, lookahead: int, scales: Mapping[str, float] | None) -> None:
         if not (isinstance(lookahead, int | np.integer) and 0 <= lookahead <= MOST_LOOKAHEAD):
@@ -167,18 +170,18 @@ class Encoding:
         waves = [wave(2 * np.pi * np.asarray(turn)) for turn in turns for wave in (np.sin, np.cos)]
         self._calendar = np.column_stack(waves).astype(np.float32)
         ahead = np.array([*self._series.values()] if self._lookahead else [], np.float32).reshape(-1, timeline.steps)
-        ahead = np.pad(ahead.T.clip(-1, 1), ((0, self._lookahead + 1), (0, 0)), "edge")  # the last holds past the end
+        ahead = np.pad(ahead.T.clip(-1, 1), ((0, self._lookahead + 1), (0, 0)), "edge")  # the last value is repeated
         self._ahead, self._blank = np.ascontiguousarray(ahead), np.zeros(len(measures), np.float32)
 
     def observation(self, seen: Observation, step: int) -> Vector:
-        """Of any plant of the same design, at the start of `step`."""
+        """The observation at the start of `step`, for any plant of the same design."""
         ahead = self._ahead[step + 1 : step + 1 + self._lookahead].ravel()
         vector: Vector = np.concatenate((self._blank, self._calendar[step], ahead))
         _measure(seen.layout.plant, self._sources, self._divisors, vector)
         return vector
 
     def set_points(self, action: ArrayLike) -> dict[str, float]:
-        """An action past its bounds counts as at them."""
+        """The set-points for an action, whose values are clipped to the range from -1 to 1."""
         try:
             vector = np.asarray(action, float)
         except (TypeError, ValueError):

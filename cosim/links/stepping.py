@@ -34,7 +34,12 @@ _OUTSIDE = "outside"
 
 
 class Simulation:
-    """A scenario that runs only as far as it is told. It is ready at its start when made."""
+    """A scenario that another program runs step by step, as the master of a co-simulation.
+
+    It takes a `Scenario`, the path of a scenario file or the name of a bundled one, and begins at the scenario's start.
+    Read the plant with `observe`, give set-points with `act`, and move time on with `advance`. Until `act` is called,
+    the scenario's own strategy decides.
+    """
 
     def __init__(self, scenario: Scenario | str | Path) -> None:
         self._design = Design(as_scenario(scenario))
@@ -44,9 +49,10 @@ class Simulation:
         self._begin(self._design, 0)
 
     def reset(self, *, seed: int | None = None, sample: int | None = None, start_step: int = 0) -> Observation:
-        """Begin again. `seed` and `sample` replace the scenario's own.
+        """Restart the run, and return the first observation. `seed` and `sample` replace the scenario's own.
 
-        At a later `start_step` the plant is in its initial state, with the outages that its history has by then.
+        With a later `start_step`, the plant begins there in its initial state, but with the outages that would be under
+        way by then.
         """
         changes = {key: value for key, value in (("seed", seed), ("sample", sample)) if value is not None}
         design = copy.copy(self._design)
@@ -74,20 +80,22 @@ class Simulation:
 
     @property
     def step_s(self) -> float:
+        """The length of the scenario's time step, in seconds."""
         return self._design.timeline.step_s
 
     @property
     def end_s(self) -> float:
+        """The length of the whole scenario, in seconds."""
         return self._design.timeline.end_s
 
     @property
     def running(self) -> bool:
-        """Whether there is more to run."""
+        """Whether the run can go on: it has not reached its end, been closed or failed."""
         return bool(self._model.running) and not self._stopped
 
     @property
     def operating_cost(self) -> float:
-        """Since the reset, with the value of lost load but without a strategy's reserve."""
+        """The operating cost since the last reset. It includes the value of lost load, but not the cost of reserve."""
         self._totals[:] = 0.0
         tally.tally(self._model.plant, self._totals)
         return float(self._totals[tally.COST])
@@ -97,9 +105,9 @@ class Simulation:
         return self._seen
 
     def flows_kw(self) -> dict[str, dict[str, float]]:
-        """Mean powers during the last `advance`, by device and by `fuels.NAME`.
+        """The mean powers during the last `advance`, by device and by `fuels.NAME`.
 
-        They are net into the bus, but for `fuel_kw`, which is what a device burns or a supply gives.
+        They are positive into the bus, except for `fuel_kw`, which is what a device burns or a supply gives.
         """
         plant, flows = self._model.plant, {}
         kw = (plant.totals - self._before)[: len(plant.parts)] * (3600 / self._span_s if self._span_s else 0.0)
@@ -110,7 +118,10 @@ class Simulation:
         return flows
 
     def act(self, set_points: SetPoints | None) -> None:
-        """Give set-points as a strategy would. They hold until the next; with None the scenario's strategy decides."""
+        """Give set-points, in the form that `Strategy.decide` returns. They apply until the next call.
+
+        With None, the scenario's own strategy takes over again.
+        """
         self._check_running()
         try:
             if not (set_points is None or isinstance(set_points, Mapping)):
@@ -132,9 +143,10 @@ class Simulation:
         available_kw: Mapping[str, float | None] | None = None,
         units_down: Mapping[str, int] | None = None,
     ) -> None:
-        """Replace the series of loads and renewables, or hold units down, from now until they are named again.
+        """Override the power of loads and renewables, or take units out of service, until they are named again.
 
-        A power is the total with all units up, and None goes back to the series. `units_down` also takes `fuels.NAME`.
+        Each argument is by device name. A power is the device's total with all its units up, and None returns it to its
+        series. `units_down` is the number of units that are out of service, and also takes `fuels.NAME`.
         """
         self._check_running()
         levels_kw = self._levels("demand_kw", pl.DEMAND, demand_kw)
@@ -158,7 +170,11 @@ class Simulation:
         self._arrive()
 
     def advance(self, until_s: float | None = None) -> Observation:
-        """Run to the next decision that a strategy would be asked for, or through any to `until_s`, and observe."""
+        """Run on, and return the new observation.
+
+        By default it stops at the next instant at which a strategy would decide, such as a new step or a failure. With
+        `until_s`, in seconds from the scenario's start, it runs through all of those to that instant.
+        """
         self._check_running()
         model, begun_s, end_s = self._model, self._model.now_s, self.end_s
         if until_s is not None:
@@ -180,7 +196,7 @@ class Simulation:
         return self._seen
 
     def result(self) -> "Result":
-        """As `cosim.run` gives it, once the whole scenario has run."""
+        """The run's result, as `cosim.run` gives it. The whole scenario must have run."""
         from cosim.report.outline import Outline
         from cosim.studies.run.frames import event_frame, series_frame
         from cosim.studies.run.result import Result
@@ -201,7 +217,7 @@ class Simulation:
         self._stopped = True
 
     def _arrive(self) -> None:
-        """Take in all that holds at this instant, and observe it."""
+        """Apply the imposed powers and the events that are due at this instant, and observe the plant."""
         model = self._model
         if model.running and (step := int(model.now_s // self.step_s)) != self._step:
             self._step, self._own_kw[:] = step, model.plant.actual[step]
@@ -239,7 +255,7 @@ class Simulation:
             raise InputError(f"{key} names {node.name}, which has thermal mass, so its thermostat sets its demand")
 
     def _hold_down(self, node: Node, count: int) -> None:
-        """Keep those that are held already, and take working units before others."""
+        """Keep `count` units out of service: first those that already are for this reason, then working ones."""
         ranked = sorted(self._model.units[node], key=lambda agent: (_OUTSIDE not in agent.outages, not agent.up))
         for place, agent in enumerate(ranked):
             if place >= count:
@@ -257,7 +273,7 @@ def _whole(name: str, value: object, most: int) -> int:
 
 
 def _open_levels(layout: Layout) -> dict[int, int]:
-    """Give every load and renewable an actual series of its own to write in. Returns its column, by part."""
+    """Give every load and renewable a series of its own for `impose` to write in. Returns its column, by part."""
     plant = layout.plant
     levelled = np.flatnonzero(field(plant.parts, "role") <= pl.DEMAND).tolist()
     feeds = plant.feeds.tolist()
@@ -270,7 +286,7 @@ def _open_levels(layout: Layout) -> dict[int, int]:
 
 
 def _fresh(unused: Layout, design: Design) -> Layout:
-    """A copy with the draws of the design's seed and sample, which is much quicker than laying it out anew."""
+    """A copy of a layout with the draws of the design's seed and sample, which is much quicker than a new one."""
     layout, tables = copy.copy(unused), unused.plant._asdict()
     own = {name: table.copy() for name, table in tables.items() if name not in ("forecast", "log")}
     layout.design, layout.plant = design, unused.plant._replace(**own, log=np.zeros(unused.plant.log.shape))

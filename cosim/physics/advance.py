@@ -1,4 +1,4 @@
-"""Running the plant on from one decision to the next, one exactly integrated segment at a time."""
+"""Time integration from one decision to the next, in segments that are each integrated in closed form."""
 
 from cosim.compiler.jit import borrow, compiled, kernel
 from cosim.plant import tables as pl
@@ -24,7 +24,7 @@ def advance(plant: Plant, until_s: float) -> None:
 
 @kernel
 def run_on(p: Plant, until_s: float, unsettled: bool | None) -> None:
-    """With None, the settled plant is left out of the compiled code."""
+    """As `advance`. `unsettled` runs the settled plant of `transients` too; None leaves it out of the compiled code."""
     clock = p.clock[0]
     while clock.now_s < until_s:
         _run_to(p, min(until_s, p.months[clock.month + 1]), unsettled)
@@ -38,7 +38,7 @@ def run_on(p: Plant, until_s: float, unsettled: bool | None) -> None:
 def _run_to(p: Plant, until_s: float, unsettled: bool | None) -> None:
     clock = p.clock[0]
     start_s = clock.now_s
-    whole_h, done_h = (until_s - start_s) / 3600.0, 0.0  # counted from the start, where floats are fine
+    whole_h, done_h = (until_s - start_s) / 3600.0, 0.0  # counted from the start, to keep their precision
     for _ in range(_MOST_SEGMENTS):
         left_h = clock.span_h = whole_h - done_h
         if unsettled is not None and unsettled:
@@ -60,6 +60,7 @@ def _run_to(p: Plant, until_s: float, unsettled: bool | None) -> None:
 
 @kernel
 def find_segment(p: Plant) -> None:
+    """Balance the plant, and shorten `Clock.span_h` to the first instant at which a limit is met."""
     balance(p)
     for index in range(len(p.parts)):
         part = p.parts[index]
@@ -174,7 +175,7 @@ def _pass_store(p: Plant, index: int, span_h: float) -> float:
 
 @kernel
 def _pass_other(p: Plant, index: int, span_h: float) -> float:
-    """A source, a demand or an exchange."""
+    """Book a segment of a source, a demand or an exchange. Returns the energy on which O&M and CO2 are charged."""
     part, net = p.parts[index], p.scratch[pl.SUM]
     constant(net, 0.0)
     potential_kw = 0.0
@@ -196,9 +197,7 @@ def _pass_other(p: Plant, index: int, span_h: float) -> float:
         return max(kwh, 0.0)
     if part.room != NONE:
         potential_kw = -part.needed_kw * (part.stop - part.first)
-    net[0] -= potential_kw * (
-        part.accepted if part.role == pl.DEMAND else 1.0
-    )  # now what is shed, or less the curtailed
+    net[0] -= potential_kw * (part.accepted if part.role == pl.DEMAND else 1.0)  # now the shed, or minus the curtailed
     potential_kwh = abs(potential_kw) * span_h
     if part.room != NONE and -kwh > potential_kwh:  # what it takes beyond its need is demand as far as it is served
         potential_kwh = -kwh

@@ -1,7 +1,7 @@
-"""The physical balance: who takes up what the set-points leave over, carrier by carrier.
+"""The power balance of each carrier: which devices take up the deficit or surplus that the set-points leave.
 
-It leaves a signal for every unit in `Plant.flow` and `Plant.back`, what is dumped in `Plant.spare`, and in
-`Clock.span_h` how long all of these hold.
+It writes a signal for every unit in `Plant.flow` and `Plant.back`, what is dumped in `Plant.spare`, and in
+`Clock.span_h` how long all of these are valid.
 """
 
 from cosim.compiler.jit import kernel
@@ -14,9 +14,10 @@ from .signals import add, assign, constant, exceeds, is_nil, size
 
 ROUNDING = 1e-13  # of all the power in the plant
 
-# Ways for a unit to move. None passes through zero, so no store or tie flows both ways in one segment.
+# Ways for a unit to move. None passes through zero, so no store or grid flows both ways in one segment.
 TAKE_LESS, LET_LOSE, GIVE_MORE, GIVE_LESS, MAKE_UP_LOSS, TAKE_MORE = range(6)
 
+# The order in which devices take up an imbalance: the first `_UPWARD_TURNS` for a deficit, and the rest for a surplus.
 _TURNS = (
     (pl.SOURCES, GIVE_MORE),
     (pl.BUYERS, TAKE_LESS),
@@ -24,7 +25,7 @@ _TURNS = (
     (pl.STORES, TAKE_LESS),
     (pl.STORES, LET_LOSE),
     (pl.STORES, GIVE_MORE),
-    (pl.CONSUMERS, LET_LOSE),  # buildings that are winning back their temperature, or running ahead
+    (pl.CONSUMERS, LET_LOSE),  # buildings that are restoring their temperature, pre-heating or pre-cooling
     (pl.CONSUMERS, TAKE_LESS),
     (pl.STORES, GIVE_LESS),
     (pl.STORES, MAKE_UP_LOSS),
@@ -64,7 +65,7 @@ def find_limits(p: Plant, index: int, unit: Unit) -> None:
 
 @kernel
 def _follow_set_points(p: Plant) -> None:
-    """Put every unit where it is told to be, and each bus's net power in `spare`."""
+    """Put every unit at its set-point, and each bus's net power in `spare`."""
     for bus in range(len(p.buses)):
         constant(p.spare[bus], 0.0)
     power_kw = 0.0
@@ -134,6 +135,7 @@ def _add_converter_outputs(p: Plant, carrier: int) -> None:
 
 @kernel
 def _settle(p: Plant, carrier: int) -> None:
+    """Remove a carrier's deficit and surplus, by moving its devices in the order of `_TURNS`."""
     for bus in buses_of(p, carrier):
         constant(p.short[bus], 0.0)
         if is_nil(p, p.spare[bus]):
@@ -211,7 +213,7 @@ def _take_up(p: Plant, carrier: int, first: int, stop: int, way: int) -> None:
 
 @kernel
 def _starve(p: Plant, carrier: int, first: int, stop: int) -> None:
-    """Take their input from converters, one unit after another from the last; those that run in reverse first."""
+    """Cut the input of converters, one unit after another from the last; those that run in reverse first."""
     for place in range(stop - 1, first - 1, -1):
         part = p.parts[p.order[place]]
         units = part.stop - part.first

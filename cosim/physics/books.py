@@ -1,4 +1,4 @@
-"""Reading the ledger after a run, and checking that it closes."""
+"""Reading the ledger after a run, and checking its energy balance."""
 
 from collections.abc import Iterable
 
@@ -68,7 +68,10 @@ class Books:
         return {item: float(cost) + 0.0 for item, cost in costs.items()}
 
     def balance_error_kwh(self, carrier: int) -> float:
-        """What the devices' own accounts fail to add up to. Errors in different steps do not cancel."""
+        """The error in a carrier's energy balance, or `BalanceError` if it is more than rounding.
+
+        Errors in different steps do not cancel.
+        """
         parts, own = range(len(self.plant.parts)), self.carrier_row(carrier)
         stepwise = np.abs(self.by_step(parts, carrier) - self.by_step(own, pl.DUMPED)).sum()
         loads_kwh = self.total(self.parts(pl.DEMAND, carrier), pl.POTENTIAL)

@@ -1,4 +1,4 @@
-"""The plant's side of a decision: show what can be asked, then take what was asked."""
+"""The plant's side of a decision: `observe` works out what each unit can do, and `issue` applies the set-points."""
 
 import math
 
@@ -16,7 +16,7 @@ START_FAILED, AGAIN = -1.0, -2.0
 
 @compiled
 def refresh(plant: Plant) -> None:
-    """Take in the units' new health: find the islands, and cut what has lost capacity or fuel."""
+    """Apply failures and repairs: find the islands, and cut the units that have lost capacity or fuel."""
     p = borrow(plant)
     find_islands(p)
     for index in range(len(p.parts)):
@@ -32,7 +32,7 @@ def refresh(plant: Plant) -> None:
 
 @compiled
 def observe(plant: Plant, step: int) -> None:
-    """Make ready to decide `step`: the present one, or a later one for the devices with a lead."""
+    """Prepare the decision for `step`: the present one, or a later one for the devices with a lead."""
     p = borrow(plant)
     clock = p.clock[0]
     begins_s = max(clock.now_s, step * clock.step_s)
@@ -66,7 +66,7 @@ def observe(plant: Plant, step: int) -> None:
 
 @kernel
 def offer_converters(p: Plant) -> None:
-    """Find what each converter's units may be asked."""
+    """Find the range of set-points that each converter's units can take."""
     for index in range(len(p.parts)):
         part = p.parts[index]
         ahead = is_ahead(p, part) and not part.reversible
@@ -83,10 +83,10 @@ def offer_converters(p: Plant) -> None:
 
 @compiled
 def issue(plant: Plant) -> float:
-    """Give the plan to the devices that follow the step decided.
+    """Apply the planned set-points to the devices that follow the step being decided.
 
     Returns the instant at which a minimum time, start-up or shut-down next runs out. If a unit fails to start, it is
-    marked, nothing is issued, and the answer is `START_FAILED`. With `AGAIN`, start-ups call for another pass.
+    marked, nothing is issued, and the result is `START_FAILED`. `AGAIN` means that start-ups call for another pass.
     """
     p = borrow(plant)
     clock = p.clock[0]
@@ -171,7 +171,7 @@ def _try_starts(p: Plant, part: Part) -> bool:
 
 @kernel
 def take_total(p: Plant, part: Part) -> None:
-    part.by_unit = part.plan_by_unit and part.role != pl.EXCHANGE  # or one tie might buy while another sells
+    part.by_unit = part.plan_by_unit and part.role != pl.EXCHANGE  # or one connection might buy while another sells
     part.asked_kw, part.sheds = converters.total_planned_kw(p, part), part.plan_sheds
 
 
@@ -188,7 +188,7 @@ def _take_plan(p: Plant, part: Part) -> None:
 
 @kernel
 def read_series(p: Plant, step: int) -> None:
-    """Only the present step's are known exactly."""
+    """Read a step's inputs: the actual values for the present step, and the forecast for a later one."""
     series = p.actual if step == p.clock[0].step else p.forecast
     for column in range(len(p.feeds)):
         p.inputs[p.feeds[column, 0], p.feeds[column, 1]] = series[step, column]
@@ -196,7 +196,7 @@ def read_series(p: Plant, step: int) -> None:
 
 @kernel
 def _read_inputs(p: Plant, step: int) -> None:
-    """Read a step's series, and sort by its prices."""
+    """Read a step's series, and sort each group into merit order by its prices."""
     read_series(p, step)
     for carrier in range(len(CARRIERS)):
         for group in (pl.SOURCES, pl.SELLERS, pl.BUYERS, pl.MAKERS):
@@ -226,6 +226,7 @@ def import_price(p: Plant, index: int) -> float:
 
 @kernel
 def merit_of(p: Plant, index: int, group: int) -> float:
+    """The price for a kWh by which a part is ranked in a group's merit order."""
     part = p.parts[index]
     merit: float
     if group == pl.SOURCES:

@@ -16,7 +16,7 @@ IDLING = 1e-10  # of its rating: the set-point that keeps a unit with no minimum
 
 @kernel
 def is_committed(part: Part) -> bool:
-    """Whether it matters to a plan if the part's units run."""
+    """Whether the part needs unit commitment: whether it matters to a plan which of its units are on."""
     limits = part.min_kw + part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s
     return limits > 0.0 or part.reversible or part.staged
 
@@ -47,7 +47,7 @@ def bus_kw(p: Plant, index: int, carrier: int, kw: float) -> float:
 
 @kernel
 def find_range(p: Plant, part: Part, unit: Unit) -> None:
-    """What the unit may be asked in the step being decided: off, or from `least_kw` to `most_kw`."""
+    """Find the set-points that the unit can take in the step being decided: off, or `least_kw` to `most_kw`."""
     clock = p.clock[0]
     least_kw, most_kw, must_run = part.min_kw, part.max_kw * unit.available, False
     if clock.started:
@@ -137,6 +137,7 @@ def _switch(p: Plant, part: Part, unit: Unit, on: bool) -> None:
 
 @kernel
 def take_set_point(p: Plant, part: Part, unit: Unit, kw: float) -> None:
+    """Apply a set-point to a unit: start or stop it, and begin its lag toward the new output."""
     clock = p.clock[0]
     if unit.starting:
         return
@@ -235,7 +236,7 @@ def starve(p: Plant, part: Part, row: int) -> None:
 
 @kernel
 def _cut_apart(p: Plant, own: Floats, before: Floats, after: Floats) -> None:
-    """Cut a signal that heat follows with the one that power does, but for what it trails above that."""
+    """Cut the signal that heat follows as power was cut, but keep what its slower lag has above the power's."""
     above = p.scratch[pl.SUM]
     assign(above, own, 1.0)
     cap(p, own, before, 1.0)

@@ -1,4 +1,4 @@
-"""Piecewise-linear curves, held as rows of `Plant.curves`."""
+"""Piecewise-linear curves, stored as rows of `Plant.curves`."""
 
 from cosim.compiler.jit import kernel
 from cosim.plant.tables import Floats, Part

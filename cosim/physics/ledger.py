@@ -1,4 +1,4 @@
-"""The books: totals for every account, and a row a step for the accounts that are recorded."""
+"""Writing the ledger: totals for every account, and a value a step for the accounts that are recorded."""
 
 import math
 
@@ -13,7 +13,7 @@ from .signals import crossing, interruptions_above, size
 def book(p: Plant, row: int, account: int, amount: float) -> None:
     if amount == 0.0:
         return
-    # Kahan's sum: a year of one-second steps would otherwise round away more than the books may miss by.
+    # Kahan summation: over a year of one-second steps, rounding would otherwise break the energy balance's tolerance.
     corrected = amount - p.carries[row, account]
     total = p.totals[row, account] + corrected
     p.carries[row, account] = (total - p.totals[row, account]) - corrected
@@ -40,7 +40,7 @@ def book_shortfall(p: Plant, row: int, shed: Floats, span_h: float) -> None:
 
 @kernel
 def note_loss(p: Plant, carrier: int, kwh: float) -> None:
-    """Note for a study when load was lost, and what was down then."""
+    """Record lost load for a study, by month and hour and by the parts that were down."""
     if not p.clock[0].probing:
         p.risk[p.cells[p.clock[0].step], carrier] += kwh
         blame(p, kwh)
@@ -48,6 +48,7 @@ def note_loss(p: Plant, carrier: int, kwh: float) -> None:
 
 @kernel
 def blame(p: Plant, kwh: float) -> None:
+    """Attribute lost load to each part that has a unit down or derated, or else to the intact plant."""
     whole = True
     for index in range(len(p.parts)):
         down = False

@@ -13,7 +13,7 @@ from .signals import add, assign, cap, constant, is_nil
 
 @kernel
 def members(p: Plant, carrier: int, group: int) -> range:
-    """Where a group's parts stand in `Plant.order`."""
+    """The positions of a group's parts in `Plant.order`."""
     return range(p.groups[carrier * pl.GROUPS + group], p.groups[carrier * pl.GROUPS + group + 1])
 
 
@@ -31,7 +31,7 @@ def has_links(p: Plant, carrier: int) -> bool:
 def match(p: Plant, carrier: int, give: Floats, take: Floats, count_given: bool) -> None:
     """Move all that can go from `give` to `take`, each bus to itself first.
 
-    Both are signals by bus, and are left holding what did not move. `Plant.moved` gets what left each
+    Both are signals by bus, and are left with what did not move. `Plant.moved` gets what left each
     bus's `give` if `count_given`, and otherwise what reached its `take`.
     """
     amount = p.scratch[pl.AMOUNT]
@@ -161,7 +161,7 @@ def find_islands(p: Plant) -> None:
 
 @kernel
 def is_off_grid(p: Plant, carrier: int, bus: int) -> bool:
-    """Whether the carrier has a tie, and no working one is on the bus's island."""
+    """Whether the carrier has a grid connection, but no working one on the bus's island."""
     has_grid = reached = False
     for place in members(p, carrier, pl.SELLERS):
         grid = p.parts[p.order[place]]

@@ -1,4 +1,4 @@
-"""Flows that are a constant plus decaying exponentials, and the instants at which they cross.
+"""Flows that are a constant plus decaying exponentials, and the instants at which they cross a level.
 
 The balance is written as if for numbers. Each comparison in it is answered for the start of the segment
 and then *watched*: the segment is cut short where the answer would change.
@@ -138,7 +138,7 @@ def cap(p: Plant, signal: Floats, other: Floats, factor: float) -> None:
 def interruptions_above(
     signal: Floats, rates: Floats, level: float, span_h: float, was_above: bool
 ) -> tuple[float, int, bool]:
-    """Hours above `level`, the number of spells that begin, and whether the last one is still open."""
+    """Hours above `level`, the number of interruptions that begin, and whether the last one is still under way."""
     slack = 1e-7 * level + 1e-14 * size(signal)
     start = value(signal, rates, 0.0) - level
     above = was_above if abs(start) <= 0.25 * slack else start > 0.0

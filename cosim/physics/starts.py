@@ -97,7 +97,7 @@ def begin_planned(p: Plant, part: Part) -> bool:
 
 @kernel
 def _due_s(p: Plant, part: Part, unit: Unit) -> float:
-    """When a call is to be answered; infinite if there is none that can be."""
+    """When a called unit must begin its start-up; infinite if it has no call that it can meet."""
     now_s, most_kw = p.clock[0].now_s, part.max_kw * unit.available
     if unit.called_s <= now_s or unit.on or unit.starting or most_kw <= 0.0 or most_kw < part.min_kw:
         return math.inf

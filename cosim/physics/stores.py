@@ -44,7 +44,7 @@ def spread_kw(part: Part, unit: Unit, goal_kwh: float, t_h: float) -> float:
 
 @kernel
 def find_limits(part: Part, unit: Unit) -> None:
-    """An empty store gives nothing, and a full one takes only what it loses."""
+    """Find a unit's range of power. An empty store gives nothing, and a full one takes only what it loses."""
     near_kwh = _NEAR * part.capacity_kwh
     intake_kw = part.intake_kw * unit.available
     unit.hold_kw = min(intake_kw, part.decay_per_h * part.max_kwh / part.in_efficiency)

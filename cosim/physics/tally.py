@@ -1,4 +1,4 @@
-"""One row of totals for a sample, which both drivers give."""
+"""A sample's totals as one row of numbers: its operating cost, its balance error and its reliability indices."""
 
 from typing import Any
 
@@ -71,7 +71,7 @@ def closure(p: Plant, carrier: int, demand_kwh: float, moved_kwh: float) -> tupl
 
 @compiled
 def tally(plant: Plant, row: Floats) -> None:
-    """Add the ledger's totals to `row`. `BALANCE_ERROR` is what the books miss by, as a share of what they may."""
+    """Add the ledger's totals to `row`. `BALANCE_ERROR` is the error in the energy balance, over what is allowed."""
     p = borrow(plant)
     row[COST] += operating_cost(p)
     moved_kwh, place = throughput_kwh(p), HEAD + INDICES * len(CARRIERS)

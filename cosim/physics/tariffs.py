@@ -54,9 +54,9 @@ def bill_imports(p: Plant, index: int, flow: Floats, kwh: float, span_h: float) 
 
 @kernel
 def _window_peak(p: Plant, part: Part, flow: Floats, from_s: float, span_h: float) -> float:
-    """The highest mean over the meter's windows, counted from the month's start, that the segment touches.
+    """The highest mean power over the demand windows that the segment touches. They count from the month's start.
 
-    Only its part from `from_s` until `span_h` after its beginning counts.
+    Only the segment's part from `from_s` until `span_h` after its beginning counts.
     """
     month_s = p.months[p.clock[0].month]
     window, into_month_s = int((from_s - month_s) // part.demand_window_s), p.clock[0].now_s - month_s
@@ -75,6 +75,7 @@ def _window_peak(p: Plant, part: Part, flow: Floats, from_s: float, span_h: floa
 
 @kernel
 def _period_at(p: Plant, part: Part, time_s: float) -> int:
+    """The row of `Plant.tariff_periods` that is in force at an instant."""
     low, high = part.tariff_first, part.tariff_stop - 1
     while low < high:
         middle = (low + high) // 2

@@ -1,6 +1,6 @@
 """A building's thermal mass, `C dT/dt = UA (outdoor - T) + heat - cooling`, solved exactly, and its thermostat.
 
-Its heating and its cooling are a demand each, side by side in the table of parts. The first holds the temperature,
+Its heating and its cooling are a demand each, side by side in the table of parts. The first stores the temperature,
 which all the building's units share.
 """
 
@@ -47,9 +47,9 @@ def allowed_kw(p: Plant, index: int) -> float:
 
 @kernel
 def take_set_point(p: Plant, index: int) -> None:
-    """Fix what each unit draws until the next decision, and how much of that is load that can be lost.
+    """Fix what each unit draws until the next decision, and how much of that counts as load that can be lost.
 
-    The rest wins back a temperature that was lost, or runs ahead. To count it would count one loss many times.
+    The rest restores a temperature that was lost, or pre-heats or pre-cools. Counting it would count one loss again.
     """
     part = p.parts[index]
     part.drawn_kw = wanted_kw(p, index)
@@ -68,7 +68,7 @@ def needed_kw(part: Part, unit: Unit) -> float:
 
 @kernel
 def pass_time(p: Plant, index: int, span_h: float) -> None:
-    """Move the temperature that a part holds to the segment's end, and book the time outside its bands."""
+    """Move a building's temperature to the segment's end, and book the time outside its bands."""
     part, last = p.parts[index], len(p.rates)
     rates, indoor, side, slope = p.warmth[0], p.warmth[1], p.warmth[2], p.warmth[3]
     stop = index + 2 if index + 1 < len(p.parts) and p.parts[index + 1].room == index else index + 1
@@ -87,9 +87,9 @@ def pass_time(p: Plant, index: int, span_h: float) -> None:
             part.highest_c = max(part.highest_c, furthest)
         else:
             part.lowest_c = min(part.lowest_c, -furthest)
-        bearable = part.habitable_max_c if hot else -part.habitable_min_c
-        if furthest > bearable + OUTSIDE_K:
-            wait_h = crossing(side, rates, -1.0, bearable + OUTSIDE_K, 1e-14 * size(side), 0.0, span_h)
+        habitable = part.habitable_max_c if hot else -part.habitable_min_c
+        if furthest > habitable + OUTSIDE_K:
+            wait_h = crossing(side, rates, -1.0, habitable + OUTSIDE_K, 1e-14 * size(side), 0.0, span_h)
             part.first_harsh_s = min(part.first_harsh_s, p.clock[0].now_s + 3600.0 * wait_h)
         comfortable = sign * p.inputs[index, pl.COMFORT + hot]
         if furthest > comfortable + OUTSIDE_K:

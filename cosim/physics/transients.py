@@ -23,7 +23,7 @@ def _differs(kw: float, other_kw: float) -> bool:
 
 @kernel
 def begin(p: Plant) -> bool:
-    """Take in the set-points, and say whether the two plants may differ."""
+    """Note the set-points, and return whether the real and the settled plant may differ."""
     changed = moving = False
     for index in range(len(p.parts)):
         part = p.parts[index]
@@ -67,7 +67,7 @@ def swap(p: Plant) -> None:
 
 @kernel
 def keep(p: Plant) -> None:
-    """From the settled plant's balance: what each store gives, and what each load lacks."""
+    """Save from the settled plant's balance what each store gives, and what each load lacks."""
     for row in range(len(p.units)):
         unit = p.units[row]
         unit.settled_kw = p.flow[row, 0] + needed_kw(p.parts[unit.part], unit)
@@ -100,7 +100,7 @@ def _excess_kwh(p: Plant, level_kw: float, span_h: float) -> float:
 
 @kernel
 def _is_spent(part: Part, unit: Unit, direction: int) -> bool:
-    """Whether a settled store stays empty, or with -1 full. The real one's flow then only comes later than its did."""
+    """Whether a settled store stays empty, or with -1 full. The real store's flow is then only delayed, not extra."""
     if direction > 0:
         return unit.settled_kwh <= part.min_kwh + _NEAR * part.capacity_kwh and unit.settled_kw >= -_NEAR
     return unit.settled_kwh >= part.max_kwh - _NEAR * part.capacity_kwh and unit.settled_kw + unit.hold_kw <= _NEAR

@@ -21,7 +21,10 @@ from .script import Script, check_script
 
 
 class Design:
-    """Everything about a run that no random draw changes. Raises `ScenarioError` with all faults."""
+    """A checked scenario with its series read: everything about a run that no random draw changes.
+
+    Raises `ScenarioError` with all the faults that it finds.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario

@@ -1,6 +1,7 @@
-"""Random draws from a counter-based stream: the n-th draw of a key is a pure function of the two.
+"""Counter-based random numbers: the n-th draw of a key is a pure function of the two.
 
-A unit's history is therefore the same whatever else is in the plant and whichever strategy runs it.
+A unit's history is therefore the same whatever else is in the plant and whichever strategy runs it. This gives common
+random numbers across designs and strategies.
 """
 
 import hashlib
@@ -62,7 +63,7 @@ def _gamma(key: np.uint64, shape: float) -> float:
 
 @compiled
 def duration(key: np.uint64, n: int, kind: int, mean: float, shape: float) -> float:
-    """The length of the n-th spell. `shape` is Weibull's, or the deviation of a lognormal's logarithm."""
+    """The n-th up time or repair time. `shape` is Weibull's, or the deviation of a lognormal's logarithm."""
     if kind == FIXED:
         return mean
     if kind == LOGNORMAL:
@@ -74,10 +75,10 @@ def duration(key: np.uint64, n: int, kind: int, mean: float, shape: float) -> fl
 
 @compiled
 def residual_duration(key: np.uint64, kind: int, mean: float, shape: float) -> float:
-    """What is left of the spell that a random instant falls in.
+    """What is left of the up time or repair time in which a random instant falls: its residual life.
 
-    Such an instant picks a spell in proportion to its length, and lies anywhere in it alike. Starting so
-    makes the failure process stationary from the first instant.
+    Such an instant picks a duration in proportion to its length, and is uniform within it. Starting from this
+    equilibrium distribution makes the failure process stationary from the first instant.
     """
     if kind == FIXED:
         whole = mean
@@ -99,6 +100,7 @@ def add_errors(values: Floats, key: np.uint64, sigma: float, autocorrelation: fl
 
 
 def parameters(spread: Distribution | None, mean_s: float) -> tuple[int, float, float]:
+    """The kind, mean and shape of a distribution, as `duration` takes them."""
     if spread is None:
         return EXPONENTIAL, mean_s, 0.0
     return DISTRIBUTIONS.index(spread.distribution), mean_s, spread.shape or 0.0

@@ -1,4 +1,4 @@
-"""Laying out what gives a plant memory beside its stores."""
+"""Filling in a part's dynamics: first-order lags, start-ups and thermal mass."""
 
 from datetime import timedelta
 
@@ -12,7 +12,10 @@ _APART = 1e-6  # the share by which a building's time constant must differ from 
 
 
 def set_lags(part: Part, role: Converter, rates: list[float]) -> None:
-    """After `lay_starts`. Fuel for a start gives no heat, so heat that follows the fuel then needs its own signals."""
+    """Fill in a converter's lags, after `set_starts`.
+
+    Start-up fuel gives no heat, so heat that follows the fuel then needs signals of its own.
+    """
     heat_lag = role.heat_time_constant or role.time_constant
     part.term = _term(role.time_constant, rates)
     burns = part.start_burn_kw + part.stop_burn_kw > 0 and any(role.outputs_per_input.values())
@@ -21,13 +24,14 @@ def set_lags(part: Part, role: Converter, rates: list[float]) -> None:
 
 
 def _term(time_constant: timedelta, rates: list[float]) -> int:
+    """The place of a time constant in `rates`, to which it is added if it is new."""
     rate = 3600 / time_constant.total_seconds() if time_constant else 0.0
     rates += [rate] * (rate not in rates)
     return rates.index(rate)
 
 
 def set_starts(part: Part, role: Converter) -> None:
-    """A unit cannot start while it shuts down, which is so a minimum down time."""
+    """Fill in a converter's start-up and shut-down. The shut-down time also acts as a minimum down time."""
     part.start_s, part.stop_s, part.hot_within_s = map(seconds, (role.start_time, role.stop_time, role.hot_within))
     part.hot_start_s = part.start_s if role.hot_start_time is None else seconds(role.hot_start_time)
     part.staged, part.min_down_s = part.start_s + part.stop_s > 0, max(part.min_down_s, part.stop_s)

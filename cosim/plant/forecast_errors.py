@@ -1,4 +1,4 @@
-"""What loads and renewables really do, given what was forecast."""
+"""Forecast errors: the actual power of loads and renewables, given their forecast."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ def errors(steps: int, keys: Sequence[np.uint64], shape: ErrorShape | None) -> F
 
 
 def erring_units(role: Source | Demand, count: int) -> int:
-    """How many independent errors a device has: a load's units err apart, but renewables share one weather."""
+    """The number of a device's independent errors: one for each unit of a load, but one in all for a renewable."""
     return count if isinstance(role, Demand) else 1
 
 
@@ -34,5 +34,5 @@ def add_error(role: Source | Demand, forecast_kw: Floats, error: Floats) -> Floa
 
 
 def with_errors(role: Source | Demand, forecast_kw: Floats, keys: Sequence[np.uint64]) -> Floats:
-    """The mean over a device's units, each of which has a key."""
+    """The actual power of a device's mean unit, with one key for each unit."""
     return add_error(role, forecast_kw, errors(len(forecast_kw), keys[: erring_units(role, len(keys))], role.error))

@@ -1,4 +1,4 @@
-"""Laying a design out as the plant's tables."""
+"""Building the plant's tables from a design."""
 
 import functools
 import math
@@ -49,7 +49,7 @@ class Layout:
     """The plant's tables at the start of a run, and where each device is in them."""
 
     def __init__(self, design: Design, for_study: bool = False) -> None:
-        """A study keeps when load was lost and what was down, in place of the time series."""
+        """With `for_study`, it records when load was lost and what was down, in place of the time series."""
         self.design, self.for_study = design, for_study
         self.roles = roles = [(member, role) for member in design.members.values() for role in member.roles]
         self.parts_of: dict[Node, list[int]] = defaultdict(list)
@@ -96,7 +96,10 @@ class Layout:
 
     @functools.cached_property
     def has_choice_in_shortage(self) -> bool:
-        """Not if all load is electric, on one bus and worth the same, and no fuel is scarce: all units then run."""
+        """Whether set-points can change what is lost in a shortage.
+
+        They cannot if all load is electric, on one bus and of equal value, and no fuel is scarce: all units then run.
+        """
         demands = np.flatnonzero(field(self._parts, "role") == pl.DEMAND).tolist()
         kinds = {(self._parts[n].carrier, self._parts[n].priority, self._inputs[n, pl.PENALTY]) for n in demands}
         alike = len(kinds) == 1 and (len(demands) == 1 or not any((n, pl.PENALTY) in self._series for n in demands))
@@ -147,7 +150,7 @@ class Layout:
             self._add_terms(part, role.terms if member.count else ())
 
     def _add_level(self, index: int, member: Member, role: Source | Demand) -> None:
-        """A demand or an available power, with its forecast error."""
+        """Add a demand or an available power, with its forecast error."""
         self._feed(index, pl.LEVEL, role.level_kw)
         if role.sigma_kw and member.count and not self.design.scenario.nominal:
             timeline = self.design.timeline
@@ -218,7 +221,7 @@ class Layout:
         part.curve_first, part.curve_stop = self._new_curve(points)
 
     def _new_curve(self, points: Points) -> tuple[int, int]:
-        """Every curve begins at the origin."""
+        """Add a curve, which begins at the origin, and return its rows."""
         first = len(self._curves)
         if points:
             self._curves += [(0.0, 0.0), *(points if points[-1][0] > 0 else [(1.0, 1.0)])]
@@ -240,7 +243,7 @@ class Layout:
             self._inputs[index, slot] = means
 
     def _inherit_priorities(self) -> None:
-        """A converter keeps its input just longer than the most important load that it may feed."""
+        """Rank each converter just above the most important load that it may feed, so it loses its input later."""
         highest = [-math.inf] * len(CARRIERS)
         for carrier in reversed(range(len(CARRIERS))):
             for index in np.flatnonzero(field(self._parts, "carrier") == carrier):

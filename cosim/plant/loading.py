@@ -16,9 +16,10 @@ from .design import Design
 
 
 def load(source: str | Path, overrides: Mapping[str, object] | None = None, *, strategy: str | None = None) -> Scenario:
-    """Read a scenario file or a bundled scenario. `overrides` are by dotted key, as for `--set`.
+    """Read and check a scenario, given as the path of a file or the name of a bundled one.
 
-    `strategy` is as for `--strategy`.
+    `overrides` replaces values by dotted key, as `--set` does, and `strategy` chooses another strategy, as `--strategy`
+    does. Raises `ScenarioError` with all the faults that it finds.
     """
     data, origin, folder, faults = read_scenario(source)
     if strategy is not None:
@@ -27,7 +28,7 @@ def load(source: str | Path, overrides: Mapping[str, object] | None = None, *, s
 
 
 def as_scenario(given: Scenario | str | Path, **changes: object) -> Scenario:
-    """What a study was given, loaded if need be, and with those of the `changes` that are not None."""
+    """A study's scenario, loaded if need be, with those of the `changes` that are not None applied."""
     scenario = given if isinstance(given, Scenario) else load(given)
     changes = {key: value for key, value in changes.items() if value is not None}
     return scenario.override(changes) if changes else scenario

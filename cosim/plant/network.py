@@ -1,4 +1,4 @@
-"""Who is joined to whom: a networkx graph of buses and devices."""
+"""The plant's topology: a networkx graph of buses and devices."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""How likely units are to be down together, and for how long, from their failure laws alone."""
+"""The probability and duration of simultaneous outages, worked out from the failure distributions alone."""
 
 import math
 from typing import NamedTuple
@@ -41,11 +41,11 @@ class Contingency(NamedTuple):
 
     @property
     def shares(self) -> Floats:
-        """The share of all time that is spent in those."""
+        """By `DURATIONS_S`, the share of all time that is spent in outages that last longer."""
         return np.asarray(self.lasting + DURATIONS_S * self.per_s)
 
     def met_in(self, run_s: float) -> Floats:
-        """How many of those a run is expected to meet, with one that is under way at its start."""
+        """The expected number of those outages in a run, counting one that is under way at its start."""
         return self.shares + run_s * self.per_s
 
 
@@ -65,7 +65,7 @@ def _repair_lasts(failure: Failure) -> Floats:
 
 
 def of_device(member: Member, demand_kw: float = 0.0) -> list[Contingency]:
-    """One unit down, and then more; none if it never fails."""
+    """A device's contingencies: one unit down, and then more. There are none if it never fails."""
     failure, role = member.failure, member.roles[0]
     if not failure or all(isinstance(each, Demand) for each in member.roles):
         return []
@@ -82,7 +82,7 @@ def of_device(member: Member, demand_kw: float = 0.0) -> list[Contingency]:
 
 
 def contingencies(design: Design, demand_kw: float) -> list[Contingency]:
-    """Those of one device, and the riskiest of two, three and four. `demand_kw` is what ratings are measured by."""
+    """All contingencies of one device, and the riskiest of two, three and four. `demand_kw` scales their severity."""
     places = {node: place for place, node in enumerate(design.members)}
     singles = [each for member in design.members.values() for each in of_device(member, demand_kw)]
     found, last = [*singles], singles

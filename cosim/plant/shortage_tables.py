@@ -1,4 +1,4 @@
-"""The tables in which a step's shortage is worked out. Nothing in them lasts from one decision to the next."""
+"""The working tables of `physics.shortage`. Nothing in them lasts from one decision to the next."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,7 +16,7 @@ MOST_BRANCHES = 200  # deep
 MUST_RUN = 0
 STANDBY, STORED, WARMTH, CHANGE = range(-4, 0)
 
-# Rows of `Workspace.goals`: what a plan comes to.
+# Rows of `Workspace.goals`: the objective values of a plan or a node of the search.
 GIVEN, TRIED, NODE, ROOT, BEST, MARGIN = range(6)
 PREVIEW, REVIEW = range(2)  # copies of the plant
 
@@ -103,7 +103,7 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(plant: Plant, counts: Sequence[int]) -> Workspace:
-    """Large enough for the plant with so many units in each part."""
+    """Tables that are large enough for the plant with `counts` units in its parts."""
     parts = np.asarray(plant.parts)
     converter, demand = parts["role"] == pl.CONVERTER, parts["role"] == pl.DEMAND
     banks = np.minimum(counts, MOST_STATES) * (1 + parts["reversible"]) * converter

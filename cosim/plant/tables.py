@@ -1,6 +1,7 @@
 """The plant as tables of numbers: everything that the physics reads and writes.
 
 A device has one *part* for each of its roles, and a part has one *unit* row for each physical unit.
+A *segment* is a span of time in which no set-point changes and no limit is met.
 Power is positive into the bus. A *signal* is a row of coefficients, one for each entry of `Plant.rates`:
 the flow `sum(signal[k] * exp(-rates[k] * t))`, with `t` in hours and `rates[0] == 0`.
 """
@@ -20,7 +21,7 @@ from cosim.common.quantities import Ints as Ints
 UNSERVED_KW = 1e-6  # load counts as unserved while more than this is missing
 PROBE_S = 2.0**-20  # how long a plant is run to see which loads it leaves short at an instant
 
-CLOSURE = 1e-9  # of a carrier's demand: what its books may miss by
+CLOSURE = 1e-9  # of a carrier's demand: the error allowed in its energy balance
 CLOSURE_FLOOR = 1e-12  # of all the energy in the plant: the same, for a carrier with next to no demand
 
 # Carriers, in the order in which they are balanced: a converter feeds only later ones.
@@ -66,7 +67,7 @@ class Part:
     tolerance: float
     accepted: float  # the share of a demand below which load is unserved, during a segment
     needs_grid: bool  # whether a demand is not backed up
-    cut_off: bool  # whether it is shed for that, since no working tie reaches it
+    cut_off: bool  # whether it is shed for that, since no working grid connection reaches it
     standby: bool  # whether a converter runs only for load that would otherwise be shed
     own_priority: bool  # whether a converter's priority was given, and not taken from its loads
 
@@ -97,7 +98,7 @@ class Part:
     out_wear_per_kwh: float
 
     mass_kwh_per_k: float  # of a building, whose `decay_per_h` is UA over this
-    room: int  # the part that holds its temperature, or NONE
+    room: int  # the part that stores its temperature, or NONE
     indoor_c: float
     lowest_c: float  # so far
     highest_c: float
@@ -127,7 +128,7 @@ class Part:
     plan_by_unit: bool
     plan_reverse_kw: float
     plan_sheds: bool  # whether all that a demand's set-point leaves out is unserved, whatever its tolerance
-    floor_kw: float  # what a rule has settled on before it plans electricity
+    floor_kw: float  # the least that a rule leaves a generator at, for its heat or cooling
     asked_kw: float  # the total in force
     by_unit: bool
     sheds: bool
@@ -144,7 +145,7 @@ class Part:
     first_by_unit: bool
     first_drawn_kw: float
 
-    noted_kw: float  # the total that the settled plant last took in
+    noted_kw: float  # `asked_kw` as the settled plant last saw it
     transient_kwh: float  # what a store has given beyond the settled plant's since then
     most_out_kwh: float  # the most of that
     most_out_kw: float
@@ -213,7 +214,7 @@ class Unit:
     saved_kw: float
     saved_back_kw: float
 
-    low_kw: float  # during a segment: limits, clipped set-point, and what it takes that it can best do without
+    low_kw: float  # during a segment: limits, clipped set-point, and a store's loss or a building's extra draw
     base_kw: float
     high_kw: float
     hold_kw: float
@@ -223,7 +224,7 @@ class Unit:
     called_s: float  # when a planner next wants it on; an instant that is past is no call
     first_kw: float  # its set-point in the first pass
 
-    noted_kw: float  # the set-point that the settled plant last took in
+    noted_kw: float  # `target_kw` as the settled plant last saw it
     settled_kw: float  # there: what a store gives, or a load lacks
     settled_kwh: float
     aside_gap_kw: float  # 0, but for the real plant's values while the settled one is in its place
@@ -251,12 +252,12 @@ class Clock:
     started: bool
     plan_step: int  # the step being decided: a later one for a `lead`
     plan_h: float  # what is left of that step
-    span_h: float  # how long the present segment holds
+    span_h: float  # the length of the present segment
     slack_kw: float  # differences below this are rounding
     co2_price_per_kg: float
     fuel_limited: bool
     has_rooms: bool
-    has_starts: bool  # whether any part is staged
+    has_starts: bool  # whether any part's start-up or shut-down takes time
     bridging: bool  # whether the decision is being made without the units that are starting
     recall_s: float  # when a planner wants to decide again within the step, if that is still to come
     measures_lags: bool  # whether the settled plant runs beside the real one

@@ -1,4 +1,4 @@
-"""How much of the load that a run loses other set-points would have served."""
+"""Avoidable loss: the part of a run's lost load that other set-points would have served."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _ANY_SET_POINTS = Leeway()
 
 
 class Audit:
-    """Holds each decision against the best one from the same state, for as long as it is in force."""
+    """Compares each decision with the best one from the same state, for as long as it is in force."""
 
     def __init__(self, layout: Layout) -> None:
         self._plant, self._workspace = layout.plant, layout.workspace
@@ -21,7 +21,7 @@ class Audit:
         self._open: tuple[float, Floats, Floats, Floats] | None = None
 
     def check(self) -> None:
-        """Take in the plan for the present, before it is issued."""
+        """Compare the present plan with the best one, before it is issued."""
         if self._open:
             self._avoidable_kwh, self._open = self.avoidable_kwh(), None
         if review(self._plant, self._workspace, AUDIT, _ANY_SET_POINTS):
@@ -30,7 +30,7 @@ class Audit:
             self._open = self._plant.clock[0].now_s, self._lost_kwh(), least_kw.copy(), excess_kwh
 
     def avoidable_kwh(self) -> Floats:
-        """By carrier, so far."""
+        """The avoidable loss so far, by carrier."""
         if not self._open:
             return self._avoidable_kwh
         since_s, before_kwh, least_kw, excess_kwh = self._open
@@ -39,7 +39,7 @@ class Audit:
         return total_kwh
 
     def _lost_kwh(self) -> Floats:
-        """To lack of capacity, by carrier."""
+        """The load lost to lack of capacity so far, by carrier."""
         totals = self._plant.totals[: len(self._demands)][self._demands]
         carriers = field(self._plant.parts, "carrier")[self._demands]
         return np.bincount(carriers, totals[:, pl.MISSED] - totals[:, pl.TRANSITIONAL], len(CARRIERS)).astype(float)

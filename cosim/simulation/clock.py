@@ -10,7 +10,7 @@ ENDING, FAILING, SCRIPTED = 2, 3, 4
 
 
 class At(simpy.Event):
-    """Happens at an instant, in its `turn` among the events there."""
+    """A SimPy event at a given instant. `turn` orders the events at the same instant."""
 
     def __init__(self, clock: simpy.Environment, time_s: float, turn: int) -> None:
         super().__init__(clock)

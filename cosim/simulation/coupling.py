@@ -27,7 +27,7 @@ Move = Callable[[Plant, float], None]  # the physics' `advance`
 
 
 class Signals(NamedTuple):
-    """What the plant tells one unit."""
+    """The inputs that the plant gives one unit of an outside model."""
 
     step: int
     set_point_kw: float
@@ -49,7 +49,7 @@ class Outside(Protocol):
 
 @dataclass(frozen=True, kw_only=True, config=ConfigDict(allow_inf_nan=False, extra="forbid"))
 class Coupled(Converter):
-    """A converter, and the outside model that stands in for it."""
+    """A converter whose actual flows come from an outside model."""
 
     given: tuple[int, ...]  # the carriers whose flows the model gives, first that of the rated flow
     points: int  # communication points in a step
@@ -74,7 +74,7 @@ class _Coupling:
         field(seen.ports, "per_input")[index] = field(seen.ports, "direction")[index] = 0
         self.origin_s: float | None = None  # the instant at which the model started
         self.reached_s = -math.inf
-        self.flows_kw: list[list[float]] = []  # unit, carrier; they hold until `reached_s`
+        self.flows_kw: list[list[float]] = []  # unit, carrier; valid until `reached_s`
         self.targets_kw: list[float] = []
 
     def communicate(self, now_s: float, until_s: float) -> None:
@@ -181,7 +181,7 @@ class Couplings:
             coupling.origin_s, coupling.reached_s = source.each[n].origin_s, -math.inf
 
     def shift(self, back_s: float) -> None:
-        """The plant's clock is put back, while the models' own time goes on."""
+        """Allow for the plant's clock being put back, while the models' own time goes on."""
         for coupling in self.each:
             coupling.reached_s = -math.inf
             if coupling.origin_s is not None:

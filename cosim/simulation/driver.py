@@ -1,4 +1,4 @@
-"""The two drivers of a study. Each gives a row of totals for a sample, and the same row."""
+"""The two drivers that run a study's Monte Carlo samples. Both give the same row of totals for a sample."""
 
 import copy
 import math
@@ -30,6 +30,8 @@ _NO_LIMIT, _NOTHING_TO_COME, _CHECK_STEPS = np.zeros(0), np.zeros(replay.CHECKPO
 
 
 class Batch(NamedTuple):
+    """The results of consecutive samples."""
+
     rows: Floats  # sample, total
     risk_kwh: Floats  # month and hour, carrier; summed over the samples
     blame_kwh: Floats  # by part, and last with nothing down
@@ -43,6 +45,8 @@ def _checked(rows: Floats, first: int) -> Floats:
 
 
 class AgentDriver:
+    """Runs samples on the Mesa model, which takes any device and strategy."""
+
     def __init__(self, design: Design) -> None:
         self.design, self.to_come = design, _NOTHING_TO_COME  # see `replay.Job`
 
@@ -90,10 +94,12 @@ class AgentDriver:
 
 
 class CompiledDriver:
+    """Runs samples in one compiled loop, which takes only the devices and strategies that compile."""
+
     def __init__(
         self, design: Design, state_sampling: bool = False, shortcuts: bool = True, whole_books: bool = False
     ) -> None:
-        """With `whole_books`, `plant` holds the CO2, energies and battery cycles of the last sample run."""
+        """With `whole_books`, `plant` keeps the CO2, energies and battery cycles of the last sample run."""
         self.design, self.layout = design, Layout(design, for_study=True)
         self.plant = plant = self.layout.plant
         strategy, scripted = strategy_of(design), bool(design.scripts)
@@ -116,7 +122,7 @@ class CompiledDriver:
         self.recount({})
 
     def recount(self, counts: Mapping[str, int]) -> None:
-        """Run with fewer units of some devices than the design has. It must have no scripts, and they no errors."""
+        """Run with fewer units of some devices. The design must have no scripts, and they no forecast errors."""
         self._history = self._counts.apply(counts)
         self.way, self.to_come = self._stepping, _NOTHING_TO_COME
 
@@ -137,7 +143,7 @@ class CompiledDriver:
         return _checked(rows[: math.ceil(reached)], first), reached
 
     def run_with(self, sample: int, outages: Sequence[Script]) -> Floats:
-        """As `AgentDriver.run_with`. The shortcuts hold, since they allow for those devices' being down."""
+        """As `AgentDriver.run_with`. The shortcuts stay valid, since they allow for those devices' being down."""
         self.take_shortcuts()
         self.layout.draw_errors(sample)
         events, marks = event_tables(self.layout, [*self.design.scripts, *outages])

@@ -13,7 +13,7 @@ Engine = Literal["agents", "compiled"]
 
 
 def choose_engine(design: Design, asked: str | None = None) -> tuple[Engine, str]:
-    """The driver, and why."""
+    """The driver to use, and the reason for it."""
     if asked not in (None, "agents", "compiled"):
         raise InputError("engine must be agents or compiled")
     name = design.strategy.type_name()
@@ -27,7 +27,7 @@ def choose_engine(design: Design, asked: str | None = None) -> tuple[Engine, str
 
 
 def rough_sample_s(design: Design, engine: Engine) -> float:
-    """A guess for cutting work into tasks. It rests on the scenario alone, so that no result depends on a clock."""
+    """A guess at a sample's run time, for cutting work into tasks. It is not timed, so that results are repeatable."""
     if engine == "agents":
         return design.timeline.steps * 1e-4
     layout = Layout(design, for_study=True)
@@ -36,5 +36,5 @@ def rough_sample_s(design: Design, engine: Engine) -> float:
 
 
 def runs_as_pools(layout: Layout) -> bool:
-    """On the compiled driver."""
+    """Whether the compiled driver can merge each device's units, as in `compiled/pools.py`."""
     return is_steady(layout) and strategy_of(layout.design)._plans_pools(layout)

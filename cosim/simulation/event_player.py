@@ -19,6 +19,8 @@ Undo = Callable[[], None]
 
 
 class EventPlayer:
+    """Begins and ends each scripted event, as SimPy processes."""
+
     def __init__(self, model: "Microgrid") -> None:
         self.model = model
         self._scales: dict[tuple[Node, str], dict[object, float]] = defaultdict(dict)

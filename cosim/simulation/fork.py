@@ -1,4 +1,4 @@
-"""A copy of the plant on which to try something."""
+"""A copy of the plant on which to try set-points without changing the run."""
 
 from typing import Any
 

@@ -57,8 +57,8 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         return min(self._lead_s, self._timer_s)
 
     def restart(self) -> None:
-        """Forget all plans and notes, and take the plant as its tables have it."""
-        if not self.strategy._compiles:  # which keep none
+        """Discard the strategy's plans and state, and go on from the state in the plant's tables."""
+        if not self.strategy._compiles:  # the compiled rules keep no state
             self.strategy = copy.deepcopy(strategy_of(self.model.design))
         self._started, self._timer_s = bool(self.model.plant.clock[0].started), math.inf
 
@@ -118,7 +118,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
             failed[:] = False
 
     def _ask(self) -> Orders | None:
-        """None if the strategy has written its plan into the tables."""
+        """The strategy's set-points, or None if it has written them into the tables itself."""
         try:
             set_points = self.strategy.decide(self._seen)
         except Exception as error:
@@ -133,6 +133,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
             raise self._refusal(str(error)) from None
 
     def checked(self, set_points: Mapping[str, object]) -> Orders:
+        """Set-points by part. Raises `ValueError` for an unknown name or a value that is not a finite number."""
         orders: Orders = []
         for name, asked in set_points.items():
             index = self._parts.get(name)
@@ -161,7 +162,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
             review(layout.plant, layout.workspace, LIMIT_STANDBY, Leeway())
 
     def report(self) -> dict[str, Any]:
-        """What the strategy has to say after the run. The warnings of coupled models join its own."""
+        """The strategy's report after the run, with the warnings of coupled models added."""
         try:
             report = dict(json.loads(json.dumps(self.strategy.report(), allow_nan=False, default=float)))
         except Exception as error:

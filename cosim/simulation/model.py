@@ -36,7 +36,7 @@ class LoggedEvent(NamedTuple):
 
 
 class Condition(NamedTuple):
-    """All that failures and events do to a plant."""
+    """The state that failures and events set: the units' health, and the factors on demands and prices."""
 
     health: Floats  # by unit
     scale: Floats  # by part
@@ -44,9 +44,9 @@ class Condition(NamedTuple):
 
 
 class Microgrid(mesa.Model):  # type: ignore[misc]
-    """Every unit and the energy manager as agents. `step()` acts, then runs the clock to the step's end.
+    """The Mesa model of every unit and the energy manager. `step()` decides, then runs to the step's end.
 
-    Another master takes the same turns itself: `settle`, the manager's decisions, and `run_on`.
+    A co-simulation master instead calls `settle`, the manager's `look` and `decide`, and `run_on` itself.
     """
 
     def __init__(self, design: Design, for_study: bool = False, layout: Layout | None = None) -> None:
@@ -116,7 +116,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         field(self.plant.units, "ramp_step")[:] = step
 
     def take_over(self, now_s: float, source: "Microgrid | None" = None) -> None:
-        """Go on, with the strategy afresh, from a state that has been copied into the plant's tables from `source`."""
+        """Go on from a state that has been copied from `source` into the plant's tables, with a fresh strategy."""
         self.couplings.copy_from(source.couplings if source else None)
         self._go_on(now_s)
 
@@ -164,7 +164,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
                 self.couplings.close()
 
     def _discount_under_way(self, inherited: Condition) -> None:
-        """Take back the interruptions at the first instant that began before it, as `replay._begin` finds them."""
+        """Uncount the interruptions at the first instant that began before it, as `replay._begin` finds them."""
         parts = self.plant.parts
         demands = np.flatnonzero(field(parts, "first_short_s") == self._first_s)
         if len(demands):
@@ -173,7 +173,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
             self.plant.totals[rows, pl.INTERRUPTIONS] -= under_way[rows]
 
     def _probe(self, condition: Condition | None) -> NDArray[np.bool_]:
-        """The loads and carriers that a copy of the plant leaves short at the first instant. With None it is whole."""
+        """The loads and carriers that a copy of the plant leaves short at the first instant. None means intact."""
         probe = Microgrid(self.design, for_study=True)
         probe.clock = simpy.Environment()  # on which nothing happens
         probe.start_at(round(self._first_s / self._step_s))

@@ -15,7 +15,7 @@ Reason = Literal["step", "event", "timer", "start", "lead"]
 
 
 class DeviceView:
-    """One device at the instant of a decision. Powers are totals over its units."""
+    """One device as a strategy sees it, from `Observation.devices`. Powers and energies are totals over its units."""
 
     def __init__(self, layout: Layout, node: Node) -> None:
         self._plant = plant = layout.plant
@@ -28,33 +28,33 @@ class DeviceView:
 
     @property
     def units_up(self) -> int:
-        """Units that work and have fuel."""
+        """The number of units that are in working order and have fuel."""
         return int(np.count_nonzero(self._of_units("available")))
 
     @property
     def units_on(self) -> int:
-        """Units of a converter that are running."""
+        """The number of a converter's units that are running."""
         return int(np.count_nonzero(self._of_units("on")))
 
     @property
     def units_starting(self) -> int:
-        """Units of a converter that have been started, and give nothing yet."""
+        """The number of a converter's units that are starting up, and give nothing yet."""
         return int(np.count_nonzero(self._of_units("starting")))
 
     @property
     def output_kw(self) -> float:
-        """The flow that it is rated by, just before this instant."""
+        """Its power just before this instant, on the flow that it is rated by, such as a generator's electricity."""
         return float(self._of_units("output_kw").sum())
 
     @property
     def max_kw(self) -> float:
-        """The most that it can be asked for. A store's energy is spread over the rest of the step."""
+        """The highest set-point that it can follow. For a store, that is what it can keep up to the step's end."""
         most_kw = float(self._of_units("most_kw").sum())
         return -most_kw * float(1 + self._part.tolerance) if self._part.role == pl.DEMAND else most_kw
 
     @property
     def min_kw(self) -> float:
-        """The least that it can be asked for: negative if it can charge or export."""
+        """The lowest set-point that it can follow: negative if it can charge or export."""
         least_kw = self._of_units("least_kw") * (self._part.role != pl.DEMAND)
         return float((least_kw * self._of_units("must_run") if self._part.role == pl.CONVERTER else least_kw).sum())
 
@@ -65,30 +65,33 @@ class DeviceView:
 
     @property
     def soc(self) -> float:
-        """A store's state of charge."""
+        """A store's state of charge, from 0 to 1."""
         capacity_kwh = self._part.capacity_kwh * (self._part.stop - self._part.first)
         return self.stored_kwh / float(capacity_kwh) if capacity_kwh else 0.0
 
     @property
     def buy_per_kwh(self) -> float:
-        """A grid's price in this step, before any tiers."""
+        """A grid's import price in this step, before any tiers."""
         return float(self._plant.inputs[self._index, pl.BUY] * self._part.scale)
 
     @property
     def sell_per_kwh(self) -> float:
-        """What a grid pays in this step."""
+        """A grid's export price in this step."""
         return float(self._plant.inputs[self._index, pl.SELL] * self._part.sell_scale)
 
     def forecast_kw(self, steps: int) -> Floats:
-        """What the scenario's series expect a load to want or a renewable to give, from this step on."""
+        """The forecast of a load's demand or a renewable's available power, for `steps` steps from this one.
+
+        It comes from the scenario's series, without forecast errors, and is shorter near the end of the run.
+        """
         return self._ahead(pl.LEVEL, steps) * float(self._of_units("available").sum())
 
     def prices_ahead(self, steps: int) -> Floats:
-        """A grid's `buy_per_kwh` from this step on."""
+        """A grid's `buy_per_kwh` for `steps` steps from this one, or fewer near the end of the run."""
         return self._ahead(pl.BUY, steps)
 
     def _ahead(self, slot: int, steps: int) -> Floats:
-        """Fewer values than `steps` near the end of the run."""
+        """An input's forecast from the step being decided on."""
         plant, clock = self._plant, self._plant.clock[0]
         stop = min(clock.plan_step + steps, clock.steps)
         for column in np.flatnonzero((plant.feeds == (self._index, slot)).all(axis=1)):
@@ -97,11 +100,15 @@ class DeviceView:
 
 
 class Observation:
-    """The plant at the instant of a decision. It is a live view, so copy what should be kept."""
+    """The state of the plant at the instant of a decision, as `Strategy.decide` and `Simulation.observe` give it.
+
+    It is a live view, whose values change as the run goes on. Copy any value that you want to keep.
+    """
 
     reason: Reason
-    """`step`; `event`; `timer`, when a minimum time, start-up or shut-down runs out; `start`, to decide the same
-    instant again without the units that are starting; or `lead`, to decide a later step."""
+    """Why a decision is asked for. `step`: a step begins. `event`: the plant has changed, as by a failure. `timer`: a
+    minimum time, start-up or shut-down has run out. `start`: the same instant is decided again, without the units that
+    are starting. `lead`: a later step is decided early, for the devices that have a `lead`."""
     step: int
     """The number of the step being decided, from 0."""
     devices: Mapping[str, DeviceView]
@@ -113,21 +120,21 @@ class Observation:
 
     @property
     def time(self) -> datetime:
-        """The local time from which the decision is meant."""
+        """The local time from which the set-points will apply."""
         clock = self.layout.plant.clock[0]
         return self.layout.design.timeline.local(max(clock.now_s, self.step * clock.step_s))
 
     @property
     def hours_left(self) -> float:
-        """What is left of the step."""
+        """The hours from `time` to the end of the step being decided."""
         return float(self.layout.plant.clock[0].plan_h)
 
     def demand_kw(self, carrier: str) -> float:
-        """What the loads on a carrier want, leaving out what converters draw."""
+        """The total demand of the loads on `electricity`, `heat` or `cooling`, without what converters draw."""
         return abs(self._total_kw(pl.DEMAND, carrier))
 
     def renewable_kw(self, carrier: str) -> float:
-        """What the sources on a carrier can give."""
+        """The total power that renewables can give on a carrier, before any curtailment."""
         return self._total_kw(pl.SOURCE, carrier)
 
     def _total_kw(self, role: int, carrier: str) -> float:

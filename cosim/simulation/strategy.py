@@ -1,4 +1,4 @@
-"""What an energy manager's strategy must do."""
+"""The base class of dispatch strategies."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,17 +16,26 @@ SetPoints = Mapping[str, float | Sequence[float]]
 
 
 class Strategy(StrategyKeys):
-    """Sees an observation and returns set-points. Annotated class attributes are its scenario keys."""
+    """The base class of dispatch strategies, which choose the devices' set-points during a run.
+
+    Subclass it and write `decide`. Annotated class attributes become the strategy's keys in a scenario. Override
+    `prepare` to read series or check names before the run, and `report` to add figures to the summary.
+    """
 
     def decide(self, seen: Observation) -> SetPoints:
-        """Set-points in kW by device: a total over its units, or a list with one for each unit.
+        """Return set-points in kW by device name: a total over its units, or a list with one for each unit.
 
-        Loads and renewables that are left out run free, stores and grids only balance, and the rest is off.
+        It is called at the start of each step, after each event, and for the other causes in `Observation.reason`. A
+        negative set-point charges a store or exports to a grid. Of the devices that are left out, loads are served,
+        renewables give all they can, stores and grids only take up imbalances, and the rest are off.
         """
         raise NotImplementedError
 
     def report(self) -> dict[str, Any]:
-        """Figures for the summary's `control`, after the run. `warnings` and `reserve_cost` join the run's own."""
+        """Return figures for the `control` section of the summary, after the run.
+
+        Two keys are special: `warnings` is added to the run's warnings, and `reserve_cost` to its operating cost.
+        """
         return {}
 
     @property

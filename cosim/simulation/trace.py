@@ -1,4 +1,4 @@
-"""A close-up: the ledger's rows for short intervals within a run."""
+"""A close-up of a run: the ledger's time series at a finer step, over a short span."""
 
 from datetime import datetime, timedelta
 
@@ -16,7 +16,7 @@ Moment = str | datetime | timedelta
 Span = str | tuple[Moment, Moment]
 
 _MOST_VALUES, _LEAST_STEP_S = 20_000_000, 1e-3
-_WRITTEN = ("clock", "parts", "units", "buses", "reversals", "totals", "carries", "was_short")  # but for scratch
+_WRITTEN = ("clock", "parts", "units", "buses", "reversals", "totals", "carries", "was_short")  # by `advance`
 
 
 def parse_offset_s(instant: object, timeline: Timeline) -> float:
@@ -28,7 +28,7 @@ def parse_offset_s(instant: object, timeline: Timeline) -> float:
 
 
 def trace_edges_s(span: Span, step: str | timedelta, timeline: Timeline, columns: int) -> Floats:
-    """The edges of a close-up's rows."""
+    """The edges of a close-up's rows, in seconds from the run's start."""
     examples = "80min..90min or '2025-01-31 18:00..2025-01-31 18:10'"
     malformed = InputError(f"trace must be FROM..TO, as in {examples}; got {shown(span)}")
     try:
@@ -60,7 +60,7 @@ def trace_edges_s(span: Span, step: str | timedelta, timeline: Timeline, columns
 
 
 class Trace:
-    """Stands in for the physics' `advance`. It runs a copy of the plant from edge to edge, so the run is unchanged."""
+    """Replaces the physics' `advance` to record a close-up. It records from a copy, so the run is unchanged."""
 
     def __init__(self, plant: Plant, edges_s: Floats) -> None:
         self.edges_s, self.log = edges_s, np.zeros((len(edges_s) - 1, plant.log.shape[1]))

@@ -1,4 +1,4 @@
-"""The agent that each physical unit is."""
+"""The Mesa agent for one physical unit."""
 
 import itertools
 import math
@@ -32,7 +32,7 @@ class UnitAgent(mesa.Agent):  # type: ignore[misc]
     def __init__(self, model: "Microgrid", member: Member, number: int, rows: list[int]) -> None:
         super().__init__(model)
         self.member, self.number, self.rows = member, number, rows
-        self.outages: set[object] = set()  # it is up when no cause holds it down
+        self.outages: set[object] = set()  # the causes that keep it down
         self.deratings: dict[object, float] = {}
         self._failed_starts = 0
         if member.failure:
@@ -69,7 +69,7 @@ class UnitAgent(mesa.Agent):  # type: ignore[misc]
             self._changed("repair", "scripted")
 
     def derate(self, cause: object, factor: float | None) -> None:
-        """Take on a derating, or with None lift it."""
+        """Apply a derating, or with None lift it."""
         if factor is None:
             del self.deratings[cause]
         else:

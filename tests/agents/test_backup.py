@@ -64,7 +64,7 @@ def test_a_load_that_is_not_backed_up_is_lost_with_the_grid_and_that_is_not_avoi
     assert result.carriers.unserved_avoidable_kwh.electricity == pytest.approx(0, abs=1e-4)
 
 
-def test_it_is_lost_with_the_line_to_the_grid_but_not_while_another_tie_reaches_it():
+def test_it_is_lost_with_the_line_to_the_grid_but_not_while_another_connection_reaches_it():
     devices = {"offices": load(20, backed_up=False, bus="site"), "gen": turbine(bus="site", standby=True)}
     devices |= {
         "grid": GRID | {"bus": "gate", "count": 2},

@@ -54,7 +54,7 @@ def test_the_cheaper_mode_serves_load_before_it_saves_money():
     assert kw(result, "mgt") == [60]
 
 
-def test_the_order_is_renewables_battery_cheap_generator_dear_generator_grid():
+def test_the_order_is_renewables_battery_cheap_generator_costly_generator_grid():
     devices = {
         "site": load([5, 25, 60, 100, 140]),
         "costly": turbine(50, om_per_kwh=0.3),

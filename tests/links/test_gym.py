@@ -74,7 +74,7 @@ def test_observations_and_actions_mean_what_the_docs_say():
         env.step([0, 0, 0])
 
 
-def test_shedding_a_load_with_no_value_costs_ten_times_the_dearest_kwh():
+def test_shedding_a_load_with_no_value_costs_ten_times_the_highest_price():
     mgt = turbine(fuel="gas", efficiency=0.25)
     env = MicrogridEnv(scenario({"site": load(10), "mgt": mgt}, 2, fuels={"gas": {"price_per_kwh": hourly(50, 75)}}))
     env.reset()

@@ -39,7 +39,7 @@ def test_stores_and_grids_are_never_dumped():
     assert column(result, "grid", "electricity_kw") == pytest.approx([14])
 
 
-def test_ties_of_one_grid_do_not_buy_and_sell_at_once():
+def test_connections_of_one_grid_do_not_buy_and_sell_at_once():
     class Arbitrage(cosim.Strategy):
         def decide(self, seen):
             return {"grid": [20, -20]}

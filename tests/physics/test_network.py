@@ -20,7 +20,7 @@ def line(from_bus="a", to_bus="b", **keys):
     return {"type": "line", "from_bus": from_bus, "to_bus": to_bus, **keys}
 
 
-def test_a_rule_covers_the_loss_and_turns_to_the_dear_unit_at_the_limit():
+def test_a_rule_covers_the_loss_and_turns_to_the_costly_unit_at_the_limit():
     devices = {
         "site": load([45, 80], bus="b"),
         "cheap": turbine(bus="a"),

@@ -39,7 +39,7 @@ def limits_kw(device):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_books_close_and_limits_hold(seed):
+def test_books_close_and_limits_are_met(seed):
     result = random_run(seed)
     series = result.series
     assert np.isfinite(series.to_numpy()).all()

@@ -1,4 +1,4 @@
-"""Crossings, spells and peaks of sums of exponentials, against dense sampling."""
+"""Crossings, interruptions and peaks of sums of exponentials, against dense sampling."""
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ def sampled(signal):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_spells_match_dense_sampling(seed):
+def test_interruptions_match_dense_sampling(seed):
     signal = np.random.default_rng(seed).normal(size=4) * [1, 5, 15, 15]
     above = sampled(signal) > 0.5
     hours, tariff_periods, still = signals.interruptions_above(signal, RATES, 0.5, 1.0, False)

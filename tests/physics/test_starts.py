@@ -108,7 +108,7 @@ def test_recovered_heat_lags_as_a_fine_integration_says():
 
 
 @pytest.mark.parametrize("step", ["1h", "5min"])
-def test_heat_that_trails_a_stop_is_not_cut_for_want_of_fuel(step):
+def test_heat_that_lags_a_stop_is_not_cut_for_want_of_fuel(step):
     """The boiler takes all the gas, so the turbine's power ends at once, and with it its first 2 s of heat."""
     keys = {"heat_to_power": 1, "time_constant": "2s", "heat_time_constant": "20min", "priority": -1}
     devices = {"mgt": slow(**keys), "boiler": {"type": "boiler", "rated_kw": 400, "fuel": "gas", "efficiency": 1}}

@@ -88,7 +88,7 @@ def test_rejoining_the_run_without_failures_is_exact(seed):
 @pytest.mark.parametrize("lag", [{}, {"time_constant": "30s"}], ids=["pooled", "lagging"])
 @pytest.mark.parametrize("strategy", ["follow_electric", "heat_pump_first"])
 def test_rejoining_carries_the_load_that_the_run_without_failures_loses(lag, strategy):
-    """Spells of 13 hours span the pooled trail's marks, and failures begin and end within them."""
+    """Shortages of 13 hours span the pooled trajectory's marks, and failures begin and end within them."""
     devices = {
         "site": load({"daily": [120] * 7 + [60] * 11 + [110] * 6}, voll_per_kwh=3),
         "clinic": load(15, priority=1),

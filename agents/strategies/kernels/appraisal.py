@@ -1,4 +1,4 @@
-"""What a rule's plan sheds and costs, by which `follow_cheaper` chooses."""
+"""The unserved load and the cost of a rule's plan, by which `follow_cheaper` chooses."""
 
 from cosim.compiler.jit import borrow, compiled, kernel
 from cosim.physics.control import import_price, running_price
@@ -47,4 +47,5 @@ def _part_cost(p: Plant, index: int) -> float:
 
 @kernel
 def thermal_wins(thermal: tuple[float, float], electric: tuple[float, float]) -> bool:
+    """Whether the heat-led plan sheds less than the power-led one, or as much at a lower cost."""
     return thermal[1] < electric[1] if abs(thermal[0] - electric[0]) <= pl.UNSERVED_KW else thermal[0] < electric[0]

@@ -1,4 +1,4 @@
-"""Carrying out one step of a plan, with the running units taking up what the forecast missed."""
+"""Carrying out one step of an optimised plan, with the running units taking up the forecast error."""
 
 import math
 
@@ -19,9 +19,10 @@ _ROUNDING_KW = 5e-8  # a tenth of what is left to the balance: a solver's roundi
 
 @compiled
 def follow_plan(plant: Plant, units_kw: Floats, parts_kw: Floats, levels_kw: Floats, dumped_kw: Floats) -> bool:
-    """Write a step's set-points, corrected to the plant as it is. Says whether unplanned load would be shed.
+    """Write a step's set-points, corrected for the actual state. Returns whether unplanned load would be shed.
 
-    A first pass that counts on a starting unit is never carried out. It sheds nothing, to show what the wait costs.
+    A first pass (see `physics.starts`) that counts on a starting unit is never carried out. It sheds nothing, so that
+    the cost of the wait can be measured against it.
     """
     p = borrow(plant)
     waiting = p.clock[0].has_starts and not p.clock[0].bridging and awaited_s(p) < math.inf
@@ -78,7 +79,7 @@ def _commit(p: Plant, index: int, units_kw: Floats) -> None:
 
 @kernel
 def _hold_back(p: Plant, part: Part, planned_kw: float, level_kw: float) -> None:
-    """Curtail a renewable, or serve a load less or more. Within its band a load keeps its share."""
+    """Curtail a renewable, or serve a load less or more. Within its tolerance, a load keeps its planned share."""
     actual_kw = abs(most_kw(p, part))
     part.plan_kw = min(planned_kw, actual_kw)
     if part.role == pl.DEMAND:
@@ -89,7 +90,7 @@ def _hold_back(p: Plant, part: Part, planned_kw: float, level_kw: float) -> None
 
 @kernel
 def _condition(p: Plant, index: int, planned_kw: float, level_kw: float) -> None:
-    """Heat or cool a building as planned. Unless it was to go short, it gets at least what its thermostat asks."""
+    """Heat or cool a building as planned. Unless the plan sheds it, it gets at least what its thermostat asks."""
     part = p.parts[index]
     wanted_kw = -most_kw(p, part)
     least_kw = wanted_kw if planned_kw >= level_kw - 10.0 * _ROUNDING_KW else 0.0
@@ -99,6 +100,7 @@ def _condition(p: Plant, index: int, planned_kw: float, level_kw: float) -> None
 
 @kernel
 def _take_up(p: Plant, carrier: int, dumped_kw: Floats) -> None:
+    """Cover a carrier's forecast error: curtail less, raise converters, and lower those that make a surplus."""
     for place in members(p, carrier, pl.SOURCES):
         part = p.parts[p.order[place]]
         if part.plan_kw < UNLIMITED:
@@ -120,9 +122,9 @@ def _take_up(p: Plant, carrier: int, dumped_kw: Floats) -> None:
 
 @kernel
 def _shed_last(p: Plant, carrier: int) -> None:
-    """In the step in which the stores run out, serve in full until they do the loads that the plan serves in part.
+    """In the step in which the stores run empty, serve partly shed loads in full first and shed them afterwards.
 
-    Each load gets the same energy as in the plan's steady flows, but none is lost to a step in which a repair comes.
+    Each load gets the same energy as in the plan's constant flows, but loses none if a repair comes in time.
     """
     given_kw = 0.0
     for group in (pl.STORES, pl.SELLERS):  # all must be giving their most, so that the balance finds nothing else
@@ -152,9 +154,9 @@ def _shed_last(p: Plant, carrier: int) -> None:
 
 @kernel
 def _withhold_trace(p: Plant, carrier: int) -> None:
-    """Take from a load, all through the step, a lack that is too small to count as unserved.
+    """Spread over the step, as a cut in one load, a deficit that is too small to count as unserved.
 
-    Left to the balance, a solver's rounding would empty a store just before the step's end, and so interrupt it all.
+    Otherwise the solver's rounding would empty a store just before the step's end, and interrupt the whole load.
     """
     if not 0.0 < lacking_kw(p, carrier) < pl.UNSERVED_KW:
         return
@@ -170,7 +172,7 @@ def _withhold_trace(p: Plant, carrier: int) -> None:
 
 @kernel
 def _would_shed(p: Plant) -> bool:
-    """Whether load would be missing after grids and stores have given all. The sheet keeps what still is."""
+    """Whether load would be shed with grids and stores at their maximum. That deficit is left in `Plant.short`."""
     lacking = False
     for carrier in (ELECTRICITY, HEAT, COOLING):
         for group in (pl.SELLERS, pl.STORES):

@@ -1,4 +1,4 @@
-"""Noticing that a rule runs generators while the grid has room at a lower price."""
+"""The warning that a rule runs generators while the grid has spare capacity at a lower price."""
 
 from collections.abc import Iterator
 
@@ -14,12 +14,12 @@ from cosim.plant.tables import COOLING, ELECTRICITY, HEAT, NONE, Floats, Plant
 from .plan import most_kw, noise_kw
 
 _HOURS, _COST, _PER_H, _UNTIL_S = range(4)  # columns of the record
-_LEAST_H, _LEAST_SHARE = 4, 0.05  # of the run: how long it must go on to be worth a warning
+_LEAST_H, _LEAST_SHARE = 4, 0.05  # of the run: the least time that gets a warning
 
 
 @compiled
 def _note(plant: Plant, record: Floats) -> None:
-    """From the rule's plan, as if it held to the end of the step. The next decision takes back what did not."""
+    """Record the rule's plan as if it lasted to the step's end. The next decision corrects for an earlier end."""
     p = borrow(plant)
     clock = p.clock[0]
     for place in members(p, ELECTRICITY, pl.MAKERS):
@@ -33,7 +33,7 @@ def _note(plant: Plant, record: Floats) -> None:
 
 @kernel
 def _extra_cost_per_h(p: Plant, index: int) -> float:
-    """0 for a generator whose heat or cooling is used, since its price is then not that of electricity alone."""
+    """What a generator costs beyond buying its output. It is 0 if its heat or cooling is used, which has a value."""
     part, port = p.parts[index], p.ports[index, ELECTRICITY]
     for carrier in (HEAT, COOLING):
         recovery = p.ports[index, carrier]
@@ -52,7 +52,7 @@ def _extra_cost_per_h(p: Plant, index: int) -> float:
 
 
 class IdleGrid:
-    """The hours for which each generator has done so, and what that has cost."""
+    """The hours for which each generator has displaced cheaper grid power, and the extra cost."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._record = layout, np.zeros((len(layout.plant.parts), _UNTIL_S + 1))

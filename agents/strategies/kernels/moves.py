@@ -1,4 +1,4 @@
-"""The moves that rules are made of: each sets one kind of device to what its carrier lacks or has over."""
+"""The steps that rules are made of. Each adjusts one kind of device to its carrier's deficit or surplus."""
 
 from cosim.compiler.jit import kernel
 from cosim.physics.converters import port_gains, share
@@ -23,12 +23,13 @@ def kind_of(p: Plant, index: int) -> int:
 
 @kernel
 def direction_for(p: Plant, index: int, carrier: int) -> int:
+    """-1 if a reversible converter serves the carrier in reverse, and otherwise 1."""
     return -1 if p.ports[index, carrier].direction < 0 else 1
 
 
 @kernel
 def _bracket(p: Plant, index: int, carrier: int, kw: float, high_kw: float, direction: int) -> tuple[float, float]:
-    """Totals just under and over the one at which a converter's flow on a carrier passes `kw`."""
+    """Total set-points just below and above the one at which a converter's flow on a carrier is `kw` (bisection)."""
     part = p.parts[index]
     low_kw = level_kw(part, direction)
     for _ in range(52):
@@ -43,7 +44,7 @@ def _bracket(p: Plant, index: int, carrier: int, kw: float, high_kw: float, dire
 
 @kernel
 def raise_one(p: Plant, index: int, carrier: int, cover: bool, spare_input_only: bool) -> None:
-    """Raise a converter to what a carrier lacks. Its minimum load may take it past that only if `cover`."""
+    """Raise a converter to meet a carrier's deficit. Its minimum load may take it past that only if `cover`."""
     part, port = p.parts[index], p.ports[index, carrier]
     direction = direction_for(p, index, carrier)
     gain, per_input = port_gains(p, index, carrier, direction)
@@ -74,7 +75,7 @@ def raise_all(p: Plant, carrier: int, kind: int, cover: bool) -> None:
 
 @kernel
 def trim(p: Plant, carrier: int, kind: int) -> None:
-    """Lower the converters of one kind by what their carrier has over, dearest first, down to their floor."""
+    """Lower the converters of one kind by their carrier's surplus, the most expensive first, down to `floor_kw`."""
     places = members(p, carrier, pl.MAKERS)
     for place in range(places.stop - 1, places.start - 1, -1):
         index = p.order[place]
@@ -89,7 +90,7 @@ def trim(p: Plant, carrier: int, kind: int) -> None:
 
 @kernel
 def lower_consumers(p: Plant, carrier: int) -> None:
-    """Lower the converters that draw on a carrier by what it lacks, so that others may stand in."""
+    """Lower the converters that draw on a carrier by its deficit, so that other devices can replace them."""
     for place in members(p, carrier, pl.CONSUMERS):
         index = p.order[place]
         part = p.parts[index]
@@ -103,6 +104,7 @@ def lower_consumers(p: Plant, carrier: int) -> None:
 
 @kernel
 def absorb_spare_heat(p: Plant) -> None:
+    """Run absorption chillers on the surplus of heat."""
     for place in members(p, COOLING, pl.MAKERS):
         if kind_of(p, p.order[place]) == ABSORPTION:
             raise_one(p, p.order[place], COOLING, True, True)
@@ -145,14 +147,14 @@ def move_stores(p: Plant, carrier: int, aim: int, reserve_soc: float, regardless
 
 @kernel
 def draw_to_reserve(p: Plant, carrier: int, reserve_soc: float) -> None:
-    """Serve what is lacking from the stores above their reserve, and charge those that are below it."""
+    """Meet the deficit from the stores that are above their reserve, and charge those that are below it."""
     move_stores(p, carrier, DOWN_TO_RESERVE, reserve_soc, True)
     move_stores(p, carrier, UP_TO_RESERVE, reserve_soc, False)
 
 
 @kernel
 def discharge(p: Plant, carrier: int) -> None:
-    """Serve what is lacking from the stores, reserve and all."""
+    """Meet the deficit from the stores, including their reserve."""
     for aim in (UP_TO_IDLE, UP_TO_MOST):
         move_stores(p, carrier, aim, 0.0, False)
 
@@ -181,7 +183,7 @@ def trade(p: Plant, part: Part, kw: float) -> None:
 
 @kernel
 def absorb_surplus(p: Plant, carrier: int) -> None:
-    """Put what is over into the stores, and sell the rest."""
+    """Put the surplus into the stores, and sell the rest."""
     for aim in (DOWN_TO_IDLE, DOWN_TO_LEAST):
         move_stores(p, carrier, aim, 0.0, False)
     for place in members(p, carrier, pl.BUYERS):

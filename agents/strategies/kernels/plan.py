@@ -1,7 +1,7 @@
-"""The sheet on which rules plan: steady flows on the plant's own buses and lines.
+"""The running power balance on which rules plan: constant flows on the plant's own buses and lines.
 
-Each move is entered at once, so `Plant.short` always holds what each bus still lacks, and `Plant.spare` what
-it has over. Since moves are routed like real power, a rule respects line limits, losses and islands.
+Each change of a set-point is entered at once, so `Plant.short` is always each bus's deficit, and `Plant.spare` its
+surplus. Changes are routed like real power, so a rule respects line limits, losses and islands.
 """
 
 from cosim.compiler.jit import kernel
@@ -15,7 +15,7 @@ from cosim.plant.tables import CARRIERS, FUEL, NONE, UNLIMITED, Part, Plant
 
 @kernel
 def noise_kw(p: Plant) -> float:
-    """Less than this is no reason to start a unit."""
+    """The power below which a deficit or surplus is rounding, and no reason to start a unit."""
     return 10.0 * p.clock[0].slack_kw
 
 
@@ -52,7 +52,7 @@ def begin(p: Plant) -> None:
 
 @kernel
 def begin_rule(p: Plant) -> None:
-    """A rule plans without standby units. They are called afterwards, if load would be shed."""
+    """As `begin`, but without standby units. Those are called afterwards, if load would be shed."""
     for place in members(p, pl.ELECTRICITY, pl.MAKERS):
         part = p.parts[p.order[place]]
         for row in range(part.first, part.stop if part.standby else part.first):
@@ -71,7 +71,7 @@ def most_kw(p: Plant, part: Part) -> float:
 
 @kernel
 def enter(p: Plant, carrier: int, bus: int, kw: float) -> None:
-    """Add power to a bus, and send whatever is spare to wherever it is lacking."""
+    """Add power to a bus, and route any surplus to the buses that have a deficit."""
     if kw == 0.0 or (carrier == FUEL and not p.clock[0].fuel_limited):
         return
     net_kw = p.spare[bus, 0] - p.short[bus, 0] + kw
@@ -82,7 +82,7 @@ def enter(p: Plant, carrier: int, bus: int, kw: float) -> None:
 
 @kernel
 def reach_kw(p: Plant, carrier: int, bus: int, lacking: bool) -> float:
-    """How much more could usefully be given at a bus if `lacking`; otherwise how much could be taken."""
+    """The deficit that a bus can reach over the lines if `lacking`, and otherwise the surplus that can reach it."""
     rest = p.short if lacking else p.spare
     kw: float = rest[bus, 0]
     if has_links(p, carrier):
@@ -140,7 +140,7 @@ def run_at(p: Plant, index: int, total_kw: float, direction: int, cover: bool) -
     part = p.parts[index]
     total_kw = share(p, part, total_kw, direction, cover)
     enter_units(p, index)
-    if direction > 0:  # to the last digit, which the units' sum might miss
+    if direction > 0:  # exactly, since the sum over the units may be rounded
         part.plan_kw = total_kw
 
 

@@ -1,4 +1,4 @@
-"""What `follow_electric` and `heat_pump_first` come to on a steady plant (see `physics/pools.py`), in one pass."""
+"""`follow_electric` and `heat_pump_first` in one pass, for a steady plant (see `simulation/compiled/pools.py`)."""
 
 import math
 
@@ -16,7 +16,7 @@ from .plan import noise_kw
 
 @kernel
 def plan_pools(p: Plant, pools: Pools, heat_leads: bool, may_shed: bool) -> bool:
-    """Plan every pool. False leaves a step to the rule in full: it has a choice in it that is not made here."""
+    """Plan every pool. Returns False if the step has a choice that only the full rule can make."""
     heat, cooling = pools[len(p.parts) + HEAT], pools[len(p.parts) + COOLING]
     net_kw = power_kw = heat.kw = cooling.kw = 0.0
     for index in range(len(p.parts)):
@@ -90,7 +90,7 @@ def _lack_kw(p: Plant, pools: Pools, carrier: int) -> float:
 
 @kernel
 def _trim(p: Plant, pools: Pools, carrier: int, kind: int, over_kw: float) -> float:
-    """As `_moves.trim`. Returns what is still over."""
+    """As `moves.trim`. Returns the surplus that is left."""
     makers = members(p, carrier, pl.MAKERS)
     for place in range(makers.stop - 1, makers.start - 1, -1):
         index = p.order[place]
@@ -103,7 +103,7 @@ def _trim(p: Plant, pools: Pools, carrier: int, kind: int, over_kw: float) -> fl
 
 @kernel
 def _plan_power(p: Plant, pools: Pools, net_kw: float) -> float:
-    """As `_power.plan_power`. Returns what is still over."""
+    """As `power.plan_power`. Returns the surplus that is left."""
     battery, grid, near_kw = only(p, pl.STORES), pools[only(p, pl.SELLERS)], noise_kw(p)
     store_kw = grid_kw = 0.0
     if net_kw < -near_kw:

@@ -1,4 +1,4 @@
-"""Planning electricity, which every rule does once it knows what heat and cooling ask of it."""
+"""Planning electricity, which every rule does once it knows the needs of heat and cooling."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from .plan import most_kw, reach_kw, run_at
 
 
 class Options(NamedTuple):
-    """What the rules' keys come to."""
+    """A rule's scenario keys, in a form that compiled code can read."""
 
     reserve_soc: float
     tank_reserve_soc: float
@@ -24,7 +24,7 @@ class Options(NamedTuple):
 
 @kernel
 def plan_power(p: Plant, options: Options, grid_first: bool) -> None:
-    """Plan electricity afresh: renewables, stores, then generators (from their floors) and the grid."""
+    """Plan electricity afresh: renewables, stores, then generators (from their `floor_kw`) and the grid."""
     for place in members(p, ELECTRICITY, pl.SELLERS):
         moves.trade(p, p.parts[p.order[place]], 0.0)
     for place in members(p, ELECTRICITY, pl.MAKERS):
@@ -60,7 +60,7 @@ def _has_grid(p: Plant, bus: int) -> bool:
 
 @kernel
 def _below(p: Plant, bus: int, target_soc: float) -> bool:
-    """Whether the working stores that a bus reaches are short of the target."""
+    """Whether the working stores on a bus's island are below the target state of charge."""
     missing_kwh = 0.0
     for place in members(p, ELECTRICITY, pl.STORES):
         part = p.parts[p.order[place]]

@@ -1,4 +1,4 @@
-"""One step of a particle, made feasible by the repair steps of Wei et al., section 3.3."""
+"""The swarm's repair operator, which makes one step of a particle feasible, after Wei et al., section 3.3."""
 
 from cosim.compiler.jit import borrow, compiled, kernel
 from cosim.physics.converters import input_kw, is_committed, port_gains
@@ -60,7 +60,7 @@ def _raise(p: Plant, carrier: int, kind: int, standby: bool) -> None:
 
 @compiled
 def hold_reserve(plant: Plant, needs_kw: Floats, prices: Floats, electric_share: float, held_kw: Floats) -> float:
-    """Find each island's reserve on the planned units, cheapest first, and return its cost for an hour."""
+    """Assign each island's spinning reserve to the planned units, cheapest first. Returns its cost for an hour."""
     p = borrow(plant)
     for bus in range(len(p.buses)):
         p.buses[bus].room_kw = needs_kw[bus]  # with what later carriers pass on
@@ -85,6 +85,7 @@ def hold_reserve(plant: Plant, needs_kw: Floats, prices: Floats, electric_share:
 
 @kernel
 def _hold(p: Plant, carrier: int, island: int, kind: int, need_kw: float) -> float:
+    """Assign reserve to the converters of one kind, and return how much they provide."""
     held_kw = 0.0
     for place in members(p, carrier, pl.MAKERS):
         index = p.order[place]
@@ -113,7 +114,7 @@ def _hold(p: Plant, carrier: int, island: int, kind: int, need_kw: float) -> flo
 
 @kernel
 def _steepest_above(p: Plant, part: Part, kw: float) -> float:
-    """The most input that a further kW of output takes, from an output up."""
+    """The greatest marginal input, in kW for each kW of output, at any output above `kw`."""
     slope = 0.0
     for piece in range(part.curve_first, part.curve_stop - 1):
         if p.curves[piece + 1, 0] > kw * (1.0 + 1e-9):

@@ -20,6 +20,8 @@ SCHEDULE, POWER_LED, HEAT_LED, BOTH, CHEAPER, HEAT_PUMP_FIRST = range(6)
 
 
 class Keys(NamedTuple):
+    """Which built-in strategy to run, and its settings."""
+
     rule: int
     options: Options
     parts: Ints  # that a schedule names

@@ -1,4 +1,4 @@
-"""Planning heat and cooling, led by electricity or leading it."""
+"""The rules that plan heat and cooling together with electricity: power-led, heat-led and heat pumps first."""
 
 from cosim.compiler.jit import borrow, compiled, kernel
 from cosim.physics.routing import buses_of, members
@@ -64,14 +64,14 @@ def led_by_heat(p: Plant, options: Options, grid_first: bool) -> None:
 
 @kernel
 def hold_generators(p: Plant) -> None:
-    """Keep the generators at least where heat and cooling have put them."""
+    """Make the generators' present set-points their floor, so that planning electricity cannot lower them."""
     for place in members(p, ELECTRICITY, pl.MAKERS):
         p.parts[p.order[place]].floor_kw = p.parts[p.order[place]].plan_kw
 
 
 @kernel
 def finish(p: Plant, options: Options, grid_first: bool, relieve_power: bool) -> None:
-    """Let other devices stand in for those whose input is lacking, and tidy what is over."""
+    """Replace the converters that lack their input by other devices, and store, sell or trim any surplus."""
     if relieve_power:
         moves.lower_consumers(p, ELECTRICITY)
     raise_all(p, COOLING, ABSORPTION, True)
@@ -104,7 +104,7 @@ def _make_heat(p: Plant, options: Options) -> None:
 
 @kernel
 def _set_aside(p: Plant, carrier: int, fraction: float) -> None:
-    """Plan as if a fraction of what each bus lacks were served, until `_take_back`."""
+    """Plan as if a fraction of each bus's deficit were served, until `_take_back`."""
     for bus in buses_of(p, carrier):
         p.buses[bus].room_kw = fraction * p.short[bus, 0]
         p.short[bus, 0] -= p.buses[bus].room_kw

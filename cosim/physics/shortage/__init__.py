@@ -1,1 +1,1 @@
-"""One step's flow problem: the set-points that serve the most load."""
+"""Load shedding as an optimisation over one step: the set-points that serve the most load."""

@@ -18,7 +18,7 @@ _WHOLE = 1e-9  # of a unit
 
 @kernel
 def search(p: Plant, w: Workspace) -> bool:
-    """Depth first, for a solution that is better than the strategy's own plan. Says whether there is one."""
+    """Search depth first for a solution that is better than the strategy's own plan. Returns whether there is one."""
     assign(w.goals[BEST], w.goals[GIVEN], 1.0)
     depth, found = 0, False
     for node in range(MOST_NODES):
@@ -65,7 +65,7 @@ def _set_bounds(p: Plant, w: Workspace, depth: int) -> None:
 
 @kernel
 def _choose_branch(p: Plant, w: Workspace, branch: Branch) -> bool:
-    """Round every bank's count up, and split on the first for which that does not do. False if there is none."""
+    """Round every bank's count up, and branch on the first for which that is infeasible. False if there is none."""
     for n in range(w.progress[0].banks):
         bank, kw = w.banks[n], 0.0
         rated_kw = p.parts[bank.part].max_kw
@@ -105,7 +105,7 @@ def _can_run(p: Plant, w: Workspace, bank: Bank) -> bool:
 
 @kernel
 def _split_curve(w: Workspace, bank: Bank, branch: Branch) -> bool:
-    """At the corner nearest to the units' output, of those between the ends of the mix."""
+    """Branch at the corner nearest to the units' output, of those between the ends of the mix."""
     lowest, highest, kw = bank.stop, bank.first, bank.kw / bank.count
     for corner in range(bank.first, bank.stop):
         if w.lp.variables[corner].value > w.lp.extent[0].slack_kw:
@@ -118,6 +118,7 @@ def _split_curve(w: Workspace, bank: Bank, branch: Branch) -> bool:
 
 @kernel
 def _keep(p: Plant, w: Workspace) -> None:
+    """Save the present solution as the best so far."""
     assign(w.goals[BEST], w.goals[NODE], 1.0)
     for n in range(w.progress[0].banks):
         w.banks[n].best_count, w.banks[n].best_kw = w.banks[n].count, w.banks[n].kw

@@ -22,7 +22,7 @@ _RAISING, _DUMPING, _LOWERING, _STARTING, _RUNNING = 1e-2, 5e-3, 1e-3, 1e-4, 1e-
 
 
 class Leeway(NamedTuple):
-    """What of a strategy's keys still holds when its set-points give way."""
+    """The strategy's settings that still apply when its set-points are replaced in a shortage."""
 
     reserve_soc: float = 0.0
     tank_reserve_soc: float = 0.0
@@ -32,7 +32,7 @@ class Leeway(NamedTuple):
 
 @kernel
 def build(p: Plant, w: Workspace, leeway: Leeway) -> None:
-    """From the plan in the tables, and its preview."""
+    """Build the linear programme from the plan in the tables and its preview."""
     lp = w.lp
     lp.extent[0].rows = lp.extent[0].columns = w.progress[0].banks = 0
     for _ in range(len(p.buses)):
@@ -78,7 +78,7 @@ def _count_in(w: Workspace, variable: int, goal: int, weight: float) -> None:
 
 @kernel
 def _add_demand(p: Plant, w: Workspace, index: int) -> None:
-    """What it lacks of its need, and then of what a building wants beyond that."""
+    """Columns for a demand's unserved load, and for the unmet part of what a building wants beyond its need."""
     part, state = p.parts[index], w.states[index]
     beyond_kw = 0.0
     if part.room != NONE and part.stop > part.first:
@@ -102,7 +102,7 @@ def store_range_kw(p: Plant, w: Workspace, unit: Unit, reserve_soc: float) -> tu
 
 @kernel
 def _add_store(p: Plant, w: Workspace, index: int, reserve_soc: float) -> None:
-    """What it gives beyond that set-point. The balance puts any surplus into it."""
+    """A column for what a store gives beyond the set-point of `store_range_kw`. The balance gives it any surplus."""
     part, room_kw = p.parts[index], 0.0
     for row in range(part.first, part.stop):
         kw, most_kw = store_range_kw(p, w, p.units[row], reserve_soc)
@@ -114,7 +114,7 @@ def _add_store(p: Plant, w: Workspace, index: int, reserve_soc: float) -> None:
 
 @kernel
 def _add_supply(p: Plant, w: Workspace, index: int, raising: float) -> None:
-    """A source; what a link sends each way; or what an exchange buys more, and less."""
+    """The terms of a source, of a link in each direction, or of an exchange that buys more or less."""
     part = p.parts[index]
     least_kw = most_kw = 0.0
     for row in range(part.first, part.stop):
@@ -163,7 +163,7 @@ def _add_converter(p: Plant, w: Workspace, index: int, raising: float, leeway: L
 
 @kernel
 def _add_fixed(p: Plant, w: Workspace, index: int, kw: float, share: float) -> None:
-    """A unit whose set-point stands, with a share of its input. It goes short of that only if there is none."""
+    """The terms of a unit that keeps its set-point, with a share of its input. That is cut only as a last resort."""
     starved = add_column(w.lp, share * abs(kw), 0.0, 0.0)
     _count_in(w, starved, MUST_RUN, 1.0)
     for carrier in range(len(CARRIERS)):
@@ -175,6 +175,7 @@ def _add_fixed(p: Plant, w: Workspace, index: int, kw: float, share: float) -> N
 
 @kernel
 def _join_bank(p: Plant, w: Workspace, row: int, first: int) -> int:
+    """The bank of units with the same range as this one, made if need be. NONE if there are too many."""
     unit, progress = p.units[row], w.progress[0]
     sides = 1 + p.parts[unit.part].reversible
     found = first
@@ -239,7 +240,7 @@ def _add_bank(p: Plant, w: Workspace, n: int, raised: int, heat_follows: bool) -
 
 @kernel
 def _add_total(p: Plant, w: Workspace, n: int) -> None:
-    """The units of a bank in both directions. Those that may not stop go short of input only if there is none."""
+    """A row for a bank's units in both directions. Those that must run lose their input only as a last resort."""
     bank, part = w.banks[n], p.parts[w.banks[n].part]
     rating_kw, must_run = bank.units * part.max_kw, p.units[bank.unit].must_run
     total = add_row(w.lp, rating_kw * must_run, rating_kw, 0.0)

@@ -1,4 +1,4 @@
-"""What a plan would shed: the plant's own balance, run ahead with no lags and then put back."""
+"""The load that a plan would shed, found by running the balance ahead with no lags and then restoring the plant."""
 
 from cosim.compiler.jit import kernel
 from cosim.physics import control, converters, stores, thermal_mass
@@ -32,7 +32,7 @@ def restore(p: Plant, w: Workspace, copy: int) -> None:
 
 @kernel
 def preview(p: Plant, w: Workspace, into: int) -> bool:
-    """Put what the plan comes to in a row of `Workspace.goals`, and say whether it sheds any load."""
+    """Write the plan's objective values to a row of `Workspace.goals`, and return whether it sheds any load."""
     save(p, w, PREVIEW)
     _follow_plan(p, w)
     hours = left_h = w.progress[0].hours

@@ -1,4 +1,4 @@
-"""What is done with a plan that would shed load: replace it by the best, or measure it against the best."""
+"""Reviewing a plan that would shed load: replacing it by the best one, or measuring it against the best."""
 
 from cosim.compiler.jit import borrow, compiled, kernel
 from cosim.physics import control, converters, starts
@@ -11,10 +11,10 @@ from .branching import search
 from .flow_problem import Leeway, build, store_range_kw
 from .preview import is_better, preview, restore, save
 
-# Tasks. They share one way in, so that the balance and the simplex method are compiled once for all of them.
+# Tasks. They share one entry point, so that the balance and the simplex method are compiled once for all of them.
 NOTHING, SERVE, CALL_STANDBY, LIMIT_STANDBY, AUDIT = range(5)
 
-# Which loads a set-point holds back. Any other is shed by the balance, and so only once the stores are empty.
+# Which loads get a limiting set-point. Any other is shed by the balance, and so only once the stores are empty.
 _NO_LOAD, _THOSE_SHED_WHOLLY, _EVERY_LOAD = range(3)
 
 
@@ -47,7 +47,7 @@ def review(plant: Plant, workspace: Workspace, task: int, leeway: Leeway) -> boo
 
 @kernel
 def _may_shed(p: Plant) -> bool:
-    """By a rule's own reckoning, which it leaves in `Plant.short`. It misses a reversible unit with a `lead`."""
+    """Whether a rule's own balance in `Plant.short` shows a deficit, or misses a reversible unit with a `lead`."""
     lacking = False
     for index in range(len(p.parts)):
         lacking |= p.parts[index].reversible and control.is_ahead(p, p.parts[index])
@@ -58,7 +58,7 @@ def _may_shed(p: Plant) -> bool:
 
 @kernel
 def _hours(p: Plant) -> float:
-    """To the end of the step, or until a unit that is starting or resting can run, when there is a new decision."""
+    """The hours to the next decision: the step's end, or when a unit that is starting or resting can run."""
     clock = p.clock[0]
     begins_s = max(clock.now_s, clock.plan_step * clock.step_s)
     until_s = starts.awaited_s(p) if clock.bridging else UNLIMITED
@@ -73,7 +73,7 @@ def _hours(p: Plant) -> float:
 
 @kernel
 def _sum_losses(p: Plant, w: Workspace, row: int) -> None:
-    """Those of the last preview."""
+    """Write the load shed in the last preview, by carrier, to a row of `Workspace.lost_kw`."""
     for carrier in range(len(CARRIERS)):
         w.lost_kw[row, carrier] = 0.0
     for index in range(len(p.parts)):
@@ -83,7 +83,7 @@ def _sum_losses(p: Plant, w: Workspace, row: int) -> None:
 
 @kernel
 def _adopt(p: Plant, w: Workspace, leeway: Leeway) -> bool:
-    """Write the best solution, holding back as few loads as will do, and say whether the balance bears it out."""
+    """Write the best solution, limiting as few loads as possible. Returns whether a preview confirms the gain."""
     for index in range(len(p.parts)):
         electric = p.parts[index].carrier == ELECTRICITY
         _set_supply(p, w, index, leeway.reserve_soc if electric else leeway.tank_reserve_soc)
@@ -119,7 +119,7 @@ def _set_supply(p: Plant, w: Workspace, index: int, reserve_soc: float) -> None:
 
 @kernel
 def _set_bank(p: Plant, w: Workspace, n: int) -> None:
-    """First on the units that run this way already, then on those at rest, and last on those that run in reverse."""
+    """Set a bank's units: first those that run this way already, then those at rest, then those in reverse."""
     bank = w.banks[n]
     part, left = p.parts[bank.part], bank.best_count
     for turn in range(3):
@@ -132,7 +132,7 @@ def _set_bank(p: Plant, w: Workspace, n: int) -> None:
 
 @kernel
 def _set_load(p: Plant, w: Workspace, index: int, held: int) -> None:
-    """Loads on one bus that have the same priority and value are shed in proportion."""
+    """Set a load's set-point. Loads on one bus that have the same priority and value are shed in proportion."""
     part, state, slack_kw = p.parts[index], w.states[index], w.lp.extent[0].slack_kw
     need_kw = shed_kw = 0.0
     for place in members(p, part.carrier, pl.CONSUMERS):

@@ -1,4 +1,4 @@
-"""A small linear programme with goals in order of importance, solved by the bounded simplex method.
+"""A small lexicographic linear programme, whose goals are ranked, solved by the bounded simplex method.
 
 Compiled code cannot call HiGHS, and one step's problem has only some tens of variables. The programme is kept as a
 dictionary: each row gives one basic variable as a sum over the columns' variables. Every variable is a power in kW.
@@ -82,7 +82,7 @@ def solve(lp: Programme, reached: Floats) -> bool:
 
 @kernel
 def _minimise(lp: Programme, goal: int) -> bool:
-    """Takes the steepest column, and after many turns the first (Bland's rule), which cannot cycle."""
+    """Minimise one goal by Dantzig's rule, and after many pivots by Bland's rule, which cannot cycle."""
     extent = lp.extent[0]
     patience = 2 * (extent.rows + extent.columns)
     for turn in range(50 * patience):

@@ -14,9 +14,9 @@ _SCALED = ("max_kw", "intake_kw", "capacity_kwh", "min_kwh", "max_kwh")
 
 
 class Counts:
-    """Sets the tables from which each sample starts to any counts up to those laid out.
+    """Changes the numbers of units in the tables from which each sample starts, up to those of the layout.
 
-    A store's units that nothing can take down stay alike for ever, so they run as one large unit.
+    A store's units that cannot fail always stay alike, so they run as one large unit.
     """
 
     def __init__(self, layout: Layout, start: Plant, history: History) -> None:
@@ -33,7 +33,7 @@ class Counts:
         ]
 
     def apply(self, counts: Mapping[str, int]) -> History:
-        """Returns the history of those units alone that are there and can fail."""
+        """Set the counts, and return the history of just those units that are present and can fail."""
         units = self._most_units.copy()
         for name, count in counts.items():
             units[self._parts_of[name]] = count

@@ -1,4 +1,4 @@
-"""Laying a design's failure processes and scripted events out as the compiled driver's tables."""
+"""Building the compiled driver's tables of failure processes and scripted events from a design."""
 
 import itertools
 import math
@@ -20,7 +20,7 @@ _ACTIONS = {"fail": hs.FAIL, "maintain": hs.MAINTAIN, "repair": hs.REPAIR, "dera
 
 
 def _rows(layout: Layout) -> dict[Node, range]:
-    """Each device's rows in `History.lives`."""
+    """Each device's rows in `History.states`."""
     members = layout.design.members
     stops = itertools.accumulate(member.count for member in members.values())
     return {node: range(stop - members[node].count, stop) for node, stop in zip(members, stops, strict=True)}
@@ -52,7 +52,7 @@ def failure_tables(layout: Layout) -> History:
 
 
 def event_tables(layout: Layout, scripts: Sequence[Script]) -> tuple[Table[hs.ScriptedEvent], Ints]:
-    """`History.cues` and `History.marks`."""
+    """`History.events` and `History.marks` for some scripts."""
     rows = _rows(layout)
     events, marks = [], 0
     for place, script in enumerate(scripts):

@@ -1,4 +1,4 @@
-"""Failures, repairs and scripted events for the compiled driver: what `unit.py` and `director.py` do with agents."""
+"""Failures, repairs and scripted events for the compiled driver, as `unit.py` and `event_player.py` have them."""
 
 import math
 
@@ -41,7 +41,7 @@ def begin_states(p: Plant, h: History, sample: int) -> None:
 
 @kernel
 def draw_states(p: Plant, h: History, sample: int, step: int) -> None:
-    """Put each unit up or down afresh, with no regard to the step before."""
+    """Draw each unit up or down independently of the step before (state sampling)."""
     for row in range(len(h.states)):
         state = h.states[row]
         if state.up_mean_s > 0.0:
@@ -102,7 +102,7 @@ def all_up(h: History) -> bool:
 
 @kernel
 def play(p: Plant, h: History, sample: int, event: int) -> tuple[int, bool]:
-    """Do what is due, in the clock's order. Returns the next cue, and whether anything changed."""
+    """Apply the failures, repairs and events that are due. Returns the next event, and whether anything changed."""
     now_s, changed = p.clock[0].now_s, False
     for row in range(len(h.states)):
         state = h.states[row]
@@ -131,7 +131,7 @@ def play(p: Plant, h: History, sample: int, event: int) -> tuple[int, bool]:
 
 @kernel
 def play_earlier(p: Plant, h: History) -> int:
-    """Begin the scripted events from before the run. Returns the next cue."""
+    """Apply the scripted events from before the run's start. Returns the next event."""
     event = 0
     while event < len(h.events) and h.events[event].time_s < 0.0:
         _act(p, h, h.events[event])

@@ -11,7 +11,7 @@ FAIL, MAINTAIN, REPAIR, DERATE, SCALE_BUY, SCALE_SELL = range(6)
 
 
 class FailureState:
-    """What a `UnitAgent` holds."""
+    """One unit's failure and repair process: the counterpart of a `UnitAgent`."""
 
     first_part: int
     stop_part: int
@@ -28,14 +28,14 @@ class FailureState:
     down_mean_s: float
     down_shape: float
 
-    cycle: int  # of its random process
-    random_down: bool
+    cycle: int  # the number of its random failures so far
+    random_down: bool  # whether its random process is in a repair time
     random_ends_s: float
     next_s: float  # that instant on the clock
-    failed: bool  # held down by that process, unless a repair event has ended it
+    failed: bool  # down by that process, unless a repair event has ended it
     repaired_s: float  # when the repair after a failed start ends; infinite if it needs none
     failed_starts: int
-    outages: int  # scripted outages
+    outages: int  # scripted ones under way
     repairs: int  # repair events so far, which end the outages begun before them
 
 
@@ -45,7 +45,7 @@ class ScriptedEvent:
     time_s: float  # negative if it began before the run
     action: int
     begins: bool
-    first: int  # its rows in `lives`; its parts, to scale
+    first: int  # its rows in `states`; its parts, to scale
     stop: int
     units: int
     factor: float
@@ -53,7 +53,7 @@ class ScriptedEvent:
 
 
 class Product:
-    """Overlapping factors."""
+    """The product of the factors that overlapping events apply."""
 
     value: float  # of those that are not 0
     zeros: int
@@ -80,7 +80,7 @@ class History(NamedTuple):
     states: Table[FailureState]
     events: Table[ScriptedEvent]  # in the order in which they happen
     marks: Ints
-    deratings: Table[Product]  # by life
+    deratings: Table[Product]  # by row of `states`
     scales: Table[Product]  # part, buying or selling
     leads_s: Floats  # the different ones, from 0
     followed: Ints  # by lead

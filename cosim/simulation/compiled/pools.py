@@ -1,8 +1,8 @@
 """The compiled driver's step for a *steady* plant, in which no flow changes unless a store fills or empties.
 
-Such a plant has one bus a carrier and nothing that remembers but one battery; `engine/steady.py` has the whole test.
+Such a plant has one bus a carrier and no state but that of one battery; `steady.py` has the whole test.
 Each device's working units then act as one *pool*, and signals are plain numbers. This is `balance.py` and
-`advance.py` with all else struck out, which makes it some twenty times as fast. Tests hold the two together.
+`advance.py` with all else struck out, which makes it some twenty times as fast. Tests check that the two agree.
 """
 
 from collections.abc import Callable
@@ -56,13 +56,13 @@ def run_pools(p: Plant, pools: Pools, until_s: float, plan: Callable[[Plant, Poo
 
 @kernel
 def _gather(p: Plant, pools: Pools) -> None:
-    pools[len(p.parts)].cut_kw = 1.0  # so that the first segment clears every cut and spell
+    pools[len(p.parts)].cut_kw = 1.0  # so that the first segment clears every cut and interruption
     for index in range(len(p.parts)):
         part, pool = p.parts[index], pools[index]
         pool.units = pool.kw = pool.kwh = pool.taken_kwh = pool.cut_kwh = 0.0
         for row in range(part.first, part.stop):
             unit = p.units[row]
-            unit.target_kw, unit.on = 0.0, False  # neither matters to such a plant, but a trail compares them
+            unit.target_kw, unit.on = 0.0, False  # neither matters to such a plant, but `rejoin` compares them
             pool.units += unit.available
         pool.most_kw, pool.least_kw, pool.direction = pool.units * part.max_kw, -pool.units * part.intake_kw, 1
         pool.input_ratio = input_kw(p, part, 1.0) if part.role == pl.CONVERTER else 1.0

@@ -20,25 +20,27 @@ Decide = Callable[[Plant, Keys], None]
 Plan = Callable[[Plant, Pools, Keys], bool]
 
 STEPWISE, RECORDING, REJOINING, BY_MERIT, STATE_SAMPLING = range(5)
-_CHECK_STEPS = 128  # between looks at the running totals
-CHECKPOINTS = 64  # of a run; stage `n` begins with step `n * steps // STAGES`
+_CHECK_STEPS = 128  # between checks of the running totals
+CHECKPOINTS = 64  # of a run; checkpoint `n` is at the start of step `n * steps // CHECKPOINTS`
 
 
 class Job(NamedTuple):
-    way: int
+    """The samples to run, how to run them, and when to stop early."""
+
+    way: int  # STEPWISE, RECORDING and so on
     first_sample: int
     rows: Floats  # sample, total
     trajectory: Trajectory
-    levels: Floats
+    levels: Floats  # for `serve_by_merit`
     pooled: bool  # whether the plant is steady
     allowed: Floats  # empty, or the most that each total may sum to; a second row is for working
-    to_come: Floats  # by stage and at the end, a floor on the cost from there; it is added to a run that is cut short
+    to_come: Floats  # by checkpoint, a lower bound on the cost from there, which is added to a run that is cut short
     reached: Floats  # how many samples were run, with the share of the one in which a total passed that
 
 
 @kernel
 def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], plan: Plan[Keys], keys: Keys) -> None:
-    """Run a sample for each of the job's rows, each from the state in `start`, until a total is over."""
+    """Run a sample for each of the job's rows, each from the state in `start`, until a total passes its limit."""
     for n in range(len(job.rows)):
         event = _begin(p, start, h, job.first_sample + n, decide, keys)
         _run(p, h, job, n, event, decide, plan, keys)
@@ -54,7 +56,7 @@ def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], p
 
 @kernel
 def cost_to_come(p: Plant, to_come: Floats) -> float:
-    """From a stage that has not begun."""
+    """A lower bound on the cost of the rest of the run, from the next checkpoint on."""
     clock = p.clock[0]
     cost: float = to_come[min(((clock.step + 1) * CHECKPOINTS - 1) // clock.steps + 1, CHECKPOINTS)]
     return cost
@@ -62,6 +64,7 @@ def cost_to_come(p: Plant, to_come: Floats) -> float:
 
 @kernel
 def _is_over(p: Plant, job: Job, row: Floats) -> bool:
+    """Whether a running total has passed its limit."""
     so_far, over = job.allowed[1], False
     if len(so_far) > 0:
         assign(so_far, row, 1.0)
@@ -74,7 +77,7 @@ def _is_over(p: Plant, job: Job, row: Floats) -> bool:
 
 @kernel
 def _begin(p: Plant, start: Plant, h: History, sample: int, decide: Decide[Keys], keys: Keys) -> int:
-    """Put the plant at a sample's first instant, and return the next cue.
+    """Put the plant at a sample's first instant, and return the next scripted event.
 
     An interruption is already under way if the outages and events from before the run cause it: the load is short with
     them, and is served without them.
@@ -184,7 +187,7 @@ def _run(
 
 @kernel
 def _trajectory_due_s(p: Plant, h: History, job: Job) -> float:
-    """When the trail is next to be written or looked for."""
+    """When the nominal trajectory is next to be recorded or compared with."""
     if job.way == RECORDING or (job.way == REJOINING and all_up(h)):
         return (p.clock[0].step // job.trajectory.stride + 1) * job.trajectory.stride * p.clock[0].step_s
     return math.inf

@@ -1,10 +1,10 @@
-"""Two ways in which the compiled driver passes over time. Both are exact.
+"""Two exact shortcuts by which the compiled driver skips time.
 
-*Rejoining.* A plant that is whole again, and in the very state that the run without failures has at that step,
-will do just what that run did until the next failure, and lose the load that it lost.
+*Rejoining the nominal trajectory*, which is the run without failures. A plant that has all its units up, and is in
+exactly that run's state, will repeat that run until the next failure, including any load that it lost.
 
-*The merit order.* A plant with no memory serves its load while that is under its capacity, at a cost that is
-read from its generators in order of price.
+*The merit order.* A plant with no memory serves its load while that is under its capacity, at a cost that is read from
+its generators in order of price.
 """
 
 import math
@@ -22,11 +22,11 @@ from .history import History
 
 _METER_STATE = 4
 UNIT_STATE, PART_STATE = 7, _METER_STATE + 2 + pl.PERIODS
-SLOW_STATE = 4  # more, for a unit that is staged or has its heat apart
+SLOW_STATE = 4  # more, for a unit that takes time to start or stop, or whose heat has its own signals
 
 
 class Trajectory(NamedTuple):
-    """The run without failures, with a *mark* at the start of every so many steps."""
+    """The nominal trajectory: the run without failures, with its state saved at a *mark* every so many steps."""
 
     stride: int  # steps from mark to mark
     states: Floats  # mark, what the future depends on
@@ -37,7 +37,7 @@ class Trajectory(NamedTuple):
 
 @kernel
 def _matches(state: Floats, place: int, value: float, keeping: bool) -> bool:
-    """Whether the state holds the value, which is saved in it unless `keeping` what is there."""
+    """Whether the saved state has the value at a place. Unless `keeping`, the value is then saved there."""
     same: bool = state[place] == value
     state[place] = state[place] if keeping else value
     return same
@@ -113,7 +113,7 @@ def record_trajectory(p: Plant, trajectory: Trajectory) -> None:
 
 @kernel
 def rejoin(p: Plant, h: History, trajectory: Trajectory, until_s: float, row: Floats) -> bool:
-    """At the start of a step, jump along the trail toward `until_s` if the plant is on it."""
+    """At the start of a step, jump along the nominal trajectory toward `until_s` if the plant is on it."""
     clock = p.clock[0]
     step, mark = clock.step, clock.step // trajectory.stride
     last = int(min(until_s, clock.steps * clock.step_s) / clock.step_s) // trajectory.stride

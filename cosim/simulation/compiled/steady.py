@@ -25,7 +25,7 @@ _CARRIERS = {
 
 
 def is_steady(layout: Layout) -> bool:
-    """One bus a carrier, at most one battery and one grid, and converters with a straight curve and no memory.
+    """Whether it has one bus a carrier, at most one battery and one grid, and linear converters with no memory.
 
     Demands, renewables, yields of heat and cooling, and the grid's prices may be series. Nothing else may.
     """
@@ -74,7 +74,7 @@ def has_chp_and_electric_heat(layout: Layout) -> bool:
 
 
 def has_no_memory(layout: Layout) -> bool:
-    """A steady plant of electric loads that never fail, and generators with nothing but a rating and a price."""
+    """Whether it is steady, with only electric loads that never fail and generators with just a rating and a price."""
     plant = layout.plant
     if not is_steady(layout) or np.diff(plant.bus_ranges)[ELECTRICITY:].tolist() != [1, 0, 0]:
         return False
