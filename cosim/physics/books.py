@@ -20,6 +20,11 @@ def cycle_damage(plant: Plant, row: int) -> float:
     return damage_so_far(p, p.parts[p.units[row].part], p.units[row])
 
 
+def _total_cost(amounts: Floats, price: Floats | float) -> float:
+    """The cost of the parts' amounts, at a price for each or at one for all."""
+    return float(amounts @ price if isinstance(price, np.ndarray) else amounts.sum() * price)
+
+
 class Books:
     """Totals and step-by-step sums over rows of the ledger."""
 
@@ -52,18 +57,19 @@ class Books:
         """The operating cost by item, under the summary's names."""
         plant, supplies = self.plant, self.parts(pl.EXCHANGE, pl.FUEL)
         grids = [index for index in self.parts(pl.EXCHANGE) if index not in supplies]
-        items = cost_items(plant.parts, plant.totals[: len(plant.parts)].T, plant.clock[0].co2_price_per_kg)
+        by_account = plant.totals[: len(plant.parts)].T.copy()
+        items = cost_items(plant.parts, by_account, plant.clock[0].co2_price_per_kg, _total_cost)
         bill, demand_charge, fixed_charge, om, penalty, start_stop, wear, emissions = items
         costs = {
             "fuel": bill[supplies].sum(),
             "variable_om": om.sum(),
-            "start_stop": start_stop.sum(),
+            "start_stop": start_stop,
             "grid": bill[grids].sum() + demand_charge[grids].sum() + fixed_charge[grids].sum(),
-            "wear": wear.sum(),
+            "wear": wear,
             "curtailment": penalty[self.parts(pl.SOURCE)].sum(),
             "reserve": reserve,
             "unserved": penalty[self.parts(pl.DEMAND)].sum(),
-            "emissions": emissions.sum(),
+            "emissions": emissions,
         }
         return {item: float(cost) + 0.0 for item, cost in costs.items()}
 

@@ -1,5 +1,7 @@
 """A sample's totals as one row of numbers: its operating cost, its balance error and its reliability indices."""
 
+import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,22 +28,22 @@ def empty_rows(plant: Plant, samples: int) -> Floats:
 
 
 @kernel
-def cost_items(part: Any, totals: Floats, co2_price_per_kg: float) -> tuple[Any, ...]:
+def cost_items(part: Any, totals: Floats, co2_price_per_kg: float, times: Callable[[Any, Any], Any]) -> tuple[Any, ...]:
     """A part's operating cost: bill, demand charge, fixed charge, O&M, penalty, starts and stops, wear and emissions.
 
-    From Python it also takes the whole table of parts, with their totals transposed, and gives an array for each item.
+    `times` multiplies an amount by its price. `Books` passes all parts at once, with a `times` that sums over them.
     """
     booked = totals[pl.BILL], totals[pl.DEMAND_CHARGE], totals[pl.FIXED_CHARGE], totals[pl.OM_COST]
-    start_stop = totals[pl.STARTS] * part.start_cost + totals[pl.STOPS] * part.stop_cost
-    wear = totals[pl.TAKEN] * part.in_wear_per_kwh + totals[pl.GIVEN] * part.out_wear_per_kwh
-    return (*booked, totals[pl.PENALTY_COST], start_stop, wear, totals[pl.CO2] * co2_price_per_kg)
+    start_stop = times(totals[pl.STARTS], part.start_cost) + times(totals[pl.STOPS], part.stop_cost)
+    wear = times(totals[pl.TAKEN], part.in_wear_per_kwh) + times(totals[pl.GIVEN], part.out_wear_per_kwh)
+    return (*booked, totals[pl.PENALTY_COST], start_stop, wear, times(totals[pl.CO2], co2_price_per_kg))
 
 
 @kernel
 def operating_cost(p: Plant) -> float:
     cost = 0.0
     for index in range(len(p.parts)):
-        items = cost_items(p.parts[index], p.totals[index], p.clock[0].co2_price_per_kg)
+        items = cost_items(p.parts[index], p.totals[index], p.clock[0].co2_price_per_kg, operator.mul)
         bill, demand_charge, fixed_charge, om, penalty, start_stop, wear, emissions = items
         cost = cost + (bill + demand_charge + om + penalty) + start_stop + wear + (emissions + fixed_charge)
     return cost
