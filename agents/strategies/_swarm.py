@@ -1,7 +1,7 @@
-"""The particle swarm of Wei et al., section 3.3.
+"""Dispatch by particle swarm optimisation, after Wei et al., section 3.3.
 
-A particle holds, for each step, the totals of the generators, the electric chillers and heat pumps, and the
-stores. It is repaired step by step and tried on a copy of the plant, so it meets the simulation's own curves.
+A particle gives, for each step, the total set-points of the generators, the electric chillers and heat pumps, and the
+stores. It is made feasible step by step and run on a copy of the plant, so it meets the simulation's own curves.
 """
 
 import numpy as np
@@ -28,7 +28,9 @@ _OFF = 0.25  # of its rating: how far below 0 a particle may go to keep a conver
 _PENALTY = 100  # times the mean cost of a kWh, for each kWh of load, reserve or final charge that is missing
 
 
-class Trials(Problem):  # type: ignore[misc]
+class SwarmProblem(Problem):  # type: ignore[misc]
+    """One planning window as a pymoo problem: the least operating cost, with penalties for unmet constraints."""
+
     def __init__(self, window: Window, terms: Terms) -> None:
         assert terms.reserve is not None
         self.window, self.terms, self.required = window, terms, terms.reserve
@@ -54,7 +56,7 @@ class Trials(Problem):  # type: ignore[misc]
             n_var=steps * len(table), n_obj=1, xl=np.tile(table[:, 2], steps), xu=np.tile(table[:, 3], steps)
         )
         self._penalty = 0.0
-        middle = self._try(0.5 * (self.xl + self.xu), None)
+        middle = self._cost(0.5 * (self.xl + self.xu), None)
         wanted_kwh = sum(float(window.level_kw(index) @ window.hours) for index in window.parts(pl.DEMAND))
         self._penalty = _PENALTY * max(abs(middle) / max(wanted_kwh, 1e-9), 1e-3)
 
@@ -65,14 +67,14 @@ class Trials(Problem):  # type: ignore[misc]
         swarm = PSO(pop_size=particles, adaptive=False, w=0.7298, c1=1.49618, c2=1.49618)
         best = minimize(self, swarm, ("n_gen", iterations), seed=int(seed), copy_algorithm=False).X
         plan = Plan.empty(self.window)
-        self._try(best, plan)
+        self._cost(best, plan)
         return plan
 
     def _evaluate(self, particles: Floats, out: dict[str, Floats], *args: object, **kwargs: object) -> None:
-        out["F"] = np.array([self._try(particle, None) for particle in particles])
+        out["F"] = np.array([self._cost(particle, None) for particle in particles])
 
     def _waive_coming_peaks(self, plant: pl.Plant) -> None:
-        """A peak that the month will have anyway costs a particle nothing."""
+        """Leave out of a particle's demand charge the peaks that the month's plan expects anyway."""
         for index, rest in self.terms.targets.ties.items():
             part = plant.parts[index]
             for (month, meter), kw in rest.peaks_kw.items():
@@ -81,8 +83,8 @@ class Trials(Problem):  # type: ignore[misc]
                 elif month == plant.clock[0].month:
                     part.period_peaks_kw[meter] = max(part.period_peaks_kw[meter], kw)
 
-    def _try(self, particle: Floats, plan: Plan | None) -> float:
-        """The particle's cost with its penalties. With a `plan`, also write down what it did."""
+    def _cost(self, particle: Floats, plan: Plan | None) -> float:
+        """The particle's cost with its penalties. With a `plan`, also record its set-points there."""
         window, required, plant = self.window, self.required, self.fork.reset()
         books, owners, stored_kwh = Books(plant), field(plant.units, "part"), field(plant.units, "stored_kwh")
         share = -1.0 if required.electric_cooling_share is None else float(required.electric_cooling_share)

@@ -1,4 +1,4 @@
-"""The plant as a vector of observations, and a vector of actions as set-points. All lie from -1 to 1."""
+"""The observation and action spaces of the Gymnasium environment. All their values lie from -1 to 1."""
 
 import math
 from collections.abc import Mapping
@@ -41,7 +41,7 @@ def _measure(plant: Plant, sources: Ints, scales: Floats, vector: Vector) -> Non
         vector[n] = min(max(value / scales[n], -1.0), 1.0)
 
 
-class _Lever(NamedTuple):
+class _ActionRange(NamedTuple):
     """An action's set-points at -1, 0 and 1. One that is nearer 0 than `off_kw` is 0."""
 
     name: str
@@ -51,8 +51,11 @@ class _Lever(NamedTuple):
     off_kw: float = 0.0
 
 
-class Coding:
-    """Its names depend only on the devices. `scales` holds all that depends on the series, and may be given."""
+class Encoding:
+    """Turns the plant's state into a vector of observations, and a vector of actions into set-points.
+
+    The entries' names depend only on the devices. All that depends on the series is in `scales`, which may be given.
+    """
 
     def __init__(self, layout: Layout, lookahead: int, scales: Mapping[str, float] | None) -> None:
         if not (isinstance(lookahead, int | np.integer) and 0 <= lookahead <= MOST_LOOKAHEAD):
@@ -68,16 +71,15 @@ class Coding:
         for index in present:
             if index not in levels_kw:
                 self._add_state(index)
-        self._levers = [lever for index in layout.dispatched.values() if (lever := self._lever(index))]
-        self.action_names = [lever.name for lever in self._levers]
+        self._ranges = [each for index in layout.dispatched.values() if (each := self._action_range(index))]
+        self.action_names = [each.name for each in self._ranges]
         for key in (scales or {}).keys() - self.scales.keys():
             raise InputError(f"scales has {key}, which this plant has no use for. {suggest(key, self.scales)}")
         self.observation_names += [*_CALENDAR, *(f"{k}+{n + 1}" for n in range(lookahead) for k in self._series)]
-        self._lay_tables()
+        self._build_tables()
 
     def _name(self, index: int) -> str:
-        node = self._layout.roles[index][0].node
-        return node.name if node.kind == "devices" else f"fuels.{node.name}"
+        return self._layout.roles[index][0].node.label
 
     def _scale(self, key: str, derived: float) -> float:
         if self._given is not None and key not in self._given:
@@ -133,33 +135,33 @@ class Coding:
             self._observe(f"{name}.soc", index, _STORED, member.count * part.capacity_kwh)
         elif isinstance(role, Exchange):
             prices = {"buy": role.buy_per_kwh} | ({"sell": role.sell_per_kwh} if role.export_kw else {})
-            dearest = max(np.abs(self._over_run(price)).max() for price in prices.values())
-            dearest = self._scale(f"{name}.price", dearest * self._most_factor(index))
+            highest = max(np.abs(self._over_run(price)).max() for price in prices.values())
+            highest = self._scale(f"{name}.price", highest * self._most_factor(index))
             for way, price in prices.items():
-                self._observe(f"{name}.{way}", index, _BUY if way == "buy" else _SELL, dearest)
+                self._observe(f"{name}.{way}", index, _BUY if way == "buy" else _SELL, highest)
                 if part.carrier != pl.FUEL:
-                    self._series[f"{name}.{way}"] = self._over_run(price) / dearest
+                    self._series[f"{name}.{way}"] = self._over_run(price) / highest
             if role.tier_bill:
                 self._observe(f"{name}.month_energy", index, _MONTH_ENERGY, role.tier_bill[-1][0])
             if role.demand_charge_per_kw:
                 most_kw = self._scale(f"{name}.month_peak", min(member.count * part.max_kw, self._plant_kw))
                 self._observe(f"{name}.month_peak", index, _MONTH_PEAK, most_kw)
 
-    def _lever(self, index: int) -> _Lever | None:
+    def _action_range(self, index: int) -> _ActionRange | None:
         part, name, count = self._layout.plant.parts[index], self._name(index), self._layout.roles[index][0].count
         most_kw = self._rating_kw(index)
         if part.role == pl.CONVERTER and most_kw:
             low_kw, middle_kw = (-most_kw, 0.0) if part.reversible else (0.0, most_kw / 2)
-            return _Lever(name, low_kw, middle_kw, most_kw, float(part.min_kw) / 2)
+            return _ActionRange(name, low_kw, middle_kw, most_kw, float(part.min_kw) / 2)
         if part.role == pl.STORE and count and part.max_kwh > part.min_kwh:
             room_kw = (part.max_kwh - part.min_kwh) * 3600 / self._layout.design.timeline.step_s / part.in_efficiency
-            return _Lever(name, -float(count * min(part.intake_kw, room_kw)), 0.0, most_kw)
+            return _ActionRange(name, -float(count * min(part.intake_kw, room_kw)), 0.0, most_kw)
         if part.role == pl.EXCHANGE and count * part.intake_kw:  # imports need no set-point
             export_kw = self._scale(f"{name}.export", min(count * part.intake_kw, self._plant_kw))
-            return _Lever(name, -export_kw, 0.0, 0.0)
+            return _ActionRange(name, -export_kw, 0.0, 0.0)
         return None
 
-    def _lay_tables(self) -> None:
+    def _build_tables(self) -> None:
         timeline, measures = self._layout.design.timeline, np.array(self._measures).reshape(-1, 3)
         self._sources, self._divisors = measures[:, :2].astype(np.int64, order="C"), measures[:, 2].copy()
         local = timeline.index(timeline.edges_s)
@@ -168,28 +170,28 @@ class Coding:
         waves = [wave(2 * np.pi * np.asarray(turn)) for turn in turns for wave in (np.sin, np.cos)]
         self._calendar = np.column_stack(waves).astype(np.float32)
         ahead = np.array([*self._series.values()] if self._lookahead else [], np.float32).reshape(-1, timeline.steps)
-        ahead = np.pad(ahead.T.clip(-1, 1), ((0, self._lookahead + 1), (0, 0)), "edge")  # the last holds past the end
+        ahead = np.pad(ahead.T.clip(-1, 1), ((0, self._lookahead + 1), (0, 0)), "edge")  # the last value is repeated
         self._ahead, self._blank = np.ascontiguousarray(ahead), np.zeros(len(measures), np.float32)
 
     def observation(self, seen: Observation, step: int) -> Vector:
-        """Of any plant of the same design, at the start of `step`."""
+        """The observation at the start of `step`, for any plant of the same design."""
         ahead = self._ahead[step + 1 : step + 1 + self._lookahead].ravel()
         vector: Vector = np.concatenate((self._blank, self._calendar[step], ahead))
         _measure(seen.layout.plant, self._sources, self._divisors, vector)
         return vector
 
     def set_points(self, action: ArrayLike) -> dict[str, float]:
-        """An action past its bounds counts as at them."""
+        """The set-points for an action, whose values are clipped to the range from -1 to 1."""
         try:
             vector = np.asarray(action, float)
         except (TypeError, ValueError):
             vector = np.array(math.nan)
         values = vector.tolist()
-        if vector.shape != (len(self._levers),) or not math.isfinite(sum(values)):
+        if vector.shape != (len(self._ranges),) or not math.isfinite(sum(values)):
             names = ", ".join(self.action_names)
             raise InputError(f"an action is one finite number for each of: {names}; got {shown(action)}")
         set_points = {}
-        for (name, low_kw, middle_kw, high_kw, off_kw), value in zip(self._levers, values, strict=True):
+        for (name, low_kw, middle_kw, high_kw, off_kw), value in zip(self._ranges, values, strict=True):
             kw = middle_kw + min(abs(value), 1.0) * ((high_kw if value > 0 else low_kw) - middle_kw)
             set_points[name] = kw if abs(kw) >= off_kw else 0.0
         return set_points

@@ -3,7 +3,8 @@
 import math
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import GAIN, NONE, SLOPE, STARTS, STOPS, SUM, Floats, Part, Plant, Unit
+from cosim.plant import tables as pl
+from cosim.plant.tables import NONE, Floats, Part, Plant, Unit
 
 from .curves import curve_at, piece_at, slope_of
 from .ledger import book
@@ -15,7 +16,7 @@ IDLING = 1e-10  # of its rating: the set-point that keeps a unit with no minimum
 
 @kernel
 def is_committed(part: Part) -> bool:
-    """Whether it matters to a plan if the part's units run."""
+    """Whether the part needs unit commitment: whether it matters to a plan which of its units are on."""
     limits = part.min_kw + part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s
     return limits > 0.0 or part.reversible or part.staged
 
@@ -32,7 +33,7 @@ def port_gains(p: Plant, index: int, carrier: int, direction: int) -> tuple[floa
     port = p.ports[index, carrier]
     if port.bus == NONE or port.direction == -direction:
         return 0.0, 0.0
-    return p.inputs[index, GAIN + carrier], port.per_input
+    return p.inputs[index, pl.GAIN + carrier], port.per_input
 
 
 @kernel
@@ -46,7 +47,7 @@ def bus_kw(p: Plant, index: int, carrier: int, kw: float) -> float:
 
 @kernel
 def find_range(p: Plant, part: Part, unit: Unit) -> None:
-    """What the unit may be asked in the step being decided: off, or from `least_kw` to `most_kw`."""
+    """Find the set-points that the unit can take in the step being decided: off, or `least_kw` to `most_kw`."""
     clock = p.clock[0]
     least_kw, most_kw, must_run = part.min_kw, part.max_kw * unit.available, False
     if clock.started:
@@ -136,6 +137,7 @@ def _switch(p: Plant, part: Part, unit: Unit, on: bool) -> None:
 
 @kernel
 def take_set_point(p: Plant, part: Part, unit: Unit, kw: float) -> None:
+    """Apply a set-point to a unit: start or stop it, and begin its lag toward the new output."""
     clock = p.clock[0]
     if unit.starting:
         return
@@ -143,7 +145,7 @@ def take_set_point(p: Plant, part: Part, unit: Unit, kw: float) -> None:
     if clock.bridging and part.start_s > 0.0:  # or two units that need each other would stop in turn for ever
         on |= unit.on and unit.first_kw != 0.0
     if on != unit.on:
-        book(p, unit.part, STARTS if on else STOPS, 1.0)
+        book(p, unit.part, pl.STARTS if on else pl.STOPS, 1.0)
         _switch(p, part, unit, on)
         unit.burn_kw = part.stop_burn_kw if clock.started and not on else 0.0
         unit.start_attempts += int(on)
@@ -221,7 +223,7 @@ def starve(p: Plant, part: Part, row: int) -> None:
     """Cut the output to what the input in `back` makes, as if the unit cycled at its set-point. `moved` has the cut."""
     kw = abs(p.units[row].target_kw)
     slope = input_kw(p, part, kw) / kw if kw > 0.0 else slope_of(p.curves, part.curve_first)
-    before = p.scratch[SLOPE]
+    before = p.scratch[pl.SLOPE]
     assign(before, p.flow[row], 1.0)
     cap(p, p.flow[row], p.back[row], 1.0 / slope)
     if part.apart:
@@ -234,8 +236,8 @@ def starve(p: Plant, part: Part, row: int) -> None:
 
 @kernel
 def _cut_apart(p: Plant, own: Floats, before: Floats, after: Floats) -> None:
-    """Cut a signal that heat follows with the one that power does, but for what it trails above that."""
-    above = p.scratch[SUM]
+    """Cut the signal that heat follows as power was cut, but keep what its slower lag has above the power's."""
+    above = p.scratch[pl.SUM]
     assign(above, own, 1.0)
     cap(p, own, before, 1.0)
     add(above, own, -1.0)

@@ -1,9 +1,10 @@
-"""The books: totals for every account, and a row a step for the accounts that are recorded."""
+"""Writing the ledger: totals for every account, and a value a step for the accounts that are recorded."""
 
 import math
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import INTERRUPTIONS, NONE, UNSERVED_H, UNSERVED_KW, Floats, Plant
+from cosim.plant import tables as pl
+from cosim.plant.tables import NONE, Floats, Plant
 
 from .signals import crossing, interruptions_above, size
 
@@ -12,7 +13,7 @@ from .signals import crossing, interruptions_above, size
 def book(p: Plant, row: int, account: int, amount: float) -> None:
     if amount == 0.0:
         return
-    # Kahan's sum: a year of one-second steps would otherwise round away more than the books may miss by.
+    # Kahan summation: over a year of one-second steps, rounding would otherwise break the energy balance's tolerance.
     corrected = amount - p.carries[row, account]
     total = p.totals[row, account] + corrected
     p.carries[row, account] = (total - p.totals[row, account]) - corrected
@@ -24,20 +25,22 @@ def book(p: Plant, row: int, account: int, amount: float) -> None:
 @kernel
 def book_shortfall(p: Plant, row: int, shed: Floats, span_h: float) -> None:
     """Count the hours and the interruptions in which load is missing."""
-    if size(shed) <= UNSERVED_KW:
+    if size(shed) <= pl.UNSERVED_KW:
         p.was_short[row] = False
         return
-    hours, interruptions, p.was_short[row] = interruptions_above(shed, p.rates, UNSERVED_KW, span_h, p.was_short[row])
+    hours, interruptions, p.was_short[row] = interruptions_above(
+        shed, p.rates, pl.UNSERVED_KW, span_h, p.was_short[row]
+    )
     if hours > 0.0 and row < len(p.parts) and p.parts[row].first_short_s == math.inf:
-        wait_h = crossing(shed, p.rates, -1.0, UNSERVED_KW, 1e-7 * UNSERVED_KW + 1e-14 * size(shed), 0.0, span_h)
+        wait_h = crossing(shed, p.rates, -1.0, pl.UNSERVED_KW, 1e-7 * pl.UNSERVED_KW + 1e-14 * size(shed), 0.0, span_h)
         p.parts[row].first_short_s = p.clock[0].now_s + 3600.0 * wait_h
-    book(p, row, UNSERVED_H, hours)
-    book(p, row, INTERRUPTIONS, float(interruptions))
+    book(p, row, pl.UNSERVED_H, hours)
+    book(p, row, pl.INTERRUPTIONS, float(interruptions))
 
 
 @kernel
 def note_loss(p: Plant, carrier: int, kwh: float) -> None:
-    """Note for a study when load was lost, and what was down then."""
+    """Record lost load for a study, by month and hour and by the parts that were down."""
     if not p.clock[0].probing:
         p.risk[p.cells[p.clock[0].step], carrier] += kwh
         blame(p, kwh)
@@ -45,6 +48,7 @@ def note_loss(p: Plant, carrier: int, kwh: float) -> None:
 
 @kernel
 def blame(p: Plant, kwh: float) -> None:
+    """Attribute lost load to each part that has a unit down or derated, or else to the intact plant."""
     whole = True
     for index in range(len(p.parts)):
         down = False

@@ -1,4 +1,4 @@
-"""Flows that are a constant plus decaying exponentials, and the instants at which they cross.
+"""Flows that are a constant plus decaying exponentials, and the instants at which they cross a level.
 
 The balance is written as if for numbers. Each comparison in it is answered for the start of the segment
 and then *watched*: the segment is cut short where the answer would change.
@@ -7,7 +7,8 @@ and then *watched*: the segment is cut short where the answer would change.
 import math
 
 from cosim.compiler.jit import kernel
-from cosim.plant.tables import DIFFERENCE, SLOPE, Floats, Plant
+from cosim.plant import tables as pl
+from cosim.plant.tables import Floats, Plant
 
 
 @kernel
@@ -126,7 +127,7 @@ def exceeds(p: Plant, signal: Floats, level: float) -> bool:
 @kernel
 def cap(p: Plant, signal: Floats, other: Floats, factor: float) -> None:
     """Make `signal` the lesser of itself and `factor * other`."""
-    difference = p.scratch[DIFFERENCE]
+    difference = p.scratch[pl.DIFFERENCE]
     for k in range(len(signal)):
         difference[k] = signal[k] - factor * other[k]
     if exceeds(p, difference, 0.0):
@@ -137,7 +138,7 @@ def cap(p: Plant, signal: Floats, other: Floats, factor: float) -> None:
 def interruptions_above(
     signal: Floats, rates: Floats, level: float, span_h: float, was_above: bool
 ) -> tuple[float, int, bool]:
-    """Hours above `level`, the number of spells that begin, and whether the last one is still open."""
+    """Hours above `level`, the number of interruptions that begin, and whether the last one is still under way."""
     slack = 1e-7 * level + 1e-14 * size(signal)
     start = value(signal, rates, 0.0) - level
     above = was_above if abs(start) <= 0.25 * slack else start > 0.0
@@ -169,7 +170,7 @@ def area_above(signal: Floats, rates: Floats, level: float, span_h: float) -> tu
 
 @kernel
 def peak(p: Plant, signal: Floats, span_h: float) -> float:
-    return greatest(signal, p.rates, p.scratch[SLOPE], span_h)
+    return greatest(signal, p.rates, p.scratch[pl.SLOPE], span_h)
 
 
 @kernel

@@ -8,8 +8,9 @@ sooner. A planner can also *call* a unit for a later instant, which starts it ju
 import math
 
 from cosim.compiler.jit import kernel
+from cosim.plant import tables as pl
 from cosim.plant.draws import uniform
-from cosim.plant.tables import CONVERTER, STARTS, Part, Plant, Unit
+from cosim.plant.tables import Part, Plant, Unit
 
 from .converters import clipped_kw, total_planned_kw, unlocks_s
 from .ledger import book
@@ -55,7 +56,7 @@ def catch_up(p: Plant) -> None:
 
 
 @kernel
-def bar(p: Plant) -> None:
+def exclude_late(p: Plant) -> None:
     """Take out of a bridging pass the units that are starting too late, and those that would be no quicker."""
     now_s, first_s = p.clock[0].now_s, awaited_s(p)
     for row in range(len(p.units)):
@@ -76,7 +77,7 @@ def fails(part: Part, unit: Unit) -> bool:
 
 @kernel
 def _begin(p: Plant, part: Part, unit: Unit, wanted_s: float) -> None:
-    book(p, unit.part, STARTS, 1.0)
+    book(p, unit.part, pl.STARTS, 1.0)
     unit.burn_kw = part.hot_burn_kw if is_hot(p, part, unit, wanted_s) else part.start_burn_kw
     unit.starting, unit.switched_s = True, p.clock[0].now_s + delay_s(p, part, unit, wanted_s)
     unit.start_attempts += 1
@@ -96,7 +97,7 @@ def begin_planned(p: Plant, part: Part) -> bool:
 
 @kernel
 def _due_s(p: Plant, part: Part, unit: Unit) -> float:
-    """When a call is to be answered; infinite if there is none that can be."""
+    """When a called unit must begin its start-up; infinite if it has no call that it can meet."""
     now_s, most_kw = p.clock[0].now_s, part.max_kw * unit.available
     if unit.called_s <= now_s or unit.on or unit.starting or most_kw <= 0.0 or most_kw < part.min_kw:
         return math.inf
@@ -138,4 +139,4 @@ def keep_first_pass(p: Plant, part: Part) -> None:
     part.first_kw, part.first_by_unit = total_planned_kw(p, part), part.plan_by_unit
     for row in range(part.first, part.stop):
         unit = p.units[row]
-        unit.first_kw = clipped_kw(part, unit) if part.role == CONVERTER else unit.plan_kw
+        unit.first_kw = clipped_kw(part, unit) if part.role == pl.CONVERTER else unit.plan_kw

@@ -1,4 +1,4 @@
-"""Laying a design out as the plant's tables."""
+"""Building the plant's tables from a design."""
 
 import functools
 import math
@@ -25,11 +25,11 @@ from cosim.scenario.roles import (
 from . import tables as pl
 from .design import Design
 from .draws import base_key, sample_key
-from .dynamics import lay_lags, lay_room, lay_starts, part_rates
+from .dynamics import separate_rates, set_lags, set_starts, set_thermal_mass
 from .forecast_errors import with_errors
 from .network import Member, Node
 from .shortage_tables import Workspace, new_workspace
-from .tables import CARRIERS, NONE, STACK, UNLIMITED, Floats, Part, Plant, field, table
+from .tables import CARRIERS, NONE, UNLIMITED, Floats, Part, Plant, field, table
 
 _RECORDED = {
     pl.SOURCE: (pl.ASKED, pl.POTENTIAL, pl.MISSED),
@@ -49,7 +49,7 @@ class Layout:
     """The plant's tables at the start of a run, and where each device is in them."""
 
     def __init__(self, design: Design, for_study: bool = False) -> None:
-        """A study keeps when load was lost and what was down, in place of the time series."""
+        """With `for_study`, it records when load was lost and what was down, in place of the time series."""
         self.design, self.for_study = design, for_study
         self.roles = roles = [(member, role) for member in design.members.values() for role in member.roles]
         self.parts_of: dict[Node, list[int]] = defaultdict(list)
@@ -70,7 +70,7 @@ class Layout:
         self._tariff_periods: list[tuple[float, ...]] = []
         self._rates = [0.0]
         self._series: dict[tuple[int, int], Floats] = {}
-        self._erring: list[tuple[int, Member, Source | Demand]] = []  # with its column
+        self._uncertain: list[tuple[int, Member, Source | Demand]] = []  # with its column
         self._first_socs: list[float] = []
         field(self._ports, "bus")[:] = NONE
         for name, value in (("health", 1), ("available", 1), ("switched_s", -math.inf), ("stack", NONE)):
@@ -79,11 +79,12 @@ class Layout:
         for index, (member, role) in enumerate(roles):
             self._add_part(index, first, member, role)
             first += member.count
-        self._inherit_priorities(roles)
-        part_rates(self._parts, self._rates)
+        self._inherit_priorities()
+        separate_rates(self._parts, self._rates)
         self._lags = len(self._rates) > 1 or bool(field(self._parts, "start_s").any())
         self.plant = self._assemble()
         self.draw_errors(design.scenario.sample)
+        self.draw_start_keys()
 
     @functools.cached_property
     def workspace(self) -> Workspace:
@@ -95,7 +96,10 @@ class Layout:
 
     @functools.cached_property
     def has_choice_in_shortage(self) -> bool:
-        """Not if all load is electric, on one bus and worth the same, and no fuel is scarce: all units then run."""
+        """Whether set-points can change what is lost in a shortage.
+
+        They cannot if all load is electric, on one bus and of equal value, and no fuel is scarce: all units then run.
+        """
         demands = np.flatnonzero(field(self._parts, "role") == pl.DEMAND).tolist()
         kinds = {(self._parts[n].carrier, self._parts[n].priority, self._inputs[n, pl.PENALTY]) for n in demands}
         alike = len(kinds) == 1 and (len(demands) == 1 or not any((n, pl.PENALTY) in self._series for n in demands))
@@ -133,7 +137,7 @@ class Layout:
             self._add_level(index, member, role)
             self._feed(index, pl.PENALTY, role.voll_per_kwh)
             if isinstance(role, Conditioning):
-                for slot, temperature_c in lay_room(part, self.parts_of[member.node][0], role).items():
+                for slot, temperature_c in set_thermal_mass(part, self.parts_of[member.node][0], role).items():
                     self._feed(index, slot, temperature_c)
         elif isinstance(role, Store):
             self._add_store(part, role)
@@ -146,20 +150,26 @@ class Layout:
             self._add_terms(part, role.terms if member.count else ())
 
     def _add_level(self, index: int, member: Member, role: Source | Demand) -> None:
-        """A demand or an available power, with its forecast error."""
+        """Add a demand or an available power, with its forecast error."""
         self._feed(index, pl.LEVEL, role.level_kw)
         if role.sigma_kw and member.count and not self.design.scenario.nominal:
-            self._series[index, pl.LEVEL] = np.zeros(self.design.timeline.steps) + self.design.timeline.means(
-                role.level_kw
-            )
-            self._erring.append((list(self._series).index((index, pl.LEVEL)), member, role))
+            timeline = self.design.timeline
+            self._series[index, pl.LEVEL] = np.zeros(timeline.steps) + timeline.means(role.level_kw)
+            self._uncertain.append((list(self._series).index((index, pl.LEVEL)), member, role))
 
     def draw_errors(self, sample: int) -> None:
         """Make the plant's actual series those of a sample."""
-        for column, member, role in self._erring:
+        for column, member, role in self._uncertain:
             bases = (self.base_key(member.node, unit, f"{role.carrier} error") for unit in range(member.count))
             keys = [sample_key(base, sample) for base in bases]
             self.plant.actual[:, column] = with_errors(role, self.plant.forecast[:, column], keys)
+
+    def draw_start_keys(self) -> None:
+        """Give each unit that can fail to start the random stream of the design's seed and sample."""
+        for index in np.flatnonzero(field(self.plant.parts, "start_failure")).tolist():
+            member, first = self.roles[index][0], self.plant.parts[index].first
+            for unit in range(member.count):
+                self.plant.units[first + unit].start_key = self.key(member.node, unit, "start")
 
     def _add_converter(self, index: int, member: Member, role: Converter) -> None:
         part = self._parts[index]
@@ -181,13 +191,12 @@ class Layout:
         part.lead_s, part.min_up_s, part.min_down_s = map(seconds, (role.lead, role.min_up, role.min_down))
         part.reversible, part.start_cost, part.stop_cost = (role.reverse is not None, role.start_cost, role.stop_cost)
         part.standby, part.own_priority = role.standby, role.priority is not None
-        lay_starts(part, role)
-        lay_lags(part, role, self._rates)
+        set_starts(part, role)
+        set_lags(part, role, self._rates)
         field(self._ports, "shift")[index, pl.HEAT :] = len(self._units) * part.apart
         self._fill(part, "on", role.initially_on)
         if member.failure and member.failure.start_failure and not self.design.scenario.nominal:
             part.start_failure = member.failure.start_failure
-            self._fill(part, "start_key", [self.key(member.node, unit, "start") for unit in range(member.count)])
 
     def _add_store(self, part: Part, role: Store) -> None:
         part.role, part.max_kw, part.intake_kw = pl.STORE, _limit(role.discharge_kw), _limit(role.charge_kw)
@@ -212,7 +221,7 @@ class Layout:
         part.curve_first, part.curve_stop = self._new_curve(points)
 
     def _new_curve(self, points: Points) -> tuple[int, int]:
-        """Every curve begins at the origin."""
+        """Add a curve, which begins at the origin, and return its rows."""
         first = len(self._curves)
         if points:
             self._curves += [(0.0, 0.0), *(points if points[-1][0] > 0 else [(1.0, 1.0)])]
@@ -233,12 +242,12 @@ class Layout:
         else:
             self._inputs[index, slot] = means
 
-    def _inherit_priorities(self, roles: list[tuple[Member, Role]]) -> None:
-        """A converter keeps its input just longer than the most important load that it may feed."""
+    def _inherit_priorities(self) -> None:
+        """Rank each converter just above the most important load that it may feed, so it loses its input later."""
         highest = [-math.inf] * len(CARRIERS)
         for carrier in reversed(range(len(CARRIERS))):
             for index in np.flatnonzero(field(self._parts, "carrier") == carrier):
-                part, role = self._parts[index], roles[index][1]
+                part, role = self._parts[index], self.roles[index][1]
                 if isinstance(role, Converter):
                     fed = max(highest[CARRIERS.index(name)] for name in role.outputs)
                     part.priority = (max(fed, -UNLIMITED) if role.priority is None else role.priority) + 0.5
@@ -290,10 +299,10 @@ class Layout:
         forecast = np.empty((timeline.steps, len(self._series)))
         for column, values in enumerate(self._series.values()):
             forecast[:, column] = values
-        actual = forecast.copy() if self._erring else forecast
+        actual = forecast.copy() if self._uncertain else forecast
         local = timeline.index(timeline.edges_s[: timeline.steps * self.for_study])
         columns = np.full_like(columns, NONE) if self.for_study else columns
-        reversals = np.zeros((len(self._first_socs), STACK))
+        reversals = np.zeros((len(self._first_socs), pl.STACK))
         reversals[:, 0] = self._first_socs
         tariff_periods = table(pl.TariffPeriod, len(self._tariff_periods))
         np.asarray(tariff_periods)[:] = np.array(self._tariff_periods, np.asarray(tariff_periods).dtype)

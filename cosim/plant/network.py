@@ -1,4 +1,4 @@
-"""Who is joined to whom: a networkx graph of buses and devices."""
+"""The plant's topology: a networkx graph of buses and devices."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,6 +17,11 @@ from .tables import CARRIERS, FUEL
 class Node(NamedTuple):
     kind: Literal["buses", "devices", "fuels"]
     name: str
+
+    @property
+    def label(self) -> str:
+        """The name that results and outside programs use: a device's own, or `fuels.NAME`."""
+        return self.name if self.kind == "devices" else f"{self.kind}.{self.name}"
 
 
 class Network:

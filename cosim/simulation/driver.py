@@ -1,4 +1,4 @@
-"""The two drivers of a study. Each gives a row of totals for a sample, and the same row."""
+"""The two drivers that run a study's Monte Carlo samples. Both give the same row of totals for a sample."""
 
 import copy
 import math
@@ -13,11 +13,11 @@ from cosim.plant import tables as pl
 from cosim.plant.design import Design
 from cosim.plant.layout import Layout
 from cosim.plant.script import Script
-from cosim.plant.tables import CARRIERS, ELECTRICITY, NONE, Floats, Plant, field
+from cosim.plant.tables import CARRIERS, ELECTRICITY, NONE, Floats, field
 
 from .compiled import replay
 from .compiled.counts import Counts
-from .compiled.failure_tables import failure_tables, lay_cues
+from .compiled.failure_tables import event_tables, failure_tables
 from .compiled.history import History
 from .compiled.shortcuts import PART_STATE, SLOW_STATE, UNIT_STATE, Trajectory
 from .compiled.steady import has_no_memory
@@ -26,18 +26,15 @@ from .model import Microgrid
 from .strategy import strategy_of
 
 _MOST_TRAJECTORY_VALUES, _POOLED_STRIDE = 20_000_000, 8  # a mark costs as much as several pooled steps
-_NO_LIMIT, _NOTHING_TO_COME, _LOOK_STEPS = np.zeros(0), np.zeros(replay.CHECKPOINTS + 1), 24
+_NO_LIMIT, _NOTHING_TO_COME, _CHECK_STEPS = np.zeros(0), np.zeros(replay.CHECKPOINTS + 1), 24
 
 
 class Batch(NamedTuple):
+    """The results of consecutive samples."""
+
     rows: Floats  # sample, total
     risk_kwh: Floats  # month and hour, carrier; summed over the samples
     blame_kwh: Floats  # by part, and last with nothing down
-
-
-def _blank(plant: Plant, samples: int) -> Floats:
-    demands = np.count_nonzero(field(plant.parts, "role") == pl.DEMAND)
-    return np.zeros((samples, tally.HEAD + tally.INDICES * (len(CARRIERS) + demands)))
 
 
 def _checked(rows: Floats, first: int) -> Floats:
@@ -48,6 +45,8 @@ def _checked(rows: Floats, first: int) -> Floats:
 
 
 class AgentDriver:
+    """Runs samples on the Mesa model, which takes any device and strategy."""
+
     def __init__(self, design: Design) -> None:
         self.design, self.to_come = design, _NOTHING_TO_COME  # see `replay.Job`
 
@@ -70,7 +69,7 @@ class AgentDriver:
             while model.running:
                 model.step()
                 step += 1
-                if len(left) and step % _LOOK_STEPS == 0 and step < steps:
+                if len(left) and step % _CHECK_STEPS == 0 and step < steps:
                     least = self._row()
                     least[tally.COST] += replay.cost_to_come(self.plant, self.to_come)
                     if (least > left).any():
@@ -89,16 +88,18 @@ class AgentDriver:
         return row
 
     def _row(self) -> Floats:
-        row: Floats = _blank(self.plant, 1)[0]
+        row: Floats = tally.empty_rows(self.plant, 1)[0]
         tally.tally(self.plant, row)
         return row
 
 
 class CompiledDriver:
+    """Runs samples in one compiled loop, which takes only the devices and strategies that compile."""
+
     def __init__(
         self, design: Design, state_sampling: bool = False, shortcuts: bool = True, whole_books: bool = False
     ) -> None:
-        """With `whole_books`, `plant` holds the CO2, energies and battery cycles of the last sample run."""
+        """With `whole_books`, `plant` keeps the CO2, energies and battery cycles of the last sample run."""
         self.design, self.layout = design, Layout(design, for_study=True)
         self.plant = plant = self.layout.plant
         strategy, scripted = strategy_of(design), bool(design.scripts)
@@ -117,11 +118,11 @@ class CompiledDriver:
         self._stepping = replay.STATE_SAMPLING if state_sampling else replay.STEPWISE
         self._trajectory = Trajectory(1, np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0, np.int64))
         self._levels, self._reached = np.zeros((0, 0)), np.zeros(1)
-        self._width = _blank(plant, 0).shape[1]
+        self._width = tally.empty_rows(plant, 0).shape[1]
         self.recount({})
 
     def recount(self, counts: Mapping[str, int]) -> None:
-        """Run with fewer units of some devices than the design has. It must have no scripts, and they no errors."""
+        """Run with fewer units of some devices. The design must have no scripts, and they no forecast errors."""
         self._history = self._counts.apply(counts)
         self.way, self.to_come = self._stepping, _NOTHING_TO_COME
 
@@ -142,11 +143,11 @@ class CompiledDriver:
         return _checked(rows[: math.ceil(reached)], first), reached
 
     def run_with(self, sample: int, outages: Sequence[Script]) -> Floats:
-        """As `AgentDriver.run_with`. The shortcuts hold, since they allow for those devices' being down."""
+        """As `AgentDriver.run_with`. The shortcuts stay valid, since they allow for those devices' being down."""
         self.take_shortcuts()
         self.layout.draw_errors(sample)
-        cues, marks = lay_cues(self.layout, [*self.design.scripts, *outages])
-        history, rows = self._every_unit._replace(cues=cues, marks=marks), np.zeros((1, self._width))
+        events, marks = event_tables(self.layout, [*self.design.scripts, *outages])
+        history, rows = self._every_unit._replace(events=events, marks=marks), np.zeros((1, self._width))
         self._replay(self.layout, history, self.way, sample, rows, np.zeros((2, 0)))
         row: Floats = _checked(rows, sample)[0]
         return row
@@ -154,7 +155,7 @@ class CompiledDriver:
     def take_shortcuts(self) -> None:
         """Prepare to jump over time, which pays for more than a few samples."""
         if self.way == replay.STEPWISE and self._by_merit:
-            self._lay_merit_order()
+            self._prepare_merit_order()
         elif self.way == replay.STEPWISE and self._may_jump:
             self._record_trajectory()
 
@@ -175,19 +176,19 @@ class CompiledDriver:
         stride = _POOLED_STRIDE if self.pooled else 1
         if (marks := steps // stride + 1) * (width + self._width) > _MOST_TRAJECTORY_VALUES:
             return
-        sums, lost_kwh = _blank(plant, marks), np.zeros((steps, len(CARRIERS)))
+        sums, lost_kwh = tally.empty_rows(plant, marks), np.zeros((steps, len(CARRIERS)))
         self._trajectory = Trajectory(stride, np.zeros((marks, width)), sums, lost_kwh, np.zeros(steps + 1, np.int64))
-        lives, rows = np.asarray(self._history.lives)[:0].view(np.recarray), _blank(plant, 1)
+        states, rows = np.asarray(self._history.states)[:0].view(np.recarray), tally.empty_rows(plant, 1)
         layout = copy.copy(self.layout)
         layout.plant = plant._replace(cells=np.arange(steps), risk=lost_kwh)  # so that each step has a cell of its own
-        self._replay(layout, self._history._replace(lives=lives), replay.RECORDING, 0, rows, np.zeros((2, 0)))
+        self._replay(layout, self._history._replace(states=states), replay.RECORDING, 0, rows, np.zeros((2, 0)))
         _checked(rows, 0)
         sums[:, tally.DERIVED] = 0
         losing = np.append(np.flatnonzero(lost_kwh.any(axis=1)), steps)
         self._trajectory.clear_to[:] = losing[np.searchsorted(losing, np.arange(steps + 1))]
         self.way = replay.REJOINING
 
-    def _lay_merit_order(self) -> None:
+    def _prepare_merit_order(self) -> None:
         plant, timeline = self.plant, self.design.timeline
         control.observe(plant, 0)
         makers = plant.order[slice(*plant.groups[ELECTRICITY * pl.GROUPS + pl.MAKERS :][:2])]

@@ -14,7 +14,8 @@ from cosim.errors import InputError
 from cosim.physics import control
 from cosim.physics.shortage.flow_problem import Leeway
 from cosim.physics.shortage.review import LIMIT_STANDBY, review
-from cosim.plant.tables import DEMAND, UNLIMITED, field
+from cosim.plant import tables as pl
+from cosim.plant.tables import UNLIMITED, field
 from cosim.scenario.plugins import raised
 
 from .audit import Audit
@@ -47,7 +48,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         self._step_s, self._last_step = model.design.timeline.step_s, model.design.timeline.steps - 1
         self._totals_kw, self._by_unit = field(plant.parts, "plan_kw"), field(plant.parts, "plan_by_unit")
         self._units_kw = field(plant.units, "plan_kw")
-        self._unnamed_kw = np.where(field(plant.parts, "role") <= DEMAND, UNLIMITED, 0.0)
+        self._unnamed_kw = np.where(field(plant.parts, "role") <= pl.DEMAND, UNLIMITED, 0.0)
         self._parts = layout.dispatched
 
     @property
@@ -56,8 +57,8 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
         return min(self._lead_s, self._timer_s)
 
     def restart(self) -> None:
-        """Forget all plans and notes, and take the plant as its tables have it."""
-        if not self.strategy._compiles:  # which keep none
+        """Discard the strategy's plans and state, and go on from the state in the plant's tables."""
+        if not self.strategy._compiles:  # the compiled rules keep no state
             self.strategy = copy.deepcopy(strategy_of(self.model.design))
         self._started, self._timer_s = bool(self.model.plant.clock[0].started), math.inf
 
@@ -117,7 +118,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
             failed[:] = False
 
     def _ask(self) -> Orders | None:
-        """None if the strategy has written its plan into the tables."""
+        """The strategy's set-points, or None if it has written them into the tables itself."""
         try:
             set_points = self.strategy.decide(self._seen)
         except Exception as error:
@@ -132,6 +133,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
             raise self._refusal(str(error)) from None
 
     def checked(self, set_points: Mapping[str, object]) -> Orders:
+        """Set-points by part. Raises `ValueError` for an unknown name or a value that is not a finite number."""
         orders: Orders = []
         for name, asked in set_points.items():
             index = self._parts.get(name)
@@ -160,7 +162,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
             review(layout.plant, layout.workspace, LIMIT_STANDBY, Leeway())
 
     def report(self) -> dict[str, Any]:
-        """What the strategy has to say after the run. The warnings of coupled models join its own."""
+        """The strategy's report after the run, with the warnings of coupled models added."""
         try:
             report = dict(json.loads(json.dumps(self.strategy.report(), allow_nan=False, default=float)))
         except Exception as error:

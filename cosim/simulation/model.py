@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from cosim.physics import control
 from cosim.physics.advance import advance
+from cosim.plant import tables as pl
 from cosim.plant.design import Design
 from cosim.plant.layout import Layout
 from cosim.plant.network import Node
-from cosim.plant.tables import INTERRUPTIONS, PROBE_S, Floats, field
+from cosim.plant.tables import Floats, field
 
 from .coupling import Couplings, Move
 from .event_player import EventPlayer
@@ -35,7 +36,7 @@ class LoggedEvent(NamedTuple):
 
 
 class Condition(NamedTuple):
-    """All that failures and events do to a plant."""
+    """The state that failures and events set: the units' health, and the factors on demands and prices."""
 
     health: Floats  # by unit
     scale: Floats  # by part
@@ -43,9 +44,9 @@ class Condition(NamedTuple):
 
 
 class Microgrid(mesa.Model):  # type: ignore[misc]
-    """Every unit and the energy manager as agents. `step()` acts, then runs the clock to the step's end.
+    """The Mesa model of every unit and the energy manager. `step()` decides, then runs to the step's end.
 
-    Another master takes the same turns itself: `settle`, the manager's decisions, and `run_on`.
+    A co-simulation master instead calls `settle`, the manager's `look` and `decide`, and `run_on` itself.
     """
 
     def __init__(self, design: Design, for_study: bool = False, layout: Layout | None = None) -> None:
@@ -70,7 +71,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         self.couplings = Couplings(self.layout)
         self.move: Move = advance  # which a close-up wraps
         self._coupled = bool(self.couplings.each)
-        self._changed, self._moved, self._is_twin = True, False, False
+        self._changed, self._moved, self._is_copy = True, False, False
         self._inherited: Condition | None = None  # from before the first instant, until that has passed
         self._step_s, self._end_s = design.timeline.step_s, design.timeline.end_s
         # Mesa 3.3 keeps a counter for every model ever made, and with it the model.
@@ -115,12 +116,12 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
         field(self.plant.units, "ramp_step")[:] = step
 
     def take_over(self, now_s: float, source: "Microgrid | None" = None) -> None:
-        """Go on, with the strategy afresh, from a state that has been copied into the plant's tables from `source`."""
+        """Go on from a state that has been copied from `source` into the plant's tables, with a fresh strategy."""
         self.couplings.copy_from(source.couplings if source else None)
         self._go_on(now_s)
 
     def _go_on(self, now_s: float) -> None:
-        self.now_s, self.running, self._changed, self._is_twin = now_s, True, True, True
+        self.now_s, self.running, self._changed, self._is_copy = now_s, True, True, True
         self.manager.restart()
 
     def wrap_round(self) -> None:
@@ -159,30 +160,30 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
             self._inherited = None
         if end_s >= self._end_s:
             self.running = False
-            if not self._is_twin:  # which may yet wrap round
+            if not self._is_copy:  # which may yet wrap round
                 self.couplings.close()
 
     def _discount_under_way(self, inherited: Condition) -> None:
-        """Take back the interruptions at the first instant that began before it, as `replay._begin` finds them."""
+        """Uncount the interruptions at the first instant that began before it, as `replay._begin` finds them."""
         parts = self.plant.parts
         demands = np.flatnonzero(field(parts, "first_short_s") == self._first_s)
         if len(demands):
             rows = np.union1d(demands, len(parts) + field(parts, "carrier")[demands])
             under_way = self._probe(inherited) & ~self._probe(None)
-            self.plant.totals[rows, INTERRUPTIONS] -= under_way[rows]
+            self.plant.totals[rows, pl.INTERRUPTIONS] -= under_way[rows]
 
     def _probe(self, condition: Condition | None) -> NDArray[np.bool_]:
-        """The loads and carriers that a copy of the plant leaves short at the first instant. With None it is whole."""
-        twin = Microgrid(self.design, for_study=True)
-        twin.clock = simpy.Environment()  # on which nothing happens
-        twin.start_at(round(self._first_s / self._step_s))
+        """The loads and carriers that a copy of the plant leaves short at the first instant. None means intact."""
+        probe = Microgrid(self.design, for_study=True)
+        probe.clock = simpy.Environment()  # on which nothing happens
+        probe.start_at(round(self._first_s / self._step_s))
         if condition:
-            twin.health[:] = condition.health
-            twin.rescale(condition)
-        twin.start_up()
-        advance(twin.plant, self._first_s + PROBE_S)
-        twin.couplings.close()
-        return twin.plant.was_short
+            probe.health[:] = condition.health
+            probe.rescale(condition)
+        probe.start_up()
+        advance(probe.plant, self._first_s + pl.PROBE_S)
+        probe.couplings.close()
+        return probe.plant.was_short
 
     def start_up(self) -> None:
         """Make the run's first decision, at whose set-points the plant starts settled."""

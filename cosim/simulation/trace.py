@@ -1,4 +1,4 @@
-"""A close-up: the ledger's rows for short intervals within a run."""
+"""A close-up of a run: the ledger's time series at a finer step, over a short span."""
 
 from datetime import datetime, timedelta
 
@@ -16,19 +16,29 @@ Moment = str | datetime | timedelta
 Span = str | tuple[Moment, Moment]
 
 _MOST_VALUES, _LEAST_STEP_S = 20_000_000, 1e-3
-_WRITTEN = ("clock", "parts", "units", "buses", "reversals", "totals", "carries", "was_short")  # but for scratch
+_WRITTEN = ("clock", "parts", "units", "buses", "reversals", "totals", "carries", "was_short")  # by `advance`
+
+
+def parse_offset_s(instant: object, timeline: Timeline) -> float:
+    """Seconds from the run's start to an instant, given as a local time or as a duration from the start.
+
+    Raises pydantic's `ValidationError` if it is neither, and a plain `ValueError` if the clocks skip or repeat it.
+    """
+    return timeline.offset_s(TypeAdapter[datetime | timedelta](Instant).validate_python(instant))
 
 
 def trace_edges_s(span: Span, step: str | timedelta, timeline: Timeline, columns: int) -> Floats:
-    """The edges of a close-up's rows."""
-    ends = [end.strip() for end in span.split("..")] if isinstance(span, str) else span
+    """The edges of a close-up's rows, in seconds from the run's start."""
+    examples = "80min..90min or '2025-01-31 18:00..2025-01-31 18:10'"
+    malformed = InputError(f"trace must be FROM..TO, as in {examples}; got {shown(span)}")
     try:
-        first, last = (TypeAdapter[datetime | timedelta](Instant).validate_python(end) for end in ends)
-    except (ValidationError, ValueError, TypeError):
-        examples = "80min..90min or '2025-01-31 18:00..2025-01-31 18:10'"
-        raise InputError(f"trace must be FROM..TO, as in {examples}; got {shown(span)}") from None
+        first, last = [end.strip() for end in span.split("..")] if isinstance(span, str) else span
+    except (ValueError, TypeError):
+        raise malformed from None
     try:
-        from_s, to_s = timeline.offset_s(first), timeline.offset_s(last)
+        from_s, to_s = parse_offset_s(first, timeline), parse_offset_s(last, timeline)
+    except (ValidationError, TypeError):
+        raise malformed from None
     except ValueError as error:
         raise InputError(f"trace: {error}") from None
     try:
@@ -50,7 +60,7 @@ def trace_edges_s(span: Span, step: str | timedelta, timeline: Timeline, columns
 
 
 class Trace:
-    """Stands in for the physics' `advance`. It runs a copy of the plant from edge to edge, so the run is unchanged."""
+    """Replaces the physics' `advance` to record a close-up. It records from a copy, so the run is unchanged."""
 
     def __init__(self, plant: Plant, edges_s: Floats) -> None:
         self.edges_s, self.log = edges_s, np.zeros((len(edges_s) - 1, plant.log.shape[1]))

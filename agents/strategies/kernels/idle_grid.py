@@ -1,4 +1,4 @@
-"""Noticing that a rule runs generators while the grid has room at a lower price."""
+"""The warning that a rule runs generators while the grid has spare capacity at a lower price."""
 
 from collections.abc import Iterator
 
@@ -14,12 +14,12 @@ from cosim.plant.tables import COOLING, ELECTRICITY, HEAT, NONE, Floats, Plant
 from .plan import most_kw, noise_kw
 
 _HOURS, _COST, _PER_H, _UNTIL_S = range(4)  # columns of the record
-_LEAST_H, _LEAST_SHARE = 4, 0.05  # of the run: how long it must go on to be worth a warning
+_LEAST_H, _LEAST_SHARE = 4, 0.05  # of the run: the least time that gets a warning
 
 
 @compiled
 def _note(plant: Plant, record: Floats) -> None:
-    """From the rule's plan, as if it held to the end of the step. The next decision takes back what did not."""
+    """Record the rule's plan as if it lasted to the step's end. The next decision corrects for an earlier end."""
     p = borrow(plant)
     clock = p.clock[0]
     for place in members(p, ELECTRICITY, pl.MAKERS):
@@ -33,7 +33,7 @@ def _note(plant: Plant, record: Floats) -> None:
 
 @kernel
 def _extra_cost_per_h(p: Plant, index: int) -> float:
-    """0 for a generator whose heat or cooling is used, since its price is then not that of electricity alone."""
+    """What a generator costs beyond buying its output. It is 0 if its heat or cooling is used, which has a value."""
     part, port = p.parts[index], p.ports[index, ELECTRICITY]
     for carrier in (HEAT, COOLING):
         recovery = p.ports[index, carrier]
@@ -44,15 +44,15 @@ def _extra_cost_per_h(p: Plant, index: int) -> float:
     price = merit_of(p, index, pl.MAKERS) * part.plan_kw / port.plan_kw
     left_kw, per_h = port.plan_kw, 0.0
     for place in members(p, ELECTRICITY, pl.SELLERS):
-        tie, saving = p.parts[p.order[place]], price - import_price(p, p.order[place])
-        kw = min(left_kw, most_kw(p, tie) - tie.plan_kw)
-        if p.buses[tie.bus].island == p.buses[port.bus].island and saving > 1e-9 and kw > noise_kw(p):
+        grid, saving = p.parts[p.order[place]], price - import_price(p, p.order[place])
+        kw = min(left_kw, most_kw(p, grid) - grid.plan_kw)
+        if p.buses[grid.bus].island == p.buses[port.bus].island and saving > 1e-9 and kw > noise_kw(p):
             left_kw, per_h = left_kw - kw, per_h + kw * saving
     return per_h
 
 
 class IdleGrid:
-    """The hours for which each generator has done so, and what that has cost."""
+    """The hours for which each generator has displaced cheaper grid power, and the extra cost."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._record = layout, np.zeros((len(layout.plant.parts), _UNTIL_S + 1))

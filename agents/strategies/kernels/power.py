@@ -1,4 +1,4 @@
-"""Planning electricity, which every rule does once it knows what heat and cooling ask of it."""
+"""Planning electricity, which every rule does once it knows the needs of heat and cooling."""
 
 from typing import NamedTuple
 
@@ -7,13 +7,13 @@ from cosim.physics.routing import members
 from cosim.plant import tables as pl
 from cosim.plant.tables import ELECTRICITY, Plant
 
-from . import moves as moves
+from . import moves
 from .moves import GENERATOR, move_stores
 from .plan import most_kw, reach_kw, run_at
 
 
 class Options(NamedTuple):
-    """What the rules' keys come to."""
+    """A rule's scenario keys, in a form that compiled code can read."""
 
     reserve_soc: float
     tank_reserve_soc: float
@@ -24,12 +24,13 @@ class Options(NamedTuple):
 
 @kernel
 def plan_power(p: Plant, options: Options, grid_first: bool) -> None:
-    """Plan electricity afresh: renewables, stores, then generators (from their floors) and the grid."""
+    """Plan electricity afresh: renewables, stores, then generators (from their `floor_kw`) and the grid."""
     for place in members(p, ELECTRICITY, pl.SELLERS):
         moves.trade(p, p.parts[p.order[place]], 0.0)
     for place in members(p, ELECTRICITY, pl.MAKERS):
-        if p.parts[p.order[place]].plan_kw != p.parts[p.order[place]].floor_kw:
-            run_at(p, p.order[place], p.parts[p.order[place]].floor_kw, 1, True)
+        part = p.parts[p.order[place]]
+        if part.plan_kw != part.floor_kw:
+            run_at(p, p.order[place], part.floor_kw, 1, True)
     for aim in (moves.UP_TO_IDLE, moves.DOWN_TO_IDLE):
         move_stores(p, ELECTRICITY, aim, 0.0, True)
     moves.draw_to_reserve(p, ELECTRICITY, options.reserve_soc)
@@ -45,7 +46,7 @@ def plan_power(p: Plant, options: Options, grid_first: bool) -> None:
     moves.trim(p, ELECTRICITY, GENERATOR)
     if options.target_soc > 0.0:
         _charge_from_generators(p, options.target_soc)
-    moves.use_up(p, ELECTRICITY)
+    moves.absorb_surplus(p, ELECTRICITY)
 
 
 @kernel
@@ -59,7 +60,7 @@ def _has_grid(p: Plant, bus: int) -> bool:
 
 @kernel
 def _below(p: Plant, bus: int, target_soc: float) -> bool:
-    """Whether the working stores that a bus reaches are short of the target."""
+    """Whether the working stores on a bus's island are below the target state of charge."""
     missing_kwh = 0.0
     for place in members(p, ELECTRICITY, pl.STORES):
         part = p.parts[p.order[place]]

@@ -10,8 +10,8 @@ from cosim.plant.tables import Floats, Ints, Table
 FAIL, MAINTAIN, REPAIR, DERATE, SCALE_BUY, SCALE_SELL = range(6)
 
 
-class Life:
-    """What a `UnitAgent` holds."""
+class FailureState:
+    """One unit's failure and repair process: the counterpart of a `UnitAgent`."""
 
     first_part: int
     stop_part: int
@@ -20,32 +20,32 @@ class Life:
     up_key: np.uint64
     down_key: np.uint64
     start_key: np.uint64
-    mend_key: np.uint64
-    up_law: int
+    repair_key: np.uint64
+    up_kind: int
     up_mean_s: float  # 0 if it does not fail at random
     up_shape: float
-    down_law: int
+    down_kind: int
     down_mean_s: float
     down_shape: float
 
-    spell: int  # of its random process
-    spell_down: bool
-    spell_ends_s: float
+    cycle: int  # the number of its random failures so far
+    random_down: bool  # whether its random process is in a repair time
+    random_ends_s: float
     next_s: float  # that instant on the clock
-    worn: bool  # held down by that process, unless a repair event has ended it
-    mend_s: float  # when the repair after a failed start ends; infinite if it needs none
+    failed: bool  # down by that process, unless a repair event has ended it
+    repaired_s: float  # when the repair after a failed start ends; infinite if it needs none
     failed_starts: int
-    holds: int  # scripted outages
+    outages: int  # scripted ones under way
     repairs: int  # repair events so far, which end the outages begun before them
 
 
-class Cue:
+class ScriptedEvent:
     """The beginning or end of one occurrence of a scripted event on one device."""
 
     time_s: float  # negative if it began before the run
     action: int
     begins: bool
-    first: int  # its rows in `lives`; its parts, to scale
+    first: int  # its rows in `states`; its parts, to scale
     stop: int
     units: int
     factor: float
@@ -53,7 +53,7 @@ class Cue:
 
 
 class Product:
-    """Overlapping factors."""
+    """The product of the factors that overlapping events apply."""
 
     value: float  # of those that are not 0
     zeros: int
@@ -77,10 +77,10 @@ class Pool:
 
 
 class History(NamedTuple):
-    lives: Table[Life]
-    cues: Table[Cue]  # in the order in which they happen
+    states: Table[FailureState]
+    events: Table[ScriptedEvent]  # in the order in which they happen
     marks: Ints
-    deratings: Table[Product]  # by life
+    deratings: Table[Product]  # by row of `states`
     scales: Table[Product]  # part, buying or selling
     leads_s: Floats  # the different ones, from 0
     followed: Ints  # by lead

@@ -10,7 +10,7 @@ from cosim.physics.signals import assign
 from cosim.plant import tables as pl
 from cosim.plant.tables import Floats, Plant
 
-from .failures import begin_lives, draw_states, fail_starts, is_whole, next_change_s, play, play_earlier
+from .failures import all_up, begin_states, draw_states, fail_starts, next_change_s, play, play_earlier
 from .history import History
 from .pools import Pools, run_pools
 from .shortcuts import Trajectory, record_trajectory, rejoin, serve_by_merit
@@ -18,38 +18,34 @@ from .shortcuts import Trajectory, record_trajectory, rejoin, serve_by_merit
 Keys = TypeVar("Keys")
 Decide = Callable[[Plant, Keys], None]
 Plan = Callable[[Plant, Pools, Keys], bool]
-_observe, _issue, _refresh = (
-    kernel(control.observe.python),
-    kernel(control.issue.python),
-    kernel(control.refresh.python),
-)
-_tally = kernel(tally.tally.python)
 
 STEPWISE, RECORDING, REJOINING, BY_MERIT, STATE_SAMPLING = range(5)
-_LOOK_STEPS = 128  # between looks at the running totals
-CHECKPOINTS = 64  # of a run; stage `n` begins with step `n * steps // STAGES`
+_CHECK_STEPS = 128  # between checks of the running totals
+CHECKPOINTS = 64  # of a run; checkpoint `n` is at the start of step `n * steps // CHECKPOINTS`
 
 
 class Job(NamedTuple):
-    way: int
+    """The samples to run, how to run them, and when to stop early."""
+
+    way: int  # STEPWISE, RECORDING and so on
     first_sample: int
     rows: Floats  # sample, total
     trajectory: Trajectory
-    levels: Floats
+    levels: Floats  # for `serve_by_merit`
     pooled: bool  # whether the plant is steady
     allowed: Floats  # empty, or the most that each total may sum to; a second row is for working
-    to_come: Floats  # by stage and at the end, a floor on the cost from there; it is added to a run that is cut short
+    to_come: Floats  # by checkpoint, a lower bound on the cost from there, which is added to a run that is cut short
     reached: Floats  # how many samples were run, with the share of the one in which a total passed that
 
 
 @kernel
 def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], plan: Plan[Keys], keys: Keys) -> None:
-    """Run a sample for each of the job's rows, each from the state in `start`, until a total is over."""
+    """Run a sample for each of the job's rows, each from the state in `start`, until a total passes its limit."""
     for n in range(len(job.rows)):
-        cue = _begin(p, start, h, job.first_sample + n, decide, keys)
-        _run(p, h, job, job.first_sample + n, cue, job.rows[n], decide, plan, keys)
+        event = _begin(p, start, h, job.first_sample + n, decide, keys)
+        _run(p, h, job, n, event, decide, plan, keys)
         over = _is_over(p, job, job.rows[n])
-        _tally(p, job.rows[n])
+        tally.tally(p, job.rows[n])
         job.rows[n, tally.COST] += cost_to_come(p, job.to_come)
         job.reached[0] = n + p.clock[0].now_s / (p.clock[0].steps * p.clock[0].step_s)
         if over:
@@ -60,7 +56,7 @@ def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], p
 
 @kernel
 def cost_to_come(p: Plant, to_come: Floats) -> float:
-    """From a stage that has not begun."""
+    """A lower bound on the cost of the rest of the run, from the next checkpoint on."""
     clock = p.clock[0]
     cost: float = to_come[min(((clock.step + 1) * CHECKPOINTS - 1) // clock.steps + 1, CHECKPOINTS)]
     return cost
@@ -68,10 +64,11 @@ def cost_to_come(p: Plant, to_come: Floats) -> float:
 
 @kernel
 def _is_over(p: Plant, job: Job, row: Floats) -> bool:
+    """Whether a running total has passed its limit."""
     so_far, over = job.allowed[1], False
     if len(so_far) > 0:
         assign(so_far, row, 1.0)
-        _tally(p, so_far)
+        tally.tally(p, so_far)
         so_far[tally.COST] += cost_to_come(p, job.to_come)
     for total in range(len(so_far)):
         over |= so_far[total] > job.allowed[0, total]
@@ -80,14 +77,14 @@ def _is_over(p: Plant, job: Job, row: Floats) -> bool:
 
 @kernel
 def _begin(p: Plant, start: Plant, h: History, sample: int, decide: Decide[Keys], keys: Keys) -> int:
-    """Put the plant at a sample's first instant, and return the next cue.
+    """Put the plant at a sample's first instant, and return the next scripted event.
 
     An interruption is already under way if the outages and events from before the run cause it: the load is short with
     them, and is served without them.
     """
-    cue = _inherit(p, start, h, sample)
-    if cue == 0 and is_whole(h):
-        return cue
+    event = _inherit(p, start, h, sample)
+    if event == 0 and all_up(h):
+        return event
     _probe(p, decide, keys)
     short = False
     for row in range(len(p.was_short)):
@@ -101,13 +98,13 @@ def _begin(p: Plant, start: Plant, h: History, sample: int, decide: Decide[Keys]
     _inherit(p, start, h, sample)
     for row in range(len(p.was_short)):
         p.was_short[row] = h.under_way[row]
-    return cue
+    return event
 
 
 @kernel
 def _inherit(p: Plant, start: Plant, h: History, sample: int) -> int:
     _reset(p, start)
-    begin_lives(p, h, sample)
+    begin_states(p, h, sample)
     return play_earlier(p, h)
 
 
@@ -115,10 +112,10 @@ def _inherit(p: Plant, start: Plant, h: History, sample: int) -> int:
 def _probe(p: Plant, decide: Decide[Keys], keys: Keys) -> None:
     """Make the first decision, and leave in `was_short` the loads that it does not serve."""
     p.clock[0].probing = True
-    _refresh(p)
-    _observe(p, 0)
+    control.refresh(p)
+    control.observe(p, 0)
     decide(p, keys)
-    _issue(p)
+    control.issue(p)
     advance.run_on(p, pl.PROBE_S, None)
 
 
@@ -139,52 +136,41 @@ def _reset(p: Plant, start: Plant) -> None:
 
 @kernel
 def _run(
-    p: Plant,
-    h: History,
-    job: Job,
-    sample: int,
-    cue: int,
-    row: Floats,
-    decide: Decide[Keys],
-    plan: Plan[Keys],
-    keys: Keys,
+    p: Plant, h: History, job: Job, n: int, event: int, decide: Decide[Keys], plan: Plan[Keys], keys: Keys
 ) -> None:
-    clock = p.clock[0]
+    """Run the job's n-th sample to its end, or until a total is over its limit."""
+    clock, sample, row = p.clock[0], job.first_sample + n, job.rows[n]
     changed, change_s, timer_s, end_s = True, 0.0, math.inf, clock.steps * clock.step_s
-    for n in range(len(h.followed)):
-        h.followed[n] = 0
+    for lead in range(len(h.followed)):
+        h.followed[lead] = 0
     stepped = -1  # the last step whose beginning has been seen
-    look_s = _LOOK_STEPS * clock.step_s if len(job.allowed[0]) > 0 else end_s
+    check_s = _CHECK_STEPS * clock.step_s if len(job.allowed[0]) > 0 else end_s
     while clock.now_s < end_s:
-        if clock.now_s >= look_s:
+        if clock.now_s >= check_s:
             if _is_over(p, job, row):
                 return
-            look_s = (clock.step + _LOOK_STEPS) * clock.step_s
-        due = clock.step != stepped or clock.now_s >= timer_s
-        if clock.step != stepped and job.way == RECORDING:
+            check_s = (clock.step + _CHECK_STEPS) * clock.step_s
+        new_step = clock.step != stepped
+        due = new_step or clock.now_s >= timer_s
+        if new_step and job.way == RECORDING:
             record_trajectory(p, job.trajectory)
-        if clock.step != stepped and job.way == STATE_SAMPLING:
+        if new_step and job.way == STATE_SAMPLING:
             draw_states(p, h, sample, clock.step)
             _settle(p)
             changed, change_s = True, clock.now_s
-        if (
-            job.way == REJOINING
-            and clock.step != stepped
-            and not changed
-            and rejoin(p, h, job.trajectory, change_s, row)
-        ):
+        if new_step and job.way == REJOINING and not changed and rejoin(p, h, job.trajectory, change_s, row):
             continue
         stepped = clock.step
         if clock.now_s >= change_s:
-            cue, played = play(p, h, sample, cue)
-            changed, change_s = changed or played, next_change_s(h, cue)
+            event, played = play(p, h, sample, event)
+            changed, change_s = changed or played, next_change_s(h, event)
         if job.way == BY_MERIT and serve_by_merit(p, h, job.levels, change_s, row):
             changed = True
             continue
         if changed:
-            _refresh(p)
+            control.refresh(p)
         if job.pooled and clock.started:
-            until_s = min(min(change_s, end_s), min(look_s, _trajectory_due_s(p, h, job)))
+            until_s = min(min(change_s, end_s), min(check_s, _trajectory_due_s(p, h, job)))
             if run_pools(p, h.pools, until_s, plan, keys):
                 changed = False
                 continue
@@ -192,7 +178,7 @@ def _run(
         changed = wake_s == control.START_FAILED
         if changed:
             fail_starts(p, h, sample)
-            change_s = next_change_s(h, cue)
+            change_s = next_change_s(h, event)
         else:
             advance.run_on(p, min(min(wake_s, change_s), (clock.step + 1) * clock.step_s), None)
     if job.way == RECORDING:
@@ -201,8 +187,8 @@ def _run(
 
 @kernel
 def _trajectory_due_s(p: Plant, h: History, job: Job) -> float:
-    """When the trail is next to be written or looked for."""
-    if job.way == RECORDING or (job.way == REJOINING and is_whole(h)):
+    """When the nominal trajectory is next to be recorded or compared with."""
+    if job.way == RECORDING or (job.way == REJOINING and all_up(h)):
         return (p.clock[0].step // job.trajectory.stride + 1) * job.trajectory.stride * p.clock[0].step_s
     return math.inf
 
@@ -228,9 +214,9 @@ def _decide(p: Plant, h: History, due: bool, timer_s: float, decide: Decide[Keys
         if step != decided and (due or step != h.followed[max(n, 0)]):
             timer_s, decided = control.AGAIN, step
             while timer_s == control.AGAIN:
-                _observe(p, step)
+                control.observe(p, step)
                 decide(p, keys)
-                timer_s = _issue(p)
+                timer_s = control.issue(p)
             if timer_s == control.START_FAILED:
                 return timer_s, timer_s
         h.followed[max(n, 0)] = step
