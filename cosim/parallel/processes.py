@@ -1,4 +1,4 @@
-"""Worker processes on this machine, each on a pipe of its own, so that one may die at any instant."""
+"""Local worker processes. Each has a pipe of its own, so that one can die at any time without blocking the rest."""
 
 import multiprocessing
 import signal
@@ -12,11 +12,12 @@ from typing import Any
 from cosim.errors import CosimError
 
 Task = tuple[int, tuple[Any, ...]]  # its number, and its arguments
-_MOST_LOSSES = 5  # of workers on one task
-_MOST_AHEAD = 8  # tasks for each worker past the oldest that has no result
+_MOST_DEATHS = 5  # of workers on one task, before giving up
+_MOST_AHEAD = 8  # tasks for each worker that may be started beyond the oldest unfinished one
 
 
 def _serve(pipe: Connection, work: Callable[..., Any], inherited: list[Connection]) -> None:
+    """A worker's loop: receive arguments, and send back the result or the exception."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for end in inherited:  # or no worker would notice that the parent has gone
         end.close()
@@ -31,6 +32,8 @@ def _serve(pipe: Connection, work: Callable[..., Any], inherited: list[Connectio
 
 
 class Processes:
+    """A pool of up to `most` processes that call `work`. A task whose worker dies is given to a new one."""
+
     def __init__(self, work: Callable[..., Any], most: int) -> None:
         self._work, self._most = work, most
         self._processes: dict[Connection, Any] = {}
@@ -38,28 +41,28 @@ class Processes:
     def results(self, tasks: Iterable[Task]) -> Iterator[tuple[int, Any]]:
         """Each task's number and result, as they finish."""
         busy: dict[Connection, tuple[Task, int]] = {}
-        again: deque[tuple[Task, int]] = deque()  # with the workers that it has cost
+        retries: deque[tuple[Task, int]] = deque()  # each task with the number of workers that died on it
         fresh, latest = ((task, 0) for task in tasks), 0
         while True:
             while len(busy) < self._most:
-                far = busy and latest - min(task[0] for task, _ in busy.values()) >= _MOST_AHEAD * self._most
-                if (turn := again.popleft() if again else None if far else next(fresh, None)) is None:
+                too_far_ahead = busy and latest - min(task[0] for task, _ in busy.values()) >= _MOST_AHEAD * self._most
+                if (entry := retries.popleft() if retries else None if too_far_ahead else next(fresh, None)) is None:
                     break
                 pipe = next((pipe for pipe in self._processes if pipe not in busy), None) or self._start()
-                busy[pipe], latest = turn, max(latest, turn[0][0])
+                busy[pipe], latest = entry, max(latest, entry[0][0])
                 with suppress(ConnectionError):  # a dead worker shows when it is read
-                    pipe.send(turn[0][1])
+                    pipe.send(entry[0][1])
             if not busy:
                 return
             pipe = wait(list(busy))[0]  # type: ignore[assignment]
-            task, losses = busy.pop(pipe)
+            task, deaths = busy.pop(pipe)
             try:
                 worked, result = pipe.recv()
             except (EOFError, OSError):
                 self._stop(pipe)
-                if losses >= _MOST_LOSSES:
+                if deaths >= _MOST_DEATHS:
                     raise CosimError("workers keep dying, perhaps for want of memory; try fewer of them") from None
-                again.append((task, losses + 1))
+                retries.append((task, deaths + 1))
                 continue
             if not worked:
                 raise result

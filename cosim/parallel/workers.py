@@ -41,37 +41,39 @@ class ScenarioBundle:
         return isinstance(other, ScenarioBundle) and other.digest == self.digest
 
     def scenario(self) -> Scenario:
+        """The scenario. In a worker, it is loaded from a temporary copy of its files."""
         if self._version != __version__:
             raise InputError(f"a worker has cosim {__version__}, but this is {self._version}; install the same on all")
         if self._scenario is None:
-            self._folder = tempfile.TemporaryDirectory(prefix="cosim-")  # gone with the parcel
+            self._folder = tempfile.TemporaryDirectory(prefix="cosim-")  # deleted with this bundle
             write_files(Path(self._folder.name), self._files)
             self._scenario = load(Path(self._folder.name) / "scenario.yaml")
         return self._scenario
 
 
 class _Work:
-    """`make(scenario, *options).run(*task)`. Each process makes its tool once."""
+    """A picklable call of `make(scenario, *options).run(*task)`. Each process calls `make` only once."""
 
     def __init__(self, bundle: ScenarioBundle, make: Callable[..., Any], options: Arguments) -> None:
         self.recipe = bundle, make, options
-        self._tool: Any = None
+        self._runner: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Work, self.recipe
 
     def __call__(self, *task: Any) -> Any:
         bundle, make, options = self.recipe
-        self._tool = self._tool or make(bundle.scenario(), *options)
-        return self._tool.run(*task)
+        self._runner = self._runner or make(bundle.scenario(), *options)
+        return self._runner.run(*task)
 
 
 def cores() -> int:
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class WorkerPool(ExitStack):
-    """Workers that do `make(scenario, *options).run(*task)` for each task, for as long as this is open."""
+    """A context manager whose workers call `make(scenario, *options).run(*task)` for each task."""
 
     def __init__(
         self,
@@ -85,28 +87,29 @@ class WorkerPool(ExitStack):
         if workers is not None and (workers < 1 or scheduler):
             raise InputError("workers must be at least 1, and is not for a scheduler, whose cluster has its own")
         self._work, self._workers, self._scheduler = _Work(bundle, make, options), workers or cores(), scheduler
-        self._others: Processes | _Cluster | None = None
+        self._backend: Processes | _Cluster | None = None
 
     def __enter__(self) -> Self:
         if self._scheduler:
-            self._others = _Cluster(self._work, self._scheduler)
-            self.callback(self._others.close)
+            self._backend = _Cluster(self._work, self._scheduler)
+            self.callback(self._backend.close)
         return self
 
     def as_finished(self, tasks: Iterable[Arguments]) -> Iterator[tuple[int, Any]]:
-        """Each task's number and result. Read them all before asking for more."""
+        """Each task's number and result, as they finish. Read them all before submitting more tasks."""
         numbered = enumerate(tasks)
-        while self._others is None:  # the first is done here, so that workers find the code compiled
+        while self._backend is None:  # the first is done here, so that workers find the code compiled
             if (task := next(numbered, None)) is None:
                 return
             result = self._work(*task[1])
             if self._workers > 1:
-                self._others = Processes(self._work, self._workers)
-                self.callback(self._others.close)
+                self._backend = Processes(self._work, self._workers)
+                self.callback(self._backend.close)
             yield task[0], result
-        yield from self._others.results(numbered)
+        yield from self._backend.results(numbered)
 
     def in_order(self, tasks: Iterable[Arguments]) -> Iterator[Any]:
+        """The results, in the order of the tasks."""
         early, due = dict[int, Any](), 0
         for number, result in self.as_finished(tasks):
             early[number] = result
@@ -116,6 +119,8 @@ class WorkerPool(ExitStack):
 
 
 class _Cluster:
+    """Runs tasks on a Dask cluster, with about three in flight for each thread."""
+
     def __init__(self, work: _Work, address: str) -> None:
         try:
             from distributed import Client
@@ -126,7 +131,7 @@ class _Cluster:
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         # As a task, which the scheduler can redo if its worker dies.
-        self._sent = self._client.submit(_same, work, pure=False)
+        self._sent = self._client.submit(_identity, work, pure=False)
 
     def results(self, tasks: Iterator[Task]) -> Iterator[tuple[int, Any]]:
         from distributed import as_completed
@@ -144,15 +149,15 @@ class _Cluster:
         self._client.close()
 
 
-def _same(work: _Work) -> _Work:
+def _identity(work: _Work) -> _Work:
     return work
 
 
 @functools.lru_cache(maxsize=cores())
-def _own_work(recipe: tuple[Any, ...], thread: int) -> _Work:
-    """A cluster's worker may run several threads, which cannot share a tool."""
+def _work_for_thread(recipe: tuple[Any, ...], thread: int) -> _Work:
+    """A `_Work` for each thread of a Dask worker, since threads cannot share a runner."""
     return _Work(*recipe)
 
 
 def _on_cluster(work: _Work, task: Task) -> tuple[int, Any]:
-    return task[0], _own_work(work.recipe, threading.get_ident())(*task[1])
+    return task[0], _work_for_thread(work.recipe, threading.get_ident())(*task[1])

@@ -1,4 +1,4 @@
-"""What a plant costs, by kind and by device."""
+"""The plot of a plant's costs, by kind and by device."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ _BY_DEVICE = ("investment", "fixed_om")
 
 
 def cost_breakdown(summary: dict[str, Any], outline: Outline) -> Block:
-    """From a run's summary."""
+    """The stacked bars of the costs in a run's summary."""
     cost, colours = summary["cost"], paints(outline)
     if not (kinds := [key for key in KINDS if cost[key]]):
         return "Nothing in this run has a cost."

@@ -1,4 +1,4 @@
-"""The CSV files of a results folder, in which no name is a formula to a spreadsheet."""
+"""The CSV files of a results folder, with names escaped so that a spreadsheet runs none as a formula."""
 
 import json
 import re
@@ -27,7 +27,7 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """Every cell as text, since not every version of pandas reads a float back to the last digit."""
+    """Read a file with every cell as text, since not every version of pandas reads a float back exactly."""
     frame = pd.read_csv(path, dtype=object, keep_default_na=False, na_values=[""])
     if not json.loads((path.parent / MANIFEST).read_text("utf-8")).get("formulas_escaped"):
         return frame
@@ -39,6 +39,8 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 
 def _with_text(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """The frame with `change` applied to its column names and text cells."""
+
     def changed(cell: object) -> object:
         return change(cell) if isinstance(cell, str) else cell
 
@@ -47,6 +49,7 @@ def _with_text(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFram
 
 
 def read_frame(path: Path, summary: dict[str, Any]) -> pd.DataFrame:
+    """Read a file as `read_csv` does, indexed by its `time` column in the summary's time zone."""
     frame = read_csv(path).set_index("time")
     stamps = pd.to_datetime(frame.index, utc=True, format="ISO8601").as_unit("us")
     return frame.set_axis(stamps.tz_convert(parse_zone(summary["timezone"])))

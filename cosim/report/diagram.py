@@ -21,7 +21,7 @@ class _Box(NamedTuple):
 
 
 def diagram(outline: Outline) -> list[Block]:
-    """Buses stand at 1, 2, 3..., and boxes between them: what feeds a bus on its left, and the rest on its right."""
+    """The diagram: buses at x = 1, 2, 3..., with what feeds a bus on its left and the rest on its right."""
     boxes, places = list(_boxes(outline)), {bus: n + 1 for n, bus in enumerate(outline.buses)}
     if not (places and boxes):
         return []
@@ -70,7 +70,7 @@ def diagram(outline: Outline) -> list[Block]:
 
 
 def _boxes(outline: Outline) -> Iterator[_Box]:
-    """One for each device, or for each group of them on the same buses."""
+    """A box for each device, or for each group of devices on the same buses."""
     alike: dict[tuple[Any, ...], list[str]] = {}
     for name, piece in outline.pieces.items():
         if piece.count:
@@ -87,6 +87,7 @@ def _boxes(outline: Outline) -> Iterator[_Box]:
 
 
 def size(piece: Piece) -> str:
+    """A device's count and rating, as text."""
     ratings = ((piece.rating_kwh, "kWh"), (piece.rating_kw, "kW"))
     rating = next((f"{number(value)} {unit}" for value, unit in ratings if value is not None), "")
     if piece.count == 1:
@@ -95,6 +96,7 @@ def size(piece: Piece) -> str:
 
 
 def _wires(piece: Piece, outline: Outline, places: dict[str, int], x: float, row: int) -> Iterator[Trace]:
+    """The arrows between a device's box and its buses."""
     for side in (-1, 1):
         buses = [bus for bus, at in places.items() if bus in piece.takes + piece.gives and (at - x) * side > 0]
         for n, bus in enumerate(buses):

@@ -1,4 +1,4 @@
-"""Means with their uncertainty."""
+"""Sample means and their confidence intervals."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import stdtrit
 
-from cosim.plant.tables import Floats
+from cosim.plant.tables import Floats, Ints
 
 FEW = 30  # samples, below which Student's interval is not trusted
 _SAMPLES_A_SQUARED_SKEW = 10
@@ -14,12 +14,18 @@ ROUGH = "*"  # marks an estimate whose interval cannot be trusted
 
 
 def estimate(values: Sequence[float] | Floats) -> dict[str, float | None]:
-    """The mean, the deviation, and the half-width of Student's 95 % interval; one value has only a mean."""
+    """The mean, standard deviation, and half-width of Student's 95 % interval. A single value has only a mean."""
     if len(values) < 2:
         return {"mean": float(values[0]), "std": None, "ci95": None}
     std = float(np.std(values, ddof=1))
     half = float(stdtrit(len(values) - 1, 0.975)) * std / math.sqrt(len(values))
     return {"mean": float(np.mean(values)), "std": std, "ci95": half}
+
+
+def running_half_width(count: int | Ints, total: Floats, squares: Floats) -> Floats:
+    """The half-width of Student's 95 % interval of a mean, from the sum of `count` values and of their squares."""
+    variance = np.maximum(squares - total**2 / count, 0) / (count - 1)
+    return np.asarray(stdtrit(count - 1, 0.975) * np.sqrt(variance / count), float)
 
 
 def is_skewed(values: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""Writing a results folder whole or not at all, and never over what is not cosim's own."""
+"""Results folders. One is written whole or not at all, and never over files that cosim did not write."""
 
 import hashlib
 import json
@@ -35,7 +35,7 @@ def read_manifest(folder: Path) -> dict[str, str]:
 
 @contextmanager
 def reading(folder: Path) -> Iterator[Path]:
-    """A results folder to read. What is missing or garbled in it is an `InputError`."""
+    """A context for reading a results folder, in which a missing or damaged file raises `InputError`."""
     read_manifest(folder)
     try:
         yield folder.absolute()
@@ -77,7 +77,7 @@ def check_target(folder: Path) -> None:
 
 @contextmanager
 def whole_folder(folder: Path) -> Iterator[Path]:
-    """A folder to write in, which takes the place of `folder` only if all goes well."""
+    """Yield a draft folder to write in, which replaces `folder` only if the block raises nothing."""
     check_target(folder)
     target = folder.resolve()
     draft, earlier = (target.with_name(f".{target.name[:50]}.{uuid.uuid4().hex[:8]}.{end}") for end in ("new", "old"))

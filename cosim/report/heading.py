@@ -1,4 +1,4 @@
-"""What the summary of every study begins with."""
+"""The keys that every study's summary begins with."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ FORMAT = 1
 
 
 def heading(design: Design) -> dict[str, Any]:
-    """What every summary begins with."""
+    """The scenario's name, strategy, random draws, period and currency."""
     scenario, timeline = design.scenario, design.timeline
     return {
         "format": FORMAT,

@@ -1,4 +1,4 @@
-"""A page's account of the inputs, from the stored scenario."""
+"""The Inputs section of a page, made from the stored scenario."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,8 +10,8 @@ from .outline import Outline, Piece
 from .page import Block, Table
 
 _MOST_NUMBERS, _MOST_ITEMS, _MOST_ROWS = 12, 24, 300
-_ELSEWHERE = ("format", "name", "description", "devices", "fuels", "events", "versions")
-_GO_WITHOUT_SAYING = (("scale", 1), ("days", "all"), ("months", list(range(1, 13))), ("start_failure", 0))
+_SHOWN_ELSEWHERE = ("format", "name", "description", "devices", "fuels", "events", "versions")
+_OBVIOUS_DEFAULTS = (("scale", 1), ("days", "all"), ("months", list(range(1, 13))), ("start_failure", 0))
 
 
 def input_tables(keys: dict[str, Any], outline: Outline) -> Iterator[Block]:
@@ -25,7 +25,7 @@ def input_tables(keys: dict[str, Any], outline: Outline) -> Iterator[Block]:
     yield from _table(["Fuel", "Keys"], fuels)
     events = [[str(each["at"]), on_one_line({k: v for k, v in each.items() if k != "at"})] for each in keys["events"]]
     yield from _table(["Event at", "Keys"], events)
-    rest = {key: on_one_line(value) for key, value in keys.items() if key not in _ELSEWHERE and value != {}}
+    rest = {key: on_one_line(value) for key, value in keys.items() if key not in _SHOWN_ELSEWHERE and value != {}}
     if outline.weather:
         rest["weather"] += f" ({outline.weather})"
     yield from _table(["Setting", "Value"], [list(row) for row in rest.items()])
@@ -39,7 +39,7 @@ def _table(headers: list[str], rows: list[list[str]]) -> Iterator[Block]:
 
 
 def _keys(given: dict[str, Any], piece: Piece) -> str:
-    """Those of its own type first."""
+    """A device's or fuel's keys on one line: those of its own type first, and none that is at a default of 0."""
     kept = [key for key, value in given.items() if value not in (0, "0s") or key in piece.zeros]
     kept.sort(key=lambda key: key in Device.model_fields)
     return on_one_line({key: given[key] for key in kept if key not in ("type", "count")})
@@ -48,7 +48,7 @@ def _keys(given: dict[str, Any], piece: Piece) -> str:
 def on_one_line(value: object, inner: bool = False) -> str:
     """Plain data on one line, with a long list of numbers as its length and range."""
     if isinstance(value, dict):
-        kept = {key: each for key, each in value.items() if each != [] and (key, each) not in _GO_WITHOUT_SAYING}
+        kept = {key: each for key, each in value.items() if each != [] and (key, each) not in _OBVIOUS_DEFAULTS}
         words = ", ".join(f"{key}:\N{NO-BREAK SPACE}{on_one_line(each, inner=True)}" for key, each in kept.items())
         return f"{{{words}}}" if inner else words
     if isinstance(value, list):

@@ -1,4 +1,4 @@
-"""What the plant is made of and how it is joined, as plain data: enough to draw it without running any plug-in."""
+"""The plant's devices and buses as plain data: enough to draw it without running any plug-in."""
 
 import json
 from collections import Counter
@@ -11,11 +11,12 @@ import yaml
 
 from cosim.common.schema import Schema
 from cosim.plant.design import Design
+from cosim.plant.network import Node
 from cosim.scenario.saving import scenario_files
 
 from .folder import OUTLINE
 
-_MOST_APART = 24
+_MOST_APART = 24  # devices that are drawn one by one
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Piece:
 
 @dataclass(frozen=True)
 class Outline:
+    """The plant as `plant.json` stores it."""
+
     pieces: dict[str, Piece]  # by the event log's names: NAME, or fuels.NAME
     buses: dict[str, str] = field(default_factory=dict)  # the carrier or fuel of each, in the order of the balance
     weather: str | None = None
@@ -45,7 +48,7 @@ class Outline:
             device = design.scenario.devices[node.name] if node.kind == "devices" else None
             ratings = (device.rating_kw, device.rating_kwh) if device else (None, None)
             kw, kwh = (None if rating is None else float(rating) for rating in ratings)
-            pieces[node.name if device else f"fuels.{node.name}"] = Piece(
+            pieces[piece_name(node)] = Piece(
                 device.type_name() if device else "fuel",
                 member.count,
                 kw,
@@ -63,7 +66,7 @@ class Outline:
 
     @classmethod
     def read(cls, files: dict[str, bytes]) -> "Outline":
-        """From a results folder's files. One that has only a scenario gives the names, but no roles or buses."""
+        """Read it from a results folder's files. Without `plant.json`, it has the names but no roles or buses."""
         if OUTLINE in files:
             data = json.loads(files[OUTLINE])
             return cls({name: Piece(**piece) for name, piece in data["pieces"].items()}, data["buses"], data["weather"])
@@ -78,13 +81,18 @@ class Outline:
 
     @cached_property
     def groups(self) -> dict[str, str]:
-        """What each piece is drawn as: itself, or in a large plant all the devices of its type."""
+        """The name that each piece is drawn under: its own, or in a large plant one for all devices of its type."""
         counts = Counter(piece.type for piece in self.pieces.values() if piece.roles != ["fuel"])
         large = counts.total() > _MOST_APART
         return {
             name: f"{piece.type} ({counts[piece.type]} devices)" if large and counts[piece.type] > 1 else name
             for name, piece in self.pieces.items()
         }
+
+
+def piece_name(node: Node) -> str:
+    """A device or a fuel supply as results name it: NAME, or fuels.NAME."""
+    return node.name if node.kind == "devices" else f"fuels.{node.name}"
 
 
 def _zeros(entry: Schema) -> list[str]:
@@ -101,5 +109,5 @@ def scenario_keys(text: bytes) -> dict[str, Any]:
 
 
 def study_files(design: Design) -> dict[str, bytes]:
-    """What a study's folder holds of its inputs."""
+    """The input files of a results folder, by name: the scenario, the files that it names, and the outline."""
     return scenario_files(design.scenario) | Outline.of(design).files()

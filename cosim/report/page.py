@@ -1,4 +1,4 @@
-"""What a page is made of. All text here is plain; the template escapes it."""
+"""The parts of a `report.html` page. All text here is plain; the template escapes it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class Plot:
     half: bool = False  # it shares its row
 
     def titled(self) -> Figure:
-        """The figure with its title in it, for where no page gives it one."""
+        """The figure with its title drawn in it, for use outside a page."""
         layout: dict[str, Any] = self.figure["layout"]
         title = {"text": text(self.title), "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 14}}
         margin = layout["margin"] | {"t": layout["margin"]["t"] + _TITLE_PX}
@@ -59,7 +59,7 @@ Block = Plot | Table | str
 
 @dataclass(frozen=True)
 class Page:
-    """`sections` are by heading, and an empty one is left out. The writer adds the inputs."""
+    """A study's page. `sections` are by heading, and an empty one is left out. `write_page` adds the inputs."""
 
     kind: str
     printout: Printout
@@ -72,7 +72,7 @@ class Page:
 
 
 def as_printed(*parts: RenderableType) -> list[Block]:
-    """Tables and text of the terminal's summary, so that the page cannot differ from it."""
+    """The terminal's tables and text as blocks of a page, so that the two cannot differ."""
     return [block for part in parts for block in _blocks(part)]
 
 
@@ -91,13 +91,13 @@ def _blocks(part: RenderableType) -> Iterator[Block]:
 
 
 def in_units(value: float, units: Sequence[str] = ("kWh", "MWh", "GWh")) -> tuple[str, str]:
-    """A number and its unit, of units that are each a thousand of the one before."""
+    """A value as text in the unit that suits it, and that unit. Each unit is a thousand of the one before."""
     n = sum(abs(value) >= 10 * 1000**power for power in range(1, len(units)))
     return number(value / 1000**n), units[n]
 
 
 def percent(share: float) -> str:
-    """With enough digits that some is never shown as none, nor nearly all as all."""
+    """A share as a percentage, with enough digits that it is never rounded to 0 % or 100 %."""
     nearest = min(abs(share), abs(1 - share))
     if 0 < nearest < 1e-8:
         return "< 0.000001 %" if share < 0.5 else "> 99.999999 %"

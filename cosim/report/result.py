@@ -1,4 +1,4 @@
-"""What the result of every study can do: be printed, plotted, saved and opened."""
+"""The base class of every study's result."""
 
 import json
 import warnings
@@ -15,9 +15,10 @@ if TYPE_CHECKING:
 
 
 class StudyResult:
-    """A subclass is a frozen dataclass that gives `_printout`, `_page`, `_write` and `_read`.
+    """A result that can be printed, plotted, saved and opened.
 
-    Figures are plain dictionaries in Plotly's schema, so that writing a page does not wait for Plotly's classes.
+    A subclass is a frozen dataclass that implements `_printout`, `_page`, `_write` and `_read`. Its page has figures
+    as plain dictionaries in Plotly's schema, so that saving does not wait for Plotly's classes.
     """
 
     summary: dict[str, Any]
@@ -29,7 +30,7 @@ class StudyResult:
         raise NotImplementedError
 
     def _write(self, folder: Path) -> None:
-        """Write all but the summary and the page."""
+        """Write every file of the results folder except the summary and the page."""
         raise NotImplementedError
 
     @classmethod
@@ -37,7 +38,7 @@ class StudyResult:
         raise NotImplementedError
 
     def _inputs(self, folder: Path) -> Path:
-        """Where in a results folder the scenario is that the page describes."""
+        """The folder, within a results folder, with the scenario that the page describes."""
         return folder
 
     def __repr__(self) -> str:
@@ -51,7 +52,10 @@ class StudyResult:
         return {plot.name: Figure(plot.titled()) for plot in self._page().plots}
 
     def save(self, folder: str | Path) -> None:
-        """Write a results folder. It may replace earlier results there, but nothing else."""
+        """Write the summary, the tables, the scenario and `report.html` to the path `folder`.
+
+        The folder must be new, be empty, or hold only unchanged earlier results, which are replaced.
+        """
         from .writing import write_page  # which imports Jinja
 
         with whole_folder(Path(folder)) as draft:
@@ -67,6 +71,6 @@ class StudyResult:
 
     @classmethod
     def open(cls, folder: str | Path) -> Self:
-        """Read a results folder. This runs no code that the folder holds."""
+        """Read the results that were saved at the path `folder`. This runs no code that the folder holds."""
         with reading(Path(folder)) as path:
             return cls._read(path, json.loads((path / "summary.json").read_text("utf-8")))

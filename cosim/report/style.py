@@ -1,4 +1,4 @@
-"""Colours, and what all figures have in common."""
+"""Colours, and the Plotly axes and layouts that all figures share."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,12 +18,14 @@ LEGEND = {"traceorder": "normal", "tracegroupgap": 0}
 # Carriers have colours of Okabe and Ito, and devices Paul Tol's "muted" ones. Both are safe for the colour-blind.
 _CARRIERS = {"electricity": "#e69f00", "heat": "#d55e00", "cooling": "#0072b2"}
 PALETTE = ("#ddcc77", "#cc6677", "#88ccee", "#999933", "#882255", "#332288", "#44aa99", "#117733", "#aa4499")
-_LIKED = {"source": (6, 7), "store": (8, 5), "exchange": (2,)}  # so that a role looks alike from plant to plant
+_PREFERRED = {"source": (6, 7), "store": (8, 5), "exchange": (2,)}  # so that a role looks alike from plant to plant
 _GREYS = {"demand": "#6f7c89", "link": "#a5aeb8", "fuel": "#3d454d"}
 _HATCHES = ("", "\\", ".", "|", "-", "+")
 
 
 class Paint(NamedTuple):
+    """A fill: a colour, and a Plotly hatch pattern if it has one."""
+
     colour: str
     hatch: str = ""
 
@@ -40,13 +42,13 @@ UNSERVED, CURTAILED, DUMPED = Paint(LOST, "x"), Paint("#d5dae0", "/"), Paint("#8
 
 
 def paints(outline: Outline) -> dict[str, Paint]:
-    """The paint of each group of devices, which the scenario alone decides. Colours that come round are hatched."""
+    """The fill of each group of devices, the same in every plot. A colour that is used again is hatched."""
     roles = {outline.groups[name]: "+".join(piece.roles) for name, piece in outline.pieces.items()}
     found = {name: Paint(_GREYS[role]) for name, role in roles.items() if role in _GREYS}
     free: list[str] = []
-    for n, name in enumerate(sorted((r for r in roles if r not in found), key=lambda r: roles[r] not in _LIKED)):
+    for n, name in enumerate(sorted((r for r in roles if r not in found), key=lambda r: roles[r] not in _PREFERRED)):
         free = free or list(PALETTE)
-        colour = next((PALETTE[k] for k in _LIKED.get(roles[name], ()) if PALETTE[k] in free), free[0])
+        colour = next((PALETTE[k] for k in _PREFERRED.get(roles[name], ()) if PALETTE[k] in free), free[0])
         free.remove(colour)
         found[name] = Paint(colour, _HATCHES[n // len(PALETTE) % len(_HATCHES)])
     return found
@@ -57,17 +59,18 @@ def carrier_colour(carrier: str) -> str:
 
 
 def faint(colour: str, opacity: float) -> str:
+    """A hex colour with an opacity, as CSS."""
     return f"rgba({', '.join(str(channel) for channel in bytes.fromhex(colour[1:]))}, {opacity})"
 
 
 def text(name: str, most: int = 200) -> str:
-    """A user's words for Plotly, which would read tags, `%{...}` and `$...$` in them."""
+    """A user's text, shortened and escaped for Plotly, which would read tags, `%{...}` and `$...$` in it."""
     name = name if len(name) <= most else f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"
     return re.sub(r"[&<>%$]", lambda found: f"&#{ord(found[0])};", harmless(name))
 
 
 def label(name: str) -> str:
-    """A name where there is little room: on an axis or in a legend."""
+    """A name, shortened for an axis or a legend."""
     return text(name, 36)
 
 
@@ -78,7 +81,10 @@ def axis(title: str = "", **keys: Any) -> dict[str, Any]:
 
 
 def lanes(names: Sequence[str], **keys: Any) -> dict[str, Any]:
-    """An axis with a row for each name, from the top, at 0, 1, 2... So no name is taken for a number or a date."""
+    """An axis with a row for each name, from the top.
+
+    The rows are at 0, 1, 2..., so that Plotly takes no name for a number or a date.
+    """
     ticks = {"tickvals": list(range(len(names))), "ticktext": [label(name) for name in names], "ticklabelstandoff": 6}
     fixed = {"range": [len(names) - 0.5, -0.5], "fixedrange": True, "showgrid": False, "zeroline": False, "ticks": ""}
     return axis() | ticks | fixed | {"tickfont": {"color": INK}, "showline": False} | keys

@@ -33,12 +33,12 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]
 
 
 def harmless(text: str) -> str:
-    """Text without the codes that would steer a terminal or turn the writing round."""
+    """Text with its terminal control codes and bidirectional overrides replaced."""
     return _CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def number(value: float) -> str:
-    """At least three significant digits, so that a small loss is never shown as none."""
+    """A number as text with at least three significant digits, so that a small loss is never shown as 0."""
     if 1e-6 <= abs(value) < 1e-4:
         return f"{Decimal(f'{value:.3g}'):f}"
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0:.3g}"
@@ -51,6 +51,7 @@ def with_interval(estimate: dict[str, Any]) -> str:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[str | float]], text_columns: int = 1) -> Table:
+    """A table whose first `text_columns` columns are aligned left, and the rest right."""
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for n, header in enumerate(headers):
         made.add_column(Text(header), justify="left" if n < text_columns else "right", overflow="fold")
@@ -78,11 +79,19 @@ def page(title: str, subtitle: str, blocks: Iterable[RenderableType], warnings: 
 
 
 def as_text(report: RenderableType) -> str:
+    """A printout as plain text, 100 columns wide."""
     buffer = io.StringIO()
     Console(file=buffer, width=100, force_jupyter=False, color_system=None).print(report)
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 
 def period(summary: dict[str, Any]) -> str:
+    """A summary's period and step, for a subtitle."""
     step = format_duration(timedelta(seconds=summary["step_s"]))
     return f"{number(summary['hours'])} h from {summary['start'][:16].replace('T', ' ')} in {step} steps"
+
+
+def draws(summary: dict[str, Any], samples: str | None = None) -> str:
+    """Which random draws a study used, for its subtitle. `samples` replaces the number of its one sample."""
+    samples = samples or f"sample {summary['sample']}"
+    return "no random draws" if summary["nominal"] else f"seed {summary['seed']}, {samples}"

@@ -12,15 +12,16 @@ from .style import Paint, Trace, axis, faint
 
 Times = NDArray[np.datetime64]
 MOST_POINTS = 9000  # of a line, so an hourly leap year is whole
+THINNED = " Thinned, keeping the peaks and troughs."  # for the note of a plot
 
 
 def wall_clock(instants: pd.DatetimeIndex) -> Times:
-    """Local times with no zone, which is all that Plotly knows."""
+    """Local times without their zone, since Plotly has no time zones."""
     return instants.tz_localize(None).to_numpy().astype("datetime64[ms]")
 
 
 def step_edges(starts: pd.Index, step_s: float) -> Times:
-    """The start of each step and the end of the last. An hour that the clocks repeat is drawn twice as close."""
+    """The start of each step and the end of the last. When clocks go back, the two like hours share one's width."""
     index = pd.DatetimeIndex(starts)
     index = pd.DatetimeIndex(index.append(index[-1:] + pd.Timedelta(seconds=step_s)))
     wall, real = wall_clock(index), wall_clock(index.tz_convert("UTC"))
@@ -54,13 +55,13 @@ def stepped_area(values: Floats, edges: Times, paint: Paint, width: float, hover
         "fillcolor": faint(paint.colour, 0.35),
         "hovertemplate": f"%{{x}}: {hover}<extra></extra>",
     }
-    return trace, " Thinned, keeping the peaks and troughs." * (len(kept) < len(values))
+    return trace, THINNED * (len(kept) < len(values))
 
 
 def thin(lines: list[Floats], most: int) -> Ints:
-    """At most `most` steps: in each of many equal stretches, those at which any line is highest or lowest.
+    """At most `most` steps: in each of many equal spans, those at which any line is highest or lowest.
 
-    All lines keep the same steps, so what adds up in a step still does.
+    All lines keep the same steps, so flows that add up in a step still do.
     """
     steps = len(lines[0])
     if steps <= most:

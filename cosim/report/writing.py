@@ -1,4 +1,4 @@
-"""A page as one HTML file, which holds Plotly and asks the network for nothing."""
+"""Writing a page as one HTML file, which includes Plotly and needs no network."""
 
 import base64
 import functools
@@ -30,6 +30,7 @@ def _template() -> jinja2.Template:
 
 
 def write_page(path: Path, page: Page, inputs: Path) -> None:
+    """Write a page, with an Inputs section for the scenario in the folder `inputs`."""
     keys = scenario_keys((inputs / "scenario.yaml").read_bytes())
     sections = page.sections | {"Inputs": list(input_tables(keys, Outline.open(inputs)))}
     html = _template().render(
@@ -46,7 +47,7 @@ def write_page(path: Path, page: Page, inputs: Path) -> None:
 
 
 def _as_json(figures: dict[str, Any]) -> str:
-    """For a script element. Numbers are packed, and the times that traces share are given once."""
+    """The figures as JSON for a script element. Arrays are base64, and times that traces share are given once."""
     times: dict[bytes, int] = {}
     listed: list[list[str]] = []
 

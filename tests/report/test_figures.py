@@ -97,7 +97,7 @@ def test_a_stores_level_is_drawn_at_the_end_of_its_step():
     ]
 
 
-def test_many_spells_are_joined_across_the_narrowest_gaps():
+def test_many_outages_are_joined_across_the_narrowest_gaps():
     at = np.datetime64("2025-01-01T00", "h")
     given = [downtime.Downtime(at + start, at + start + 1, 1, "failed") for start in (0, 2, 10, 12, 30)]
     joined = downtime._joined(given, 3)
