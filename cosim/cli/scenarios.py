@@ -1,7 +1,6 @@
 """The commands that list, copy and check scenarios."""
 
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +8,7 @@ import typer
 
 from cosim.errors import InputError
 
-from .common import Json, Seed, Set, Source, load_scenario, show
+from .common import Json, Options, Seed, Set, Source
 
 if TYPE_CHECKING:
     from cosim.scenario.model import Scenario
@@ -19,7 +18,7 @@ def check(
     scenario: Source,
     changes: Set = None,
     seed: Seed = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the description here, with a page.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save the description and its report here.")] = None,
     as_json: Json = False,
 ) -> None:
     """Validate a scenario and describe it, without running it."""
@@ -31,16 +30,17 @@ def check(
         if (out / "summary.json").exists():
             raise InputError(f"will not write to {out}: it holds the results of a run. Choose another folder")
         check_target(out)
-    design = Design(load_scenario(scenario, changes, seed))
+    options = Options(changes, seed, out, as_json)
+    design = Design(options.load(scenario))
     if design.scenario.sizing:
         _check_sizing(design.scenario)
     description = describe(design)
-    show(description, lambda: check_report(description), as_json)
+    options.show(description, lambda: check_report(description))
     if out:
         from cosim.studies.check.page import save_check
 
         save_check(out, design, description)
-        print(f"\nThe description is in {out}", file=sys.stderr if as_json else sys.stdout)
+        options.tell(f"The description is in {out}")
 
 
 def _check_sizing(scenario: "Scenario") -> None:
@@ -65,7 +65,7 @@ def examples(as_json: Annotated[bool, typer.Option("--json", help="Print the lis
     for name, description in about.items():
         print(f"{name:{max(map(len, about))}}  {description}")
     print("\nRun one with `cosim run NAME`, or get a copy to edit with `cosim init NAME`.")
-    print(f"`cosim reproduce NAME` makes a paper's study again: {', '.join(papers())}.")
+    print(f"`cosim reproduce NAME` reproduces a published study: {', '.join(papers())}.")
 
 
 def init(

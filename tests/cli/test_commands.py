@@ -40,6 +40,19 @@ def test_flags_reach_the_run_and_its_stored_scenario(command):
     assert json.loads(command("run", "out/scenario.yaml", "--json").out) == first
 
 
+def test_a_stored_scenario_is_named_after_its_results_folder(command, here):
+    (here / "scenario.yaml").write_text(
+        "time: {duration: 2h}\n"
+        "devices: {site: {type: load, carrier: electricity, demand_kw: 5}, mgt: {type: gas_turbine, rated_kw: 9}}\n"
+        "sizing: {vary: {mgt.count: [1, 2]}, samples: 2}"
+    )
+    assert command("size", "scenario.yaml", "--workers", 1, "--out", "results/village-size").code == 0
+    for source in ("results/village-size/best/scenario.yaml", "results/village-size/scenario.yaml", "scenario.yaml"):
+        assert command("run", source).code == 0
+    names = {folder.name for folder in (here / "results").iterdir()}
+    assert names == {"village-size", "village-size-best", "village-size-rerun", "scenario"}
+
+
 def test_a_path_in_set_is_relative_to_the_scenario_file(command, here):
     (here / "sub").mkdir()
     (here / "sub/town.csv").write_text("2\n" * 168)
