@@ -3,17 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
-from cosim.plant.tables import CARRIERS
 from cosim.report.costs import KINDS
 from cosim.report.diagram import diagram
 from cosim.report.page import Block, Page, Plot, Tile, as_printed, in_units, percent
 from cosim.report.style import ACCENT, INK, SOFT, Paint, bars, stacked_bars
 from cosim.report.terminal import COSTS, number, with_interval
 from cosim.report.time_axes import step_edges
-from cosim.studies.run.power_plots import Dispatch
+from cosim.studies.run.power_plots import CarrierFlows
 from cosim.studies.run.record import RunRecord
 
-from .printout import comparison_report
+from .printout import comparison_report, mean_figures
 
 
 def comparison_page(summary: dict[str, Any], runs: dict[str, RunRecord]) -> Page:
@@ -29,7 +28,7 @@ def comparison_page(summary: dict[str, Any], runs: dict[str, RunRecord]) -> Page
 
 
 def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
-    means = {name: {key: e and e["mean"] for key, e in each.items()} for name, each in summary["table"].items()}
+    means = mean_figures(summary)
 
     def lowest(key: str) -> tuple[float, str]:
         least = min(each[key] for each in means.values())
@@ -45,8 +44,8 @@ def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
         yield Tile("Saving", number(base - cost), currency, f"{share}against {summary['baseline']}")
     if summary["bound"]:
         yield Tile("With perfect foresight", number(summary["bound"]["operating_cost"]["mean"]), currency, "at least")
-    (kwh, surest), (kg, cleanest) = lowest("unserved_kwh"), lowest("co2_kg")
-    yield Tile("Least unserved", *in_units(kwh), surest)
+    (kwh, most_reliable), (kg, cleanest) = lowest("unserved_kwh"), lowest("co2_kg")
+    yield Tile("Least unserved", *in_units(kwh), most_reliable)
     yield Tile("Least CO₂", *in_units(kg, ("kg", "t")), cleanest)
 
 
@@ -108,10 +107,10 @@ def _costs(summary: dict[str, Any], which: str) -> Iterator[Plot]:
 def _supplies(summary: dict[str, Any], runs: dict[str, RunRecord], which: str) -> Iterator[Plot]:
     first = runs[summary["baseline"]]
     edges = step_edges(first.series.index, first.summary["step_s"])
-    for carrier in (name for name in CARRIERS[1:] if f"carriers.{name}.demand_kw" in first.series):
+    for carrier in first.carriers:
         parts: dict[str, tuple[Paint, list[float]]] = {}
         for n, run in enumerate(runs.values()):
-            flows = Dispatch(run, carrier, edges, [])
+            flows = CarrierFlows(run, carrier, edges, [])
             for name, paint, kw in flows.supplies:
                 parts.setdefault(name, (paint, [0.0] * len(runs)))[1][n] += float(kw.sum()) * flows.step_h
         if parts:

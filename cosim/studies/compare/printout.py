@@ -1,11 +1,11 @@
-"""The result as the terminal shows it."""
+"""The tables that the terminal shows for a comparison."""
 
 from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from cosim.report.terminal import Printout, number, page, period, table, with_interval
+from cosim.report.terminal import Printout, draws, number, page, period, table, with_interval
 
 _COLUMNS = {
     "operating_cost": "Cost",
@@ -16,15 +16,20 @@ _COLUMNS = {
 }
 
 
+def mean_figures(summary: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The mean of each figure, by strategy. A figure that a strategy lacks is None."""
+    return {name: {key: e and e["mean"] for key, e in each.items()} for name, each in summary["table"].items()}
+
+
 def comparison_report(summary: dict[str, Any]) -> Printout:
     bound, many = summary["bound"], summary["samples"] > 1
     least = bound and bound["operating_cost"]["mean"]
     rows: list[list[str | float]] = []
-    for name, figures in summary["table"].items():
-        above = figures["above_bound"] and figures["above_bound"]["mean"]
+    for name, figures in mean_figures(summary).items():
+        above = figures["above_bound"]
         distance = "n/a" if above is None else f"{above / least + 0:.1%}" if least > 0 else number(above)
-        means = [figures[key]["mean"] for key in _COLUMNS]
-        rows.append([name, *means, f"{figures['run_time_s']['mean']:.2f}", *[distance] * bool(bound)])
+        means = [figures[key] for key in _COLUMNS]
+        rows.append([name, *means, f"{figures['run_time_s']:.2f}", *[distance] * bool(bound)])
     blocks: list[RenderableType] = [
         table(["Strategy", *_COLUMNS.values(), "Time\ns", *["Over\nbound"] * bool(bound)], rows)
     ]
@@ -41,6 +46,5 @@ def comparison_report(summary: dict[str, Any]) -> Printout:
         ]
         title = Text(f"Less {summary['baseline']}, sample by sample, with 95 % intervals:")
         blocks.append(Group(title, table(["Strategy", *_COLUMNS.values()], paired)))
-    draws = f"means of {summary['samples']} samples" if many else f"sample {summary['sample']}"
-    draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, {draws}"
-    return page(summary["name"] or "Comparison", f"{period(summary)}; {draws}", blocks, summary["warnings"])
+    drawn = draws(summary, f"means of {summary['samples']} samples" if many else None)
+    return page(summary["name"] or "Comparison", f"{period(summary)}; {drawn}", blocks, summary["warnings"])

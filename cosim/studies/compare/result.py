@@ -17,35 +17,36 @@ from cosim.report.terminal import Printout
 from cosim.studies.run.result import Result
 
 from .page import comparison_page
-from .printout import comparison_report
+from .printout import comparison_report, mean_figures
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(StudyResult):
-    """What `compare` gave. `print` shows its table."""
+    """The result of `cosim.compare`: each strategy's totals, and its differences from the baseline.
+
+    `print` shows the table of means.
+    """
 
     summary: dict[str, Any]
-    """As `--json` prints it."""
+    """The study's figures and warnings as plain data, as `--json` prints them and `summary.json` stores them."""
     samples: pd.DataFrame
     """A row of totals for each strategy and sample."""
     results: dict[str, Result]
-    """Each strategy's first sample in full."""
+    """The full `Result` of each strategy's first sample, by the strategy's label."""
 
     @classmethod
     def of(cls, summary: dict[str, Any], rows: list[dict[str, Any]], results: dict[str, Result]) -> "Comparison":
         samples = pd.DataFrame(rows).set_index(["strategy", "sample"]).astype(float)
         if summary["samples"] > 1 and (
-            why := _doubt(samples, summary["baseline"], Design(results[summary["baseline"]].scenario))
+            why := _why_rough(samples, summary["baseline"], Design(results[summary["baseline"]].scenario))
         ):
             summary["warnings"].append(f"the intervals are rough and cannot be trusted: {why}; run more samples")
         return cls(summary, samples, results)
 
     @property
     def table(self) -> pd.DataFrame:
-        """The means, with a row for each strategy."""
-        means = {
-            name: {key: e and e["mean"] for key, e in each.items()} for name, each in self.summary["table"].items()
-        }
+        """The mean of each figure over the samples, with a row for each strategy."""
+        means = mean_figures(self.summary)
         return pd.DataFrame(list(means.values()), index=list(means), dtype=float)
 
     def _printout(self) -> Printout:
@@ -70,7 +71,7 @@ class Comparison(StudyResult):
         return folder / _subfolder(0, self.summary["baseline"])
 
 
-def _doubt(samples: pd.DataFrame, baseline: str, design: Design) -> str | None:
+def _why_rough(samples: pd.DataFrame, baseline: str, design: Design) -> str | None:
     """Why the intervals of cost and unserved energy, or of their differences, cannot be trusted."""
     costs, lost_kwh = (samples[key].unstack("strategy") for key in ("operating_cost", "unserved_kwh"))
     outages = [each for member in design.members.values() for each in of_device(member)[:1]]

@@ -1,4 +1,4 @@
-"""Strategies side by side, on the same weather, errors and failures."""
+"""Comparing strategies on the same weather, forecast errors and failures (common random numbers)."""
 
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -7,23 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from numba.core.event import install_timer
+
 from cosim.dispatch.bound import perfect_foresight
 from cosim.errors import InputError
 from cosim.parallel.workers import ScenarioBundle, WorkerPool
 from cosim.plant.design import Design
 from cosim.plant.loading import as_scenario
-from cosim.report.estimates import estimate
-from cosim.report.heading import FORMAT
 from cosim.scenario.model import Scenario
 from cosim.scenario.strategy import StrategyKeys
-from cosim.simulation.model import Microgrid
 from cosim.simulation.strategy import Strategy
 from cosim.studies.run.result import Result
 from cosim.studies.run.study import run
 
 from .result import Comparison
-
-_SAME_KWH = 1e-4
+from .summary import run_figures, summarise_comparison
 
 
 def compare(
@@ -38,51 +36,53 @@ def compare(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
-    """Run each strategy on the same samples. The first is the one that differences are taken from.
+    """Run several strategies on the same random samples, and compare their cost, fuel, CO2 and unserved load.
 
-    By default these are the scenario's own strategy, its `strategies`, and `milp`. Runs are made one at a time, so that
-    their times compare, unless `workers` (None for every core) or a Dask `scheduler` is given.
+    - `scenario`: a `Scenario`, the path of a scenario file, or a bundled scenario's name.
+    - `strategies`: `Strategy` objects or names as for `--strategy`, in a list or in a mapping from the label to show.
+      The first is the baseline that differences are taken from. Default: the scenario's own, its `strategies`, and
+      `milp`.
+    - `samples`: how many random samples each strategy is run on, from the scenario's `sample` on. With more than one,
+      the paired differences get 95 % confidence intervals.
+    - `seed`: the seed of every random draw. Default: the scenario's.
+    - `nominal`: if true, there are no random failures or forecast errors. Default: as in the scenario.
+    - `bound`: whether to compute the perfect-foresight bound, the least operating cost that any strategy could reach.
+    - `workers`: the number of local processes, or None for one for each core. With the default of 1, runs are made one
+      at a time, so that their run times are comparable.
+    - `scheduler`: the address of a Dask scheduler, to run on its cluster. Leave `workers` out then.
+    - `progress`: a function that is called now and then with the work done and the work in all.
     """
     scenario = as_scenario(scenario, seed=seed, nominal=nominal)
     if samples < 1 or (samples > 1 and scenario.nominal):
         raise InputError("samples must be at least 1, and just 1 for a nominal run, which has no random draws")
     variants = {name: scenario._under(strategy) for name, strategy in _named(scenario, strategies).items()}
-    designs = {name: Design(variant) for name, variant in variants.items()}  # every fault first
+    designs = {name: Design(variant) for name, variant in variants.items()}  # refuse any fault before a run
     modelled = [name for name, device in scenario.devices.items() if not device._compiles]
     unbounded, bound = bound and modelled, bound and not modelled
     numbers = range(scenario.sample, scenario.sample + samples)
     runs = [(name, sample) for sample in numbers for name in variants]
-    here = workers == 1 and scheduler is None
+    in_process = workers == 1 and scheduler is None
     with ExitStack() as stack:
-        if here:
-            for design in designs.values():  # so that no run's time holds the compiling
-                Microgrid(design).step()
+        if in_process:
             bounds = [_bound(scenario, sample) for sample in numbers if bound]
-            done = (_timed(variants[k], s, _within(progress, n, len(runs))) for n, (k, s) in enumerate(runs))
+            done = (_timed(variants[k], s, _overall_progress(progress, n, len(runs))) for n, (k, s) in enumerate(runs))
         else:
             bundles = tuple((name, ScenarioBundle(variant)) for name, variant in variants.items())
-            pool = stack.enter_context(
-                WorkerPool(
-                    ScenarioBundle(scenario),
-                    _Runner,
-                    bundles,
-                    None if scheduler and workers == 1 else workers,
-                    scheduler,
-                )
-            )
+            workers = None if scheduler and workers == 1 else workers  # the default of 1 is not for a cluster
+            pool = stack.enter_context(WorkerPool(ScenarioBundle(scenario), _Runner, bundles, workers, scheduler))
             bounds = list(pool.in_order((None, sample) for sample in numbers if bound))
             done = (found for found in pool.in_order(runs))
         firsts: dict[str, Result] = {}
         rows: list[dict[str, Any]] = []
         for (name, sample), (result, seconds) in zip(runs, done, strict=True):
-            figures = _figures(result, bounds[sample - numbers.start] if bound else None) | {"run_time_s": seconds}
-            warnings = [*designs[name].site.warnings, *result.summary["warnings"]]  # a worker sees no dropped reserve
+            figures = run_figures(result, bounds[sample - numbers.start] if bound else None) | {"run_time_s": seconds}
+            warnings = [*designs[name].site.warnings, *result.summary["warnings"]]  # a worker's run lacks some of these
             rows.append({"strategy": name, "sample": sample, **figures, "warnings": dict.fromkeys(warnings)})
             if name not in firsts:
                 firsts[name] = replace(result, _source=variants[name].override({"sample": sample}))
-            if progress and not here:
+            if progress and not in_process:
                 progress(len(rows), len(runs))
-    summary = _summary(firsts, rows, bounds)
+    summary = summarise_comparison(firsts, rows, bounds)
     if unbounded:
         summary["warnings"].append(f"there is no perfect-foresight bound, since {modelled[0]} has a model of its own")
     return Comparison.of(summary, rows, firsts)
@@ -93,12 +93,16 @@ def _bound(scenario: Scenario, sample: int) -> dict[str, Any] | None:
 
 
 def _timed(variant: Scenario, sample: int, progress: Callable[[int, int], None] | None = None) -> tuple[Result, float]:
+    """A run and the seconds that it took, less those spent on compiling or on loading compiled code."""
+    compiling_s: list[float] = []
     began = time.perf_counter()
-    return run(variant, sample=sample, progress=progress), time.perf_counter() - began
+    with install_timer("numba:compiler_lock", compiling_s.append):
+        result = run(variant, sample=sample, progress=progress)
+    return result, time.perf_counter() - began - sum(compiling_s)
 
 
 class _Runner:
-    """What a worker does: a strategy's run, or with no name the bound."""
+    """A worker's task: one strategy's run of a sample, or the sample's bound if no strategy is named."""
 
     def __init__(self, scenario: Scenario, *variants: tuple[str, ScenarioBundle]) -> None:
         self._scenario, self._variants = scenario, dict(variants)
@@ -113,6 +117,7 @@ class _Runner:
 def _named(
     scenario: Scenario, strategies: Iterable[StrategyKeys | str] | Mapping[str, StrategyKeys | str] | None
 ) -> Mapping[str, StrategyKeys | str]:
+    """The strategies to compare, by the label that each is shown under."""
     if strategies is None:
         own: dict[str, StrategyKeys | str] = {scenario.strategy.type_name(): scenario.strategy}
         return own | {
@@ -129,73 +134,8 @@ def _named(
     return strategies
 
 
-def _within(progress: Callable[[int, int], None] | None, done: int, runs: int) -> Callable[[int, int], None] | None:
+def _overall_progress(
+    progress: Callable[[int, int], None] | None, done: int, runs: int
+) -> Callable[[int, int], None] | None:
+    """Turn the progress of one run into that of all the runs."""
     return progress and (lambda step, steps: progress(done * steps + step, runs * steps))
-
-
-def _figures(result: Result, bound: dict[str, Any] | None) -> dict[str, float | None]:
-    summary = result.summary
-    cost = summary["cost"]["operating"]
-    # Shedding what has no price is no saving, so such a run has no distance from the bound.
-    fair = bound is not None and summary["unpriced_unserved_kwh"] <= bound["unpriced_unserved_kwh"] * 1.001 + _SAME_KWH
-    return {
-        "operating_cost": cost,
-        "total_cost": summary["cost"]["total"],
-        "fuel_kwh": sum(fuel["used_kwh"] for fuel in summary["fuels"].values()),
-        "co2_kg": summary["co2_kg"],
-        "unserved_kwh": sum(carrier["unserved_kwh"] for carrier in summary["carriers"].values()),
-        "starts": sum(device["starts"] for device in summary["devices"].values()),
-        "above_bound": cost - bound["operating_cost"] if bound and fair else None,
-    }
-
-
-def _summary(
-    firsts: dict[str, Result], rows: list[dict[str, Any]], bounds: list[dict[str, Any] | None]
-) -> dict[str, Any]:
-    keys = [key for key in rows[0] if key not in ("strategy", "sample", "warnings")]
-    by_name = {name: {key: [row[key] for row in rows if row["strategy"] == name] for key in keys} for name in firsts}
-    baseline, first = next(iter(firsts.items()))
-    table = {
-        name: {key: None if None in v else estimate(v) for key, v in each.items()} for name, each in by_name.items()
-    }
-    differences = {
-        name: {
-            key: estimate([a - b for a, b in zip(each[key], by_name[baseline][key], strict=True)]) for key in keys[:-2]
-        }
-        for name, each in by_name.items()
-        if name != baseline
-    }
-    found = [bound for bound in bounds if bound]
-    bound: dict[str, Any] | None = None
-    warnings = _warnings(rows)
-    if len(found) < len(bounds):
-        warnings.append("the perfect-foresight bound was not found in time")
-    elif found:
-        bound = {key: estimate([each[key] for each in found]) for key in ("operating_cost", "unpriced_unserved_kwh")}
-        bound |= {"method": " or ".join(sorted({each["method"] for each in found}))}
-    shared = ("name", "seed", "sample", "nominal", "start", "timezone", "hours", "step_s", "currency")
-    return (
-        {"format": FORMAT}
-        | {key: first.summary[key] for key in shared}
-        | {
-            "samples": len(rows) // len(firsts),
-            "baseline": baseline,
-            "table": table,
-            "differences": differences,
-            "bound": bound,
-            "strategies": {name: result.summary for name, result in firsts.items()},
-            "warnings": warnings,
-        }
-    )
-
-
-def _warnings(rows: list[dict[str, Any]]) -> list[str]:
-    """Each once, with the strategies and samples that it is about unless that is all."""
-    about: dict[str, list[dict[str, Any]]] = {}
-    for row in rows:
-        for warning in row.pop("warnings"):
-            about.setdefault(warning, []).append(row)
-    return [
-        warning if len(its) == len(rows) else f"{', '.join(dict.fromkeys(row['strategy'] for row in its))}: {warning}"
-        for warning, its in about.items()
-    ]

@@ -1,4 +1,4 @@
-"""A run's close-up."""
+"""The plots of a run's close-up: the span that `trace` records in short steps."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,7 @@ from cosim.report.time_axes import MOST_POINTS, Times, day_and_time, step_edges,
 
 from .downtime import Downtime
 from .indoor_plots import indoor_plots
-from .power_plots import Dispatch
+from .power_plots import CarrierFlows
 from .record import RunRecord
 
 _MOST_CONVERTERS = 8
@@ -31,17 +31,17 @@ def close_up(run: RunRecord, outages: list[Downtime]) -> Iterator[Plot]:
     trace, step_s = run.trace, run.summary["trace"]["step_s"]
     edges = step_edges(trace.index, step_s)
     note = f"From {day_and_time(edges[0])} to {day_and_time(edges[-1])}, as means over {step_s:g} s."
-    for carrier in (carrier for carrier in CARRIERS[1:] if f"carriers.{carrier}.demand_kw" in trace):
-        if (flows := Dispatch(run, carrier, edges, outages, close_up=True)).above:
+    for carrier in run.carriers:
+        if (flows := CarrierFlows(run, carrier, edges, outages, close_up=True)).above:
             yield flows.close_up(note)
     yield from _converters(run, edges)
     yield from indoor_plots(run, edges, close_up=True)
 
 
 def _converters(run: RunRecord, edges: Times) -> Iterator[Plot]:
-    """Those whose flows change most."""
-    trace, names = run.trace, [name for name, each in run.summary["devices"].items() if "delivered_kwh" in each]
-    assert trace is not None
+    """A plot for each of the converters whose flows change most."""
+    trace = run.frame(close_up=True)
+    names = [name for name, each in run.summary["devices"].items() if "delivered_kwh" in each]
     columns = {name: {key: f"devices.{name}.{key}" for key in _LINES} for name in names}
     flows = {
         name: {key: trace[column].abs().to_numpy() for key, column in own.items() if column in trace}

@@ -1,4 +1,4 @@
-"""When units were down, from the event log, and the timeline of it."""
+"""The times when units were down, from the event log, and their timeline plot."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cosim.plant.tables import CARRIERS, Floats
+from cosim.plant.tables import Floats
 from cosim.report.page import Block, Plot
 from cosim.report.style import LOST, Paint, Trace, faint, figure, lanes, paints, text
 from cosim.report.terminal import number
@@ -22,6 +22,8 @@ _MAINTAINED, _DERATED = "in maintenance", "derated"
 
 
 class Downtime(NamedTuple):
+    """One bar of a timeline: an outage or derating of a unit, or a span in which load was lost."""
+
     start: np.datetime64
     end: np.datetime64
     hours: float
@@ -31,7 +33,7 @@ class Downtime(NamedTuple):
 
 
 def downtimes(run: RunRecord, end: np.datetime64) -> list[Downtime]:
-    """Each time that a unit was down or derated. One that is so at the end of the run ends there."""
+    """Each time that a unit was down or derated. An outage that outlasts the run is cut off at `end`."""
     log, outages = run.events, []
     since: dict[tuple[str, int], tuple[np.datetime64, float, str, float]] = {}
     columns = (log[key].tolist() for key in ("hours", "device", "unit", "event", "factor"))
@@ -49,14 +51,14 @@ def downtimes(run: RunRecord, end: np.datetime64) -> list[Downtime]:
     return sorted(downtime for downtime in outages if downtime.hours > 0)
 
 
-def short_steps(unserved_kw: Floats) -> list[tuple[int, int]]:
+def shortfall_spans(unserved_kw: Floats) -> list[tuple[int, int]]:
     """The first step of each stretch in which load is missing, and the step after it."""
     turns = np.flatnonzero(np.diff(np.concatenate(([0], unserved_kw > _NO_LOSS_KW, [0])))).tolist()
     return list(zip(turns[::2], turns[1::2], strict=True))
 
 
-def spell_bars(rows: Mapping[str, Sequence[Downtime]], fills: Iterable[Paint], yaxis: str = "y") -> list[Trace]:
-    """A lane of bars for each row. An outline keeps a short spell in sight."""
+def outage_bars(rows: Mapping[str, Sequence[Downtime]], fills: Iterable[Paint], yaxis: str = "y") -> list[Trace]:
+    """A row of bars for each name. Each bar has an outline, which keeps a short outage visible."""
     few = sum(map(len, rows.values())) <= _MOST_BARS
     most = _MOST_BARS if few else max(_MOST_BARS // len(rows), 2)
     traces = []
@@ -85,8 +87,8 @@ def spell_bars(rows: Mapping[str, Sequence[Downtime]], fills: Iterable[Paint], y
     return traces
 
 
-def crowding(outages: int) -> str:
-    """What a plot with so many spells must own up to."""
+def crowding_note(outages: int) -> str:
+    """What a plot's note must add if it has too many outages to draw apart."""
     return " There are too many outages to draw apart, so close ones are joined." * (outages > _MOST_BARS)
 
 
@@ -97,45 +99,41 @@ def _about(downtime: Downtime) -> str:
 
 
 def _joined(outages: Sequence[Downtime], most: int) -> Sequence[Downtime]:
-    """At most so many bars, by closing the narrowest gaps."""
+    """At most `most` bars, made by joining outages across the narrowest gaps."""
     if len(outages) <= most:
         return outages
     ends = np.maximum.accumulate(np.array([downtime.end for downtime in outages]))
     gaps = np.array([downtime.start for downtime in outages[1:]]) - ends[:-1]
     firsts = [0, *sorted(np.argsort(gaps)[::-1][: most - 1] + 1), len(outages)]
-    return [
-        outages[a]
-        if b == a + 1
-        else Downtime(
-            outages[a].start, ends[b - 1], sum(s.hours for s in outages[a:b]), f"{b - a} spells, drawn as one"
-        )
-        for a, b in itertools.pairwise(firsts)
-    ]
+    bars = []
+    for first, stop in itertools.pairwise(firsts):
+        group = outages[first:stop]
+        hours, what = sum(each.hours for each in group), f"{len(group)} outages, drawn as one"
+        bars.append(group[0] if len(group) == 1 else Downtime(group[0].start, ends[stop - 1], hours, what))
+    return bars
 
 
 def timeline(run: RunRecord, outages: list[Downtime], edges: Times) -> Block:
+    """The plot of what was down and when, with the steps that lost load."""
     if not outages:
         return "No unit was down or derated."
     outline, step_h = run.outline, run.summary["step_s"] / 3600
     rows: dict[str, list[Downtime]] = {}
-    for carrier in CARRIERS[1:]:
-        if (column := f"carriers.{carrier}.unserved_kw") in run.series:
-            kw = run.series[column].to_numpy()
-            for a, b in short_steps(kw):
-                what = f"{number(kw[a:b].sum() * step_h)} kWh of {carrier} unserved within the steps from"
-                rows.setdefault(f"Unserved {carrier}", []).append(Downtime(edges[a], edges[b], (b - a) * step_h, what))
+    for carrier in run.carriers:
+        kw = run.series[f"carriers.{carrier}.unserved_kw"].to_numpy()
+        for a, b in shortfall_spans(kw):
+            what = f"{number(kw[a:b].sum() * step_h)} kWh of {carrier} unserved within the steps from"
+            rows.setdefault(f"Unserved {carrier}", []).append(Downtime(edges[a], edges[b], (b - a) * step_h, what))
     colours, fills = paints(outline), dict.fromkeys(rows, Paint(LOST))
     by_unit = len({(downtime.device, downtime.unit) for downtime in outages}) <= _MOST_LANES
     order = {name: n for n, name in enumerate(outline.pieces)}
     for downtime in sorted(outages, key=lambda downtime: (order[downtime.device], downtime.unit)):
-        group = outline.groups[downtime.device]
-        name = (
-            downtime.device + f" #{downtime.unit}" * (outline.pieces[downtime.device].count > 1) if by_unit else group
-        )
+        group, several = outline.groups[downtime.device], outline.pieces[downtime.device].count > 1
+        name = downtime.device + f" #{downtime.unit}" * several if by_unit else group
         rows.setdefault(name, []).append(downtime)
         fills[name] = colours[group]
-    traces = spell_bars({name: sorted(each) for name, each in rows.items()}, fills.values())
+    traces = outage_bars({name: sorted(each) for name, each in rows.items()}, fills.values())
     layout = {"xaxis": time_axis(edges[0], edges[-1]), "yaxis": lanes(list(rows), showgrid=True), "barmode": "overlay"}
     note = "A solid bar is a failure, and a pale one maintenance or a derating. Red marks the steps that lost load."
-    note += crowding(sum(map(len, rows.values())))
+    note += crowding_note(sum(map(len, rows.values())))
     return Plot("failures", "What was down, and when", note, figure(traces, 80 + 19 * len(rows), **layout))

@@ -8,6 +8,7 @@ import pandas as pd
 from cosim.physics.books import Books
 from cosim.plant import tables as pl
 from cosim.plant.tables import CARRIERS, FUEL, Floats
+from cosim.report.outline import piece_name
 from cosim.scenario.roles import Conditioning
 from cosim.simulation.model import Microgrid
 from cosim.simulation.trace import Trace
@@ -76,7 +77,7 @@ def series_frame(model: Microgrid, trace: Trace | None = None) -> pd.DataFrame:
 
 
 def _temperatures_c(model: Microgrid) -> Iterator[tuple[str, Floats | float]]:
-    """What the indoor temperature is to be seen against."""
+    """Each building's outdoor temperature and comfort band, by column name."""
     for node, member in model.design.members.items():
         if member.count and isinstance(role := member.roles[0], Conditioning):
             given = role.mass.outdoor_c, *role.mass.comfort_c
@@ -87,9 +88,6 @@ def _temperatures_c(model: Microgrid) -> Iterator[tuple[str, Floats | float]]:
 
 def event_frame(model: Microgrid) -> pd.DataFrame:
     """Every failure, repair and scripted change, in the order in which they happened."""
-    rows = [
-        (h.time_s / 3600, h.node.name if h.node.kind == "devices" else f"fuels.{h.node.name}", *h[2:])
-        for h in model.event_log
-    ]
-    index = model.design.timeline.index(np.array([h.time_s for h in model.event_log], float))
+    rows = [(event.time_s / 3600, piece_name(event.node), *event[2:]) for event in model.event_log]
+    index = model.design.timeline.index(np.array([event.time_s for event in model.event_log], float))
     return pd.DataFrame(rows, index, list(EVENT_TYPES)).astype(EVENT_TYPES)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from cosim.plant.tables import CARRIERS
 from cosim.report.costs import cost_breakdown
 from cosim.report.diagram import diagram
 from cosim.report.page import Block, Page, Tile, as_printed, in_units, percent
@@ -14,7 +13,7 @@ from .causes import lost_by_cause
 from .close_up import close_up
 from .downtime import downtimes, timeline
 from .indoor_plots import indoor_plots
-from .power_plots import Dispatch
+from .power_plots import CarrierFlows
 from .printout import comfort_table, run_report, transient_tables
 from .record import RunRecord
 from .sankey import sankey
@@ -27,8 +26,7 @@ def run_page(run: RunRecord) -> Page:
     costs, energy, reliability, *_, control = printout.blocks
     edges = step_edges(run.series.index, summary["step_s"])
     outages = downtimes(run, edges[-1])
-    present = [carrier for carrier in CARRIERS[1:] if f"carriers.{carrier}.demand_kw" in run.series]
-    carriers = [each for carrier in present if (each := Dispatch(run, carrier, edges, outages)).above]
+    carriers = [each for carrier in run.carriers if (each := CarrierFlows(run, carrier, edges, outages)).above]
     shortfalls = sorted(filter(None, (each.worst_shortfall() for each in carriers)), key=lambda found: -found[0])
     months = [each.by_month(alone=len(carriers) == 1) for each in carriers if summary["hours"] >= _MONTHS_FROM_H]
     sections: dict[str, list[Block]] = {
@@ -36,7 +34,7 @@ def run_page(run: RunRecord) -> Page:
         "Energy": [sankey(run), *months, *as_printed(energy, control)],
         "Dispatch": [each.whole() for each in carriers],
         "Close-up": list(close_up(run, outages)),
-        "Transients": list(as_printed(*transient_tables(summary))),
+        "Transients": as_printed(*transient_tables(summary)),
         "Indoors": [*indoor_plots(run, edges), *as_printed(*comfort_table(summary))],
         "Failures": [timeline(run, outages, edges), *lost_by_cause(summary), *as_printed(reliability)],
         "Worst shortfall": [plot for _, plot in shortfalls] or ["All load was served."],
@@ -54,9 +52,9 @@ def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
     for name, carrier in summary["carriers"].items():
         if carrier["demand_kwh"]:
             demand, lost = ("\N{NO-BREAK SPACE}".join(in_units(carrier[key])) for key in ("demand_kwh", "unserved_kwh"))
-            note = f"of {demand}" + f"; {lost} lost in {number(carrier['unserved_h'])}\N{NO-BREAK SPACE}h" * bool(
-                carrier["unserved_kwh"]
-            )
+            note = f"of {demand}"
+            if carrier["unserved_kwh"]:
+                note += f"; {lost} lost in {number(carrier['unserved_h'])}\N{NO-BREAK SPACE}h"
             yield Tile(f"{name.capitalize()} served", percent(1 - carrier["unserved_fraction"]), note=note)
     yield Tile("CO₂", *in_units(summary["co2_kg"], ("kg", "t")))
     failures = sum(each["failures"] for each in (*devices, *summary["fuels"].values()))

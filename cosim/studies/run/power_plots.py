@@ -1,4 +1,4 @@
-"""A carrier's power through a run: stacked, by month, and close up where most load was lost."""
+"""Plots of a carrier's power through a run: stacked, by month, and around the worst shortfall."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ from cosim.report.style import (
 from cosim.report.terminal import number
 from cosim.report.time_axes import MOST_POINTS, Times, day_and_time, thin, time_axis
 
-from .downtime import Downtime, crowding, short_steps, spell_bars
+from .downtime import Downtime, crowding_note, outage_bars, shortfall_spans
 from .record import RunRecord
 
 _MOST_VALUES = 170_000  # in one plot, at 5.3 bytes each on the page
@@ -38,18 +38,18 @@ Area = tuple[str, Paint, Floats]
 
 
 def _is_load(figures: dict[str, float]) -> bool:
-    """Whether a device, by its figures in the summary, does nothing but want power."""
+    """Whether a device, by its figures in the summary, is only a load."""
     others = {"available_kwh", "delivered_kwh", "charged_kwh", "imported_kwh", "forward_kwh"}
     return "demand_kwh" in figures and not others & figures.keys()
 
 
-class Dispatch:
-    """The flows of one carrier, over all its buses."""
+class CarrierFlows:
+    """The flows of one carrier, summed over its buses, and their plots."""
 
     def __init__(
         self, run: RunRecord, carrier: str, edges: Times, outages: list[Downtime], close_up: bool = False
     ) -> None:
-        series = run.trace if close_up and run.trace is not None else run.series
+        series = run.frame(close_up)
         self._file = "trace.csv" if close_up else "series.csv"
         outline, devices = run.outline, run.summary["devices"]
         self.carrier, self.edges, self.step_h = carrier, edges, run.summary["step_s"] / 3600
@@ -60,7 +60,7 @@ class Dispatch:
         joined = [name for name in devices if f"devices.{name}.{carrier}_kw" in series]
         sides: tuple[dict[str, Floats], dict[str, Floats]] = {}, {}
         stores: dict[str, list[tuple[Floats, float]]] = {}
-        # Renewables lie lowest, and what only balances lies on top.
+        # The stack has renewables at the bottom, then converters, then grids, and stores on top.
         rank = ("available_kwh", "delivered_kwh", "imported_kwh")
         for name in sorted(joined, key=lambda name: [key not in devices[name] for key in rank]):
             group, piece = outline.groups[name], outline.pieces[name]
@@ -72,9 +72,9 @@ class Dispatch:
                 level = series[f"devices.{name}.soc"].to_numpy(), piece.count * (piece.rating_kwh or 1)
                 stores.setdefault(group, []).append(level)
         self.supplies, uses = ([(name, self.paints[name], kw) for name, kw in side.items()] for side in sides)
-        self.supplies = _not_nil([*self.supplies, ("Unserved", UNSERVED, self.unserved_kw)])
-        self.above = _not_nil([*self.supplies, ("Curtailed", CURTAILED, curtailed_kw)])
-        self.below = _not_nil([*uses, ("Dumped", DUMPED, -dumped_kw)])
+        self.supplies = _nonzero([*self.supplies, ("Unserved", UNSERVED, self.unserved_kw)])
+        self.above = _nonzero([*self.supplies, ("Curtailed", CURTAILED, curtailed_kw)])
+        self.below = _nonzero([*uses, ("Dumped", DUMPED, -dumped_kw)])
         self.levels: dict[str, Floats] = {
             group: 100 * np.average([soc for soc, _ in each], axis=0, weights=[kwh for _, kwh in each])
             for group, each in stores.items()
@@ -83,11 +83,12 @@ class Dispatch:
         self.outages, self.groups = outages, outline.groups
 
     def whole(self) -> Plot:
+        """The stacked plot of the whole run, which opens at the peak demand."""
         steps, peak = len(self.demand_kw), int(np.argmax(self.demand_kw.round(6)))
         spans = {"Peak day": 24, "Peak week": 168, "Peak month": 720}
-        views = {name: _round(peak, max(round(hours / self.step_h), 1), steps) for name, hours in spans.items()}
+        views = {name: _span_around(peak, max(round(hours / self.step_h), 1), steps) for name, hours in spans.items()}
         views = {name: view for name, view in views.items() if view != (0, steps)} | {"Whole run": (0, steps)}
-        opening = _round(peak, min(max(round(168 / self.step_h), 60), _MOST_IN_VIEW), steps)
+        opening = _span_around(peak, min(max(round(168 / self.step_h), 60), _MOST_IN_VIEW), steps)
         drawn, caveats = self._figure(0, steps, opening)
         lines = [n for n, trace in enumerate(drawn["data"]) if "line" in trace and "stackgroup" not in trace]
         buttons = []
@@ -109,8 +110,8 @@ class Dispatch:
         return Plot(f"trace.{self.carrier}", self.carrier.capitalize(), note + caveats, drawn)
 
     def worst_shortfall(self) -> tuple[float, Plot] | None:
-        """The stretch of steps that lost most energy, with that energy."""
-        if not (stretches := short_steps(self.unserved_kw)):
+        """The energy lost in the worst span of steps, and its plot; None if all load was served."""
+        if not (stretches := shortfall_spans(self.unserved_kw)):
             return None
         first, stop = max(stretches, key=lambda each: self.unserved_kw[each[0] : each[1]].sum())
         kwh, margin = self.unserved_kw[first:stop].sum() * self.step_h, max(8, (stop - first) // 2)
@@ -129,6 +130,7 @@ class Dispatch:
         return kwh, Plot(f"shortfall.{self.carrier}", title, note + caveats, drawn)
 
     def by_month(self, alone: bool) -> Plot:
+        """Each month's supply by device. `alone` says that no other carrier's plot shares the row."""
         months, firsts = np.unique(self.edges[:-1].astype("datetime64[M]"), return_index=True)
         starts = pd.DatetimeIndex(months).strftime("%b %Y" if len(months) > 12 else "%b").tolist()
         common: Trace = {"x": starts, "hovertemplate": "%{y:,.4~r} kWh"}
@@ -148,19 +150,14 @@ class Dispatch:
             **layout,
         )
         note = "Supply above the demand was stored, exported, converted or dumped."
-        return Plot(
-            f"months.{self.carrier}",
-            f"{self.carrier.capitalize()} by month",
-            note,
-            drawn,
-            half=not alone and len(months) <= 12,
-        )
+        title, half = f"{self.carrier.capitalize()} by month", not alone and len(months) <= 12
+        return Plot(f"months.{self.carrier}", title, note, drawn, half)
 
     def _kwh(self, kw: Floats, firsts: Ints) -> list[float]:
         return [float(each) for each in np.add.reduceat(kw, firsts) * self.step_h]
 
     def _figure(self, first: int, stop: int, opening: tuple[int, int] | None = None) -> tuple[Figure, str]:
-        """The steps from `first` to `stop`, and a note of what is simplified. The view at the opening is whole."""
+        """The plot of the steps `first` to `stop`, and a note on what is simplified. `opening` is never thinned."""
         lines = [self.demand_kw, *(kw for _, _, kw in (*self.above, *self.below)), *self.levels.values()]
         most = min(MOST_POINTS, _MOST_VALUES // len(lines)) if opening else 2 * _MOST_IN_VIEW
         kept = first + thin([line[first:stop] for line in lines], most)
@@ -174,18 +171,15 @@ class Dispatch:
                 fill = {"fillcolor": paint.colour} | ({"fillpattern": paint.pattern} if paint.hatch else {})
                 line = {"shape": "hv", "width": 0, "color": paint.colour}
                 area = {"y": kw[rows].round(6).astype(np.float32), "stackgroup": side, "line": line}
-                traces.append(power | fill | area | _entry(name, traces))
-        demand = {
-            "y": self.demand_kw[rows].astype(np.float32),
-            "line": {"shape": "hv", "color": INK, "width": _LINE_PX},
-        }
-        traces.append(power | demand | {"name": "Demand"})
+                traces.append(power | fill | area | _legend_entry(name, traces))
+        demand_line = {"shape": "hv", "color": INK, "width": _LINE_PX}
+        traces.append(power | {"y": self.demand_kw[rows].astype(np.float32), "line": demand_line, "name": "Demand"})
         ends = self.edges[kept + 1] if len(kept) < stop - first else None
         for name, level in self.levels.items():
             shown = level[kept] if ends is not None else np.append(level[first - 1] if first else np.nan, level[kept])
             line = {"color": self.paints[name].colour, "width": _LINE_PX}
             store = {"x": times if ends is None else ends, "y": shown.astype(np.float32), "yaxis": "y2", "line": line}
-            traces.append(power | store | {"hovertemplate": "%{y:.1f} % full"} | _entry(name, traces))
+            traces.append(power | store | {"hovertemplate": "%{y:.1f} % full"} | _legend_entry(name, traces))
         down: dict[str, list[Downtime]] = {}
         for downtime in self.outages:
             if downtime.end > times[0] and downtime.start < times[-1]:
@@ -195,37 +189,35 @@ class Dispatch:
             panels["yaxis2"] = _LEVEL_PX, axis("Stored, %", range=[-3, 103], tickvals=[0, 50, 100], fixedrange=True)
         if down:
             lane_axis = f"y{len(panels) + 1}"
-            traces += spell_bars(down, (self.paints[name] for name in down), lane_axis)
-            panels[f"yaxis{lane_axis[1:]}"] = (
-                _LANE_PX * len(down),
-                lanes([f"{name}: outages" for name in down], showgrid=True),
-            )
+            traces += outage_bars(down, (self.paints[name] for name in down), lane_axis)
+            names = [f"{name}: outages" for name in down]
+            panels[f"yaxis{lane_axis[1:]}"] = _LANE_PX * len(down), lanes(names, showgrid=True)
         view = opening or (first, stop)
         xaxis = time_axis(self.edges[view[0]], self.edges[view[1]], anchor="y" + list(panels)[-1].removeprefix("yaxis"))
-        height, axes = _stacked(panels)
+        height, axes = _stack_panels(panels)
         drawn = figure(traces, height + 80, xaxis=xaxis, hovermode="x unified", barmode="overlay", showlegend=True)
         drawn["layout"] |= axes
         thinned = f" Thinned to {len(kept):,} of {stop - first:,} steps, keeping the peaks; {self._file} has all."
-        return drawn, thinned * (len(kept) < stop - first) + crowding(sum(map(len, down.values())))
+        return drawn, thinned * (len(kept) < stop - first) + crowding_note(sum(map(len, down.values())))
 
 
-def _not_nil(areas: list[Area]) -> list[Area]:
+def _nonzero(areas: list[Area]) -> list[Area]:
     return [area for area in areas if np.abs(area[2]).max() > _NOTHING_KW]
 
 
-def _entry(name: str, earlier: list[Trace]) -> Trace:
+def _legend_entry(name: str, earlier: list[Trace]) -> Trace:
     """One entry in the legend for all of a device's traces."""
     first = all(trace.get("legendgroup") != name for trace in earlier)
     return {"name": label(name), "legendgroup": name, "showlegend": first}
 
 
-def _round(step: int, length: int, steps: int) -> tuple[int, int]:
-    """So many steps round one, within the run."""
+def _span_around(step: int, length: int, steps: int) -> tuple[int, int]:
+    """The first and stop of `length` steps centred on `step`, kept within the run."""
     first = max(min(step - length // 2, steps - length), 0)
     return first, min(first + length, steps)
 
 
-def _stacked(panels: dict[str, tuple[int, dict[str, Any]]]) -> tuple[int, dict[str, Any]]:
+def _stack_panels(panels: dict[str, tuple[int, dict[str, Any]]]) -> tuple[int, dict[str, Any]]:
     """Axes one under another, from the height of each in pixels, and their height in all."""
     top = height = sum(px + _GAP_PX for px, _ in panels.values()) - _GAP_PX
     axes = {}

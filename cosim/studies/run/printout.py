@@ -1,4 +1,4 @@
-"""The result as the terminal shows it."""
+"""The tables that the terminal shows for a run."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from cosim.report.terminal import COSTS, Printout, number, page, period, table
+from cosim.report.terminal import COSTS, Printout, draws, number, page, period, table
 
 _ENERGY = {"electricity_kwh": "Electricity", "heat_kwh": "Heat", "cooling_kwh": "Cooling", "fuel_kwh": "Fuel"}
 _BY_CAUSE = {
@@ -25,7 +25,7 @@ _TRANSIENTS = {
 
 
 def _control(control: dict[str, Any]) -> Iterator[Text]:
-    """What a planning strategy reports."""
+    """Lines on what a planning strategy reports."""
     if "planned_cost" in control:
         yield Text(f"Planned cost: {number(control['planned_cost'])}; windows: {control['windows']:,}")
     if "pso_cost" in control:
@@ -38,7 +38,7 @@ def _control(control: dict[str, Any]) -> Iterator[Text]:
 
 
 def run_report(summary: dict[str, Any]) -> Printout:
-    """Cost, energy and reliability."""
+    """A run's cost, energy and reliability."""
     cost, devices = summary["cost"], summary["devices"]
     shown = [key for key in COSTS if cost[key] or key in ("operating", "total")]
     costs = table(["Cost", summary["currency"]], [(COSTS[key], cost[key]) for key in shown])
@@ -47,7 +47,7 @@ def run_report(summary: dict[str, Any]) -> Printout:
     flows = [key for key in _ENERGY if any(device[key] for device in devices.values())]
     energy = table(
         ["Energy, kWh", *(_ENERGY[key] for key in flows), "Starts", "Failures"],
-        [(name, *(_unless_nil(d[key]) for key in (*flows, "starts", "failures"))) for name, d in devices.items()],
+        [(name, *(_blank_if_zero(d[key]) for key in (*flows, "starts", "failures"))) for name, d in devices.items()],
     )
     carriers = {name: c for name, c in summary["carriers"].items() if c["demand_kwh"] or f"{name}_kwh" in flows}
     lossy = [c for c in carriers.values() if c["unserved_kwh"]]
@@ -65,8 +65,7 @@ def run_report(summary: dict[str, Any]) -> Printout:
         ["Reliability", *(name.capitalize() for name in carriers)],
         [(label, *(c[key] * (100 if "%" in label else 1) for c in carriers.values())) for label, key in lines.items()],
     )
-    draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, sample {summary['sample']}"
-    subtitle = f"{period(summary)}; {summary['strategy']}; {draws}"
+    subtitle = f"{period(summary)}; {summary['strategy']}; {draws(summary)}"
     planning = summary["control"] if "windows" in summary["control"] else {}
     co2 = Group(Text(f"CO2: {number(summary['co2_kg'])} kg"), *_control(planning))
     blocks: list[RenderableType] = [
@@ -80,13 +79,13 @@ def run_report(summary: dict[str, Any]) -> Printout:
     return page(summary["name"] or "Run", subtitle, blocks, summary["warnings"])
 
 
-def _unless_nil(value: float) -> float | str:
-    """Blank also for the rounding that is left when a store gives back all that it took."""
+def _blank_if_zero(value: float) -> float | str:
+    """A table cell that is blank for 0, and for the rounding error left when a store gives back all that it took."""
     return value if abs(value) > 1e-9 else ""
 
 
 def transient_tables(summary: dict[str, Any]) -> list[Table]:
-    """What lags and start-ups took of the stores, and of fuel."""
+    """Tables of the stores' energy and the fuel that lags and start-ups used, if there is any."""
     devices = summary["devices"].items()
     stores = [(name, *(each.get(key, 0) for key in _TRANSIENTS.values())) for name, each in devices]
     fuels = [(name, each["starts"], each.get("switching_fuel_kwh", 0)) for name, each in devices]
@@ -98,13 +97,13 @@ def transient_tables(summary: dict[str, Any]) -> list[Table]:
 
 
 def comfort_table(summary: dict[str, Any]) -> list[Table]:
-    """If any building has thermal mass."""
+    """The table of indoor temperatures, if any building has thermal mass."""
     keys = {
         "Lowest, °C": "min_indoor_c",
         "Highest, °C": "max_indoor_c",
         "Outside the band, h": "discomfort_h",
         "K·h": "discomfort_kh",
     }
-    rooms = {name: each for name, each in summary["devices"].items() if "discomfort_kh" in each}
-    rows = [(name, *(each[key] for key in keys.values())) for name, each in rooms.items()]
+    buildings = {name: each for name, each in summary["devices"].items() if "discomfort_kh" in each}
+    rows = [(name, *(each[key] for key in keys.values())) for name, each in buildings.items()]
     return [table(["Indoors", *keys], rows)] if rows else []

@@ -26,15 +26,18 @@ from .record import RunRecord
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(StudyResult):
-    """What a run gave. `print(result)` shows its headline figures."""
+    """The result of `cosim.run`: one simulation's totals, time series and event log.
+
+    `print` shows the headline figures.
+    """
 
     _source: Scenario | Path
     summary: dict[str, Any]
-    """The totals, as `--json` prints them."""
+    """The study's figures and warnings as plain data, as `--json` prints them and `summary.json` stores them."""
     series: pd.DataFrame
     """A row for each step: mean powers in kW, and each store's charge at the step's end."""
     events: pd.DataFrame
-    """Every failure, repair and scripted change."""
+    """A row for each failure, repair and scripted change, in order of time."""
     _known_outline: Outline | None = None
     trace: pd.DataFrame | None = None
     """The close-up, if the run was asked for one: the columns of `series`, in short steps."""
@@ -54,17 +57,17 @@ class Result(StudyResult):
 
     @property
     def cost(self) -> "pd.Series[float]":
-        """`summary["cost"]`."""
+        """The costs over the simulated period, by kind, in the scenario's currency: `summary["cost"]` as a series."""
         return pd.Series(self.summary["cost"], name=self.summary["currency"])
 
     @property
     def carriers(self) -> pd.DataFrame:
-        """`summary["carriers"]`, with a row for each carrier."""
+        """Demand, unserved load and curtailment, with a row for each carrier: `summary["carriers"]` as a frame."""
         return pd.DataFrame.from_dict(self.summary["carriers"], orient="index")
 
     @property
     def devices(self) -> pd.DataFrame:
-        """`summary["devices"]`, with a row for each device. A figure that does not apply is missing."""
+        """A row of totals for each device: `summary["devices"]` as a frame. A figure that does not apply is NaN."""
         return pd.DataFrame(list(self.summary["devices"].values()), index=list(self.summary["devices"]))
 
     def _printout(self) -> Printout:

@@ -1,4 +1,4 @@
-"""Where a run's energy came from and went."""
+"""The Sankey diagram of a run's energy."""
 
 from collections import defaultdict
 from typing import Literal, NamedTuple
@@ -20,7 +20,7 @@ class Node(NamedTuple):
     name: str
     colour: str = PALE
     kind: Literal["bus", "device", "fuel"] | None = None
-    stage: str = ""  # tells apart the nodes of one name, such as the losses of generators and of chillers
+    tag: str = ""  # tells apart the nodes of one name, such as the losses of generators and of chillers
 
 
 Flows = dict[tuple[Node, Node], float]
@@ -28,6 +28,7 @@ _BUSES = {carrier: Node(carrier.capitalize(), carrier_colour(carrier), "bus") fo
 
 
 def flows_kwh(run: RunRecord) -> Flows:
+    """The energy of the whole run that flows between each two nodes."""
     summary, outline, colours = run.summary, run.outline, paints(run.outline)
     flows: Flows = defaultdict(float)
     for name, figures in summary["devices"].items():
@@ -47,19 +48,19 @@ def flows_kwh(run: RunRecord) -> Flows:
             flows[_BUSES[joined[0]], back] += figures[ways[0][1]]
             continue
         first = next(iter(net))
-        stage = "fuel" if first.kind == "fuel" else first.name
+        tag = "fuel" if first.kind == "fuel" else first.name
         converts = keys == ["delivered_kwh"] and not ways
         for bus, kwh in net.items():
-            taker = Node("Line losses", stage=stage) if keys == ["forward_kwh"] else device
+            taker = Node("Line losses", tag=tag) if keys == ["forward_kwh"] else device
             if len(net) > 1 and not converts:  # such as a building, which is drawn once for each carrier
                 taker = device._replace(name=f"{group}, {bus.name.lower()}")
             flows[(device, bus) if kwh > 0 else (bus, taker)] += abs(kwh)
         if converts and net[first] < 0:
-            ambient, losses = Node("Ambient heat", stage=stage), Node("Losses", stage=stage)
+            ambient, losses = Node("Ambient heat", tag=tag), Node("Losses", tag=tag)
             flows[(ambient, device) if sum(net.values()) > 0 else (device, losses)] += abs(sum(net.values()))
-        flows[device, Node("Curtailed", stage=stage)] += figures.get("curtailed_kwh", 0)
+        flows[device, Node("Curtailed", tag=tag)] += figures.get("curtailed_kwh", 0)
     for carrier, bus in _BUSES.items():
-        flows[bus, Node("Dumped", stage=carrier)] += summary["carriers"][carrier]["dumped_kwh"]
+        flows[bus, Node("Dumped", tag=carrier)] += summary["carriers"][carrier]["dumped_kwh"]
     return {ends: kwh for ends, kwh in flows.items() if kwh > 0}
 
 
@@ -113,6 +114,7 @@ def sankey(run: RunRecord) -> Block:
 
 
 def _sizes(flows: Flows) -> dict[Node, float]:
+    """Each node's size: the greater of its inflow and its outflow."""
     sides: dict[Node, list[float]] = defaultdict(lambda: [0.0, 0.0])
     for (source, target), kwh in flows.items():
         sides[source][0] += kwh
@@ -121,7 +123,10 @@ def _sizes(flows: Flows) -> dict[Node, float]:
 
 
 class _Layout:
-    """A staircase, which Plotly's own layout does not find: each carrier lies below the one before and its users."""
+    """The nodes' positions, as a staircase: each carrier lies below the one before and its users.
+
+    Plotly's own layout does not find that.
+    """
 
     def __init__(self, flows: Flows) -> None:
         sizes = _sizes(flows)
@@ -150,12 +155,12 @@ class _Layout:
             floors[-1] = self.tops[fuel] + self.heights[fuel] + _PAD_PX
 
     def order(self, ends: tuple[Node, Node]) -> tuple[float, ...]:
-        """For flows, so that few cross."""
+        """A sort key for flows, under which few of them cross."""
         source, target = ends
         return self._band(source), -self.columns[source], self.tops[source], self.tops[target]
 
     def _band(self, node: Node) -> int:
-        """The number of the carrier that it takes from, or else feeds."""
+        """The number of the carrier that a node takes from, or else feeds."""
         buses = list(_BUSES.values())
         if node.name == "Losses" and not node.kind:
             return len(buses)
@@ -166,8 +171,8 @@ class _Layout:
         return min((self._band(each) for each in devices if each.kind == "device"), default=0)
 
     def _rank(self, node: Node) -> int:
-        """Its place in its band: what is curtailed comes first, and what leads on to the next carrier last."""
-        if any(each.name == "Curtailed" and each.stage for each in (node, *self.targets[node])):
+        """A node's place in its band: what is curtailed comes first, and what feeds the next carrier last."""
+        if any(each.name == "Curtailed" and each.tag for each in (node, *self.targets[node])):
             return -1
         if node.kind == "device":
             return bool(self.sources[node] and self.targets[node]) + sum(t.kind == "bus" for t in self.targets[node])

@@ -29,11 +29,17 @@ def run(
     trace_step: str | timedelta = "1s",
     progress: Callable[[int, int], None] | None = None,
 ) -> Result:
-    """Simulate a scenario, a scenario file or a bundled scenario.
+    """Simulate a scenario once, and return its costs, time series and event log.
 
-    `strategy`, `seed`, `sample` and `nominal` replace the scenario's own. `trace` asks for a close-up in steps of
-    `trace_step`: `"80min..90min"`, or a pair of offsets or local times. `progress` is called now and then with the
-    steps done and the steps in all.
+    - `scenario`: a `Scenario`, the path of a scenario file, or a bundled scenario's name.
+    - `strategy`: a `Strategy`, or a name as for `--strategy`. Default: the scenario's.
+    - `seed`: the seed of every random draw. Default: the scenario's.
+    - `sample`: which of the seed's random samples to use, counted from 0. Default: the scenario's.
+    - `nominal`: if true, there are no random failures or forecast errors. Default: as in the scenario.
+    - `trace`: a span in which to record a close-up of every flow, as `"80min..90min"` or as a pair of offsets or local
+      times.
+    - `trace_step`: the step of that close-up, as a `timedelta` or as text such as `"1s"`.
+    - `progress`: a function that is called now and then with the steps done and the steps in all.
     """
     scenario = as_scenario(scenario, seed=seed, sample=sample, nominal=nominal)
     if strategy is not None:

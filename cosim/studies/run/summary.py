@@ -20,10 +20,11 @@ from cosim.scenario.roles import Conditioning
 from cosim.scenario.versions import version_warnings
 from cosim.simulation.model import Microgrid
 
-_MUCH = 0.1  # of a carrier's lost load: so much that is avoidable gets a warning
+_AVOIDABLE_SHARE = 0.1  # of a carrier's lost load, above which the avoidable part gets a warning
 
 
 def summarise(model: Microgrid) -> dict[str, Any]:
+    """The summary of a model that has run to its end."""
     scenario, books = model.design.scenario, Books(model.plant)
     books.balance_error_kwh(FUEL)
     devices = {name: _device(model, books, name) for name in scenario.devices}
@@ -56,6 +57,7 @@ def _cost(books: Books, devices: dict[str, dict[str, float]], reserve: float) ->
 
 
 def _shortfall(books: Books, demands: list[int], counted: list[int]) -> dict[str, float]:
+    """The figures of unserved load. `counted` are the rows that count its hours and interruptions."""
     demand_kwh, unserved_kwh = books.total(demands, pl.POTENTIAL), books.total(demands, pl.MISSED)
     lag_kwh = min(books.total(demands, pl.TRANSITIONAL), unserved_kwh)
     lag_kwh = unserved_kwh if lag_kwh > unserved_kwh * (1 - 1e-9) else lag_kwh  # the two are summed in different ways
@@ -73,7 +75,7 @@ def _shortfall(books: Books, demands: list[int], counted: list[int]) -> dict[str
 def _avoidable_warnings(carriers: dict[str, dict[str, float]], why: str) -> Iterator[str]:
     for name, carrier in carriers.items():
         kwh, lost_kwh = carrier["unserved_avoidable_kwh"], carrier["unserved_kwh"]
-        if kwh > max(_MUCH * lost_kwh, 1e-6 * carrier["demand_kwh"]):
+        if kwh > max(_AVOIDABLE_SHARE * lost_kwh, 1e-6 * carrier["demand_kwh"]):
             yield (
                 f"strategy: {number(kwh)} of the {number(lost_kwh)} kWh of {name} that was lost was avoidable with "
                 f"other set-points, so it is not the plant's doing; {why}"
@@ -135,7 +137,7 @@ def _device(model: Microgrid, books: Books, name: str) -> dict[str, float]:
 
 
 def _comfort(books: Books, index: int) -> dict[str, float]:
-    """For any one unit of a building, since all are at one temperature."""
+    """A building's indoor temperatures and discomfort. All its units are at one temperature."""
     part = books.plant.parts[index]
     figures = {"min_indoor_c": part.lowest_c, "max_indoor_c": part.highest_c, "final_indoor_c": part.indoor_c}
     for unit, account in (("h", pl.COLD_H), ("kh", pl.COLD_KH)):
@@ -145,7 +147,7 @@ def _comfort(books: Books, index: int) -> dict[str, float]:
 
 
 def _transients(books: Books, rows: list[int]) -> dict[str, float]:
-    """What a store gave and took beyond what it would have in the settled plant."""
+    """What a store gave and took because of lags, beyond what it would have if every converter followed at once."""
     parts = np.asarray(books.plant.parts)[rows]
     return {
         "transient_discharge_kw": float(parts["most_out_kw"].max()),

@@ -1,9 +1,11 @@
 """Comparisons and their bound."""
 
 import json
+import time
 
 import pandas as pd
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 from scipy import stats
 
 import cosim
@@ -69,6 +71,22 @@ def test_workers_change_nothing_but_the_times(here):
     assert steps == [(n, 6) for n in range(1, 7)]
     two.save("out")
     assert cosim.run(next(here.glob("out/*milp/scenario.yaml"))).series.equals(one.results["milp"].series)
+
+
+def test_each_decision_is_made_once_and_compiling_is_not_timed():
+    steps = []
+
+    class Compiling(cosim.Strategy):
+        def decide(self, seen):
+            steps.append(seen.step)
+            with global_compiler_lock:
+                time.sleep(1)
+            return {}
+
+    plant = scenario({"site": load(20), "mgt": turbine()}, 1)
+    result = cosim.compare(plant, {"own": Compiling()}, bound=False)
+    assert steps == [0]
+    assert 0 < result.table.run_time_s["own"] < 1
 
 
 def test_the_command_gives_each_strategys_own_summary(command):
