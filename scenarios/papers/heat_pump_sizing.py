@@ -3,9 +3,9 @@
 from typing import Any
 
 import cosim
-from cosim.studies.reproduce.study import Bench, Paper
+from cosim.studies.reproduce.study import Paper, StudyRecord
 
-from ._shared import above_percent, change, less
+from ._shared import above_percent, add_change, required, side_by_side
 
 _COUNTS = {
     "Wind turbines": "wind.count",
@@ -29,14 +29,17 @@ _LINES = [*_COUNTS, *_COSTS]
 
 
 def _column(summary: dict[str, Any]) -> list[float]:
-    if (best := summary["best"]) is None:
-        raise cosim.InputError("no design meets the limits on these inputs; widen sizing.vary")
+    """The best design's counts and costs, in the order of `_LINES`."""
+    best = required(summary["best"])
     return [*(best["design"][key] for key in _COUNTS.values()), *(best["cost"][key] for key in _COSTS.values())]
 
 
-def study(bench: Bench) -> None:
-    cases = {name: bench.case(name, {**changes, "sizing.ranked": 1}) for name, changes in _CASES.items()}
-    exact = [bench.heed(name, cosim.size(case, method="exact", **bench.spread).summary) for name, case in cases.items()]
+def study(record: StudyRecord) -> None:
+    cases = {name: record.case(name, {**changes, "sizing.ranked": 1}) for name, changes in _CASES.items()}
+    exact = [
+        record.add_warnings(name, cosim.size(case, method="exact", **record.parallel).summary)
+        for name, case in cases.items()
+    ]
     ours = [_column(summary) for summary in exact]
     for claim, line, falls in (
         ("Heat pumps lower the total cost", "Total", True),
@@ -46,63 +49,39 @@ def study(bench: Bench) -> None:
         ("With heat pumps, fewer batteries are needed", "Batteries", True),
         ("With heat pumps, more wind turbines pay", "Wind turbines", False),
     ):
-        (before, after), printed = ([column[_LINES.index(line)] for column in both] for both in (ours, _PRINTED))
-        bench.finding(
-            claim, change(*printed), change(before, after), less(after, before) if falls else less(before, after)
-        )
-    if bench.findings_only:
+        n = _LINES.index(line)
+        add_change(record, claim, [column[n] for column in _PRINTED], [column[n] for column in ours], falls)
+    if record.findings_only:
         return
-    columns = {
-        "Without, paper": _PRINTED[0],
-        "Without, ours": ours[0],
-        "With, paper": _PRINTED[1],
-        "With, ours": ours[1],
-    }
+    columns = side_by_side(_PRINTED, ours)
     note = "Table 6's maintenance fits 20 heat pumps; its 6 give 91,800."
-    bench.table(
-        "Best designs, in USD a year (tables 5 and 6)",
-        ["", *columns],
-        list(zip(_LINES, *columns.values(), strict=True)),
-        note,
-    )
-    bench.figure("Best designs (figure 9)", "bars", list(_COUNTS), "Units", {k: v[:4] for k, v in columns.items()})
-    bench.figure("Their annual costs", "bars", list(_COSTS), "USD a year", {k: v[4:] for k, v in columns.items()})
-    _papers_designs(bench)
+    record.table_by_column("Best designs, in USD a year (tables 5 and 6)", _LINES, columns, note)
+    record.figure("Best designs (figure 9)", "bars", list(_COUNTS), "Units", {k: v[:4] for k, v in columns.items()})
+    record.figure("Their annual costs", "bars", list(_COSTS), "USD a year", {k: v[4:] for k, v in columns.items()})
+    _papers_designs(record)
     rows = []
     for (name, case), certified in zip(cases.items(), exact, strict=True):
-        bred = cosim.size(case, method="genetic", **bench.spread).summary
-        costs = _column(certified)[-1], _column(bred)[-1]
-        rows.append(
-            [
-                name.capitalize(),
-                certified["designs"],
-                costs[0],
-                bred["evaluated"],
-                costs[1],
-                above_percent(costs[1], costs[0]),
-            ]
-        )
-    bench.table(
-        "The paper's genetic search against exact", ["", "Designs", "Exact", "Bred", "Genetic", "Above, %"], rows
-    )
+        genetic = cosim.size(case, method="genetic", **record.parallel).summary
+        least, cost = _column(certified)[-1], _column(genetic)[-1]
+        above = above_percent(cost, least)
+        rows.append([name.capitalize(), certified["designs"], least, genetic["evaluated"], cost, above])
+    headers = ["", "Designs", "Exact", "Bred", "Genetic", "Above, %"]
+    record.table("The paper's genetic search against exact", headers, rows)
 
 
-def _papers_designs(bench: Bench) -> None:
-    columns, limits = [], ["electricity", "heat", "cooling"]
+def _papers_designs(record: StudyRecord) -> None:
+    """Add a table of the paper's own designs, simulated on our inputs."""
+    theirs, ours, limits = [], [], ["electricity", "heat", "cooling"]
     for name, printed in zip(_CASES, _PRINTED, strict=True):
-        case = bench.case(f"printed design {name}", dict(zip(_COUNTS.values(), printed[:4], strict=True)))
+        case = record.case(f"printed design {name}", dict(zip(_COUNTS.values(), printed[:4], strict=True)))
         run = cosim.run(case, nominal=True).summary
-        lost = cosim.reliability(case, samples=case.sizing.samples if case.sizing else None, **bench.spread).summary
+        lost = cosim.reliability(case, samples=case.sizing.samples if case.sizing else None, **record.parallel).summary
         costs = [run["cost"][key] * 8760 / run["hours"] for key in _COSTS.values()]
-        columns.append([*printed[4:], None, None, None])
-        columns.append([*costs, *(100 * lost["carriers"][carrier]["unserved_fraction"]["mean"] for carrier in limits)])
+        theirs.append([*printed[4:], None, None, None])
+        ours.append([*costs, *(100 * lost["carriers"][carrier]["unserved_fraction"]["mean"] for carrier in limits)])
     lines = [*_COSTS, *(f"Unserved {carrier}, %" for carrier in limits)]
-    bench.table(
-        "The paper's own designs on our inputs",
-        ["", "Without, paper", "Without, ours", "With, paper", "With, ours"],
-        list(zip(lines, *columns, strict=True)),
-        "The limits are 0.2 % of electricity, and 0.3 % of heat and of cooling.",
-    )
+    note = "The limits are 0.2 % of electricity, and 0.3 % of heat and of cooling."
+    record.table_by_column("The paper's own designs on our inputs", lines, side_by_side(theirs, ours), note)
 
 
 PAPER = Paper(

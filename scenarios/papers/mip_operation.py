@@ -1,9 +1,9 @@
 """Hasheminasab and Besmi: isolated and connected, with and without CHP."""
 
 import cosim
-from cosim.studies.reproduce.study import Bench, Cell, Paper
+from cosim.studies.reproduce.study import Cell, Paper, StudyRecord
 
-from ._shared import above_percent, draw_balance, less, listed, rising
+from ._shared import above_percent, draw_balance, hours_of, less, listed, rising
 
 _CHP = ("microturbine", "fuel_cell_1", "fuel_cell_2")
 _GENERATORS = (*_CHP, "diesel")
@@ -22,29 +22,32 @@ _MODES = {
 }
 
 
-def study(bench: Bench) -> None:
-    runs = {name: cosim.run(bench.case(name, changes), nominal=True) for name, (changes, _) in _CASES.items()}
+def study(record: StudyRecord) -> None:
+    runs = {name: cosim.run(record.case(name, changes), nominal=True) for name, (changes, _) in _CASES.items()}
     for name, result in runs.items():
-        bench.heed(name, result.summary)
+        record.add_warnings(name, result.summary)
     totals, gas = ([result.cost[key] for result in runs.values()] for key in ("operating", "fuel"))
     printed_totals, printed_gas, _ = zip(*(printed for _, printed in _CASES.values()), strict=True)
     claim = "Cost rises from connected with CHP, through connected and isolated with CHP, to isolated"
-    bench.finding(claim, listed(printed_totals), listed(totals), rising(totals))
+    record.finding(claim, listed(printed_totals), listed(totals), rising(totals))
     claim = "CHP lowers the gas bill, connected and isolated"
-    bench.finding(claim, listed(printed_gas), listed(gas), less(gas[0], gas[1]) and less(gas[2], gas[3]))
+    record.finding(claim, listed(printed_gas), listed(gas), less(gas[0], gas[1]) and less(gas[2], gas[3]))
     made = {name: [result.devices.electricity_kwh[unit] for unit in _GENERATORS] for name, result in runs.items()}
     moved_kwh = sum(abs(a - b) for a, b in zip(made["isolated"], made["isolated with CHP"], strict=True)) / 2
     claim, ours = "CHP does not change the isolated schedule", f"{moved_kwh:.0f} kWh move between generators"
-    bench.finding(claim, "the same in figure 1", ours, moved_kwh < 0.01 * sum(made["isolated"]))
+    record.finding(claim, "the same in figure 1", ours, moved_kwh < 0.01 * sum(made["isolated"]))
     before, after = made["connected"][0], made["connected with CHP"][0]
     claim = "Connected, CHP makes the microturbine run more"
-    bench.finding(claim, "figures 2 and 3", f"{before:.0f} to {after:.0f} kWh", less(before, after))
-    ruled = {m: bench.case(r, {"strategy": {"type": r, "in_shortage": "as_written"}}) for m, r in _MODES.items()}
+    record.finding(claim, "figures 2 and 3", f"{before:.0f} to {after:.0f} kWh", less(before, after))
+    ruled = {m: record.case(r, {"strategy": {"type": r, "in_shortage": "as_written"}}) for m, r in _MODES.items()}
     modes = {mode: cosim.run(case, nominal=True).cost["operating"] for mode, case in ruled.items()}
-    claim, dearest = "Making both loads in full is the dearest of the four CHP modes", max(modes, key=modes.__getitem__)
-    ours = f"{modes['Both in full']:.1f}; the dearest is {dearest.lower()}, at {modes[dearest]:.1f}"
-    bench.finding(claim, "stated, with no figures", ours, not less(modes["Both in full"], modes[dearest]))
-    if bench.findings_only:
+    claim, costliest = (
+        "Making both loads in full is the dearest of the four CHP modes",
+        max(modes, key=modes.__getitem__),
+    )
+    ours = f"{modes['Both in full']:.1f}; the dearest is {costliest.lower()}, at {modes[costliest]:.1f}"
+    record.finding(claim, "stated, with no figures", ours, not less(modes["Both in full"], modes[costliest]))
+    if record.findings_only:
         return
     rows: list[list[Cell]] = [
         [
@@ -55,39 +58,38 @@ def study(bench: Bench) -> None:
     ]
     columns = [f"{line}, {whose}" for line in ("Total", "Gas", "Power") for whose in ("paper", "ours")]
     note = "The heat load is derived from the gas bill without CHP, so matching that bill is no evidence."
-    bench.table("A day's cost in USD (table 4)", ["", *columns], rows, note)
-    _cap(bench, runs)
+    record.table("A day's cost in USD (table 4)", ["", *columns], rows, note)
+    _cap(record, runs)
     modes["Mixed-integer programme"] = totals[0]
-    bound = cosim.compare(bench.cases["connected with CHP"], ["milp"]).summary["bound"]["operating_cost"]["mean"]
+    bound = cosim.compare(record.cases["connected with CHP"], ["milp"]).summary["bound"]["operating_cost"]["mean"]
     rows = [[mode, cost, above_percent(cost, bound)] for mode, cost in modes.items()]
     note = "The paper's method is also our best. The bound is proved, and lets the battery end empty."
-    bench.table(
+    record.table(
         "The paper's four CHP modes and its programme, connected", ["", "USD", "Above the bound, %"], rows, note
     )
     for name, figure in (("isolated", 1), ("connected", 2), ("connected with CHP", 3)):
-        draw_balance(bench, f"Electricity, {name} (figure {figure})", runs[name], "electricity")
+        draw_balance(record, f"Electricity, {name} (figure {figure})", runs[name], "electricity")
     burnt = {name: result.series["fuels.gas.used_kw"].tolist() for name, result in runs.items()}
-    bench.figure(
-        "The boiler's gas (figures 4 and 5)", "lines", list(range(1, len(runs["isolated"].series) + 1)), "kW", burnt
-    )
+    record.figure("The boiler's gas (figures 4 and 5)", "lines", hours_of(runs["isolated"]), "kW", burnt)
 
 
-def _cap(bench: Bench, runs: dict[str, cosim.Result]) -> None:
+def _cap(record: StudyRecord, runs: dict[str, cosim.Result]) -> None:
+    """Add a table of each case with and without an emission cap."""
     rows: list[list[Cell]] = []
     for name, free in runs.items():
-        cleanest = cosim.run(bench.cases[name].override({"strategy.co2_cap_kg": 0}), nominal=True)
+        cleanest = cosim.run(record.cases[name].override({"strategy.co2_cap_kg": 0}), nominal=True)
         cap_kg = (free.summary["co2_kg"] + cleanest.summary["co2_kg"]) / 2
         capped = cosim.run(
-            bench.case(f"{name} capped", {**_CASES[name][0], "strategy.co2_cap_kg": cap_kg}), nominal=True
+            record.case(f"{name} capped", {**_CASES[name][0], "strategy.co2_cap_kg": cap_kg}), nominal=True
         )
         figures = [
             (r.summary["co2_kg"], r.cost["operating"], r.devices.electricity_kwh["diesel"]) for r in (free, capped)
         ]
-        bench.heed(f"{name} capped", capped.summary)
+        record.add_warnings(f"{name} capped", capped.summary)
         rows.append([name[:1].upper() + name[1:], *(x for pair in zip(*figures, strict=True) for x in pair)])
     columns = ["", "CO2, kg", "capped", "USD", "capped", "Diesel, kWh", "capped"]
     note = "The paper prints neither its cap nor its results. Ours is halfway to the least that each case can emit."
-    bench.table("With and without an emission cap", columns, rows, note)
+    record.table("With and without an emission cap", columns, rows, note)
 
 
 PAPER = Paper(

@@ -3,9 +3,9 @@
 from typing import Any
 
 import cosim
-from cosim.studies.reproduce.study import Bench, Cell, Paper
+from cosim.studies.reproduce.study import Cell, Paper, StudyRecord
 
-from ._shared import change, less
+from ._shared import change, less, required, side_by_side
 
 _CASES: dict[str, dict[str, object]] = {
     "without a heat store": {"sizing.vary.tank.capacity_kwh": None, "tank.count": 0},
@@ -25,55 +25,57 @@ _PRINTED = (  # table 7: sizes, net present cost and indices
 
 
 def _sizes(design: dict[str, float]) -> list[float]:
-    """Of two like units, the larger comes first."""
+    """A design's ratings, in the order of `_SIZES`. Of two like units, the larger comes first."""
     boilers = design["boiler_1.rated_kw"], design["boiler_2.rated_kw"] * design["boiler_2.count"]
     pairs = (design["chp_1.rated_kw"], design["chp_2.rated_kw"]), boilers
     return [*(kw for pair in pairs for kw in sorted(pair, reverse=True)), design.get("tank.capacity_kwh", 0)]
 
 
 def _column(summary: dict[str, Any]) -> list[float]:
-    if not (planned := summary["milp"])["design"]:
-        raise cosim.InputError("no design meets the limits on these inputs; widen sizing.vary")
+    """The programme's sizes, net present cost and indices, in the order of `_PRINTED`."""
+    planned = summary["milp"]
+    design = required(planned["design"])
     simulated = summary["best"]  # whose running costs show what a yearly payment is worth over the project
     worth_years = simulated["net_present_cost"]["operating"] / simulated["cost"]["operating"]
     indices = (planned["limits"][key] for key in _INDICES.values())
-    return [*_sizes(planned["design"]), worth_years * planned["annual_cost"], *indices]
+    return [*_sizes(design), worth_years * planned["annual_cost"], *indices]
 
 
-def study(bench: Bench) -> None:
-    cases = {name: bench.case(name, changes) for name, changes in _CASES.items()}
-    if bench.findings_only:  # which rest on the programme alone
+def _proof(gaps: list[float | None]) -> str:
+    """How close to optimal the designs are proved to be. A programme that found no lower bound has no gap."""
+    known = [gap for gap in gaps if gap is not None]
+    if len(known) < len(gaps):
+        return "but nothing is proved, since a programme has no bound"
+    return f"each proved to within {100 * max(known):.1f} %"
+
+
+def study(record: StudyRecord) -> None:
+    cases = {name: record.case(name, changes) for name, changes in _CASES.items()}
+    if record.findings_only:  # which rest on the programme alone
         cases = {name: case.override({"sizing.samples": 2}) for name, case in cases.items()}
-    sized = [bench.heed(name, cosim.size(case, method="milp", **bench.spread).summary) for name, case in cases.items()]
+    sized = [
+        record.add_warnings(name, cosim.size(case, method="milp", **record.parallel).summary)
+        for name, case in cases.items()
+    ]
     without, stored = ours = [_column(summary) for summary in sized]
     claim = "A heat store lowers the net present cost"
-    gap = max(summary["milp"]["gap"] or 0 for summary in sized)
-    bench.finding(
-        claim,
-        change(_PRINTED[0][5], _PRINTED[1][5]),
-        f"{change(without[5], stored[5])}, each proved to within {100 * gap:.1f} %",
-        less(stored[5], without[5]) and stored[4] > 0,
-    )
-    claim, found = (
-        "A heat store replaces the second boiler",
-        f"{change(without[3], stored[3])} kW, with {stored[4]:,.0f} kWh of store",
-    )
-    bench.finding(claim, "1,340 to 0 kW, with 266 m3", found, without[3] > 0 and stored[3] == 0 and stored[4] > 0)
-    if bench.findings_only:
+    found = f"{change(without[5], stored[5])}, {_proof([summary['milp']['gap'] for summary in sized])}"
+    record.finding(claim, change(_PRINTED[0][5], _PRINTED[1][5]), found, less(stored[5], without[5]) and stored[4] > 0)
+    claim = "A heat store replaces the second boiler"
+    found = f"{change(without[3], stored[3])} kW, with {stored[4]:,.0f} kWh of store"
+    record.finding(claim, "1,340 to 0 kW, with 266 m3", found, without[3] > 0 and stored[3] == 0 and stored[4] > 0)
+    if record.findings_only:
         return
-    columns = {
-        "Without, paper": _PRINTED[0],
-        "Without, ours": without,
-        "With, paper": _PRINTED[1],
-        "With, ours": stored,
-    }
-    rows = list(zip([*_SIZES, "Net present cost, USD", *_INDICES], *columns.values(), strict=True))
-    bench.table("Best designs in the 20 scenarios (table 7)", ["", *columns], rows)
-    bench.figure("Best designs (table 7)", "bars", _SIZES[:4], "kW", {name: each[:4] for name, each in columns.items()})
-    _simulated(bench, sized, ours)
+    columns, lines = side_by_side(_PRINTED, ours), [*_SIZES, "Net present cost, USD", *_INDICES]
+    record.table_by_column("Best designs in the 20 scenarios (table 7)", lines, columns)
+    record.figure(
+        "Best designs (table 7)", "bars", _SIZES[:4], "kW", {name: each[:4] for name, each in columns.items()}
+    )
+    _simulated(record, sized, ours)
 
 
-def _simulated(bench: Bench, sized: list[dict[str, Any]], ours: list[list[float]]) -> None:
+def _simulated(record: StudyRecord, sized: list[dict[str, Any]], ours: list[list[float]]) -> None:
+    """Add tables of the same designs in sequential Monte Carlo simulation."""
     rows: list[list[Cell]] = []
     for n, (line, key) in enumerate(_INDICES.items()):
         rows.append([line, sized[0]["limits"][key]])
@@ -84,16 +86,12 @@ def _simulated(bench: Bench, sized: list[dict[str, Any]], ours: list[list[float]
     rows.append(["Net present cost, USD", None, *(f"{cost:,.0f}" for pair in totals for cost in pair)])
     columns = ["", "Limit", "Without, reduced", "Without, sequential", "With, reduced", "With, sequential"]
     note = "The same designs. The sequential years have every day, outages that last, and a rule that does not trade."
-    bench.table("The paper's reduced scenarios against sequential simulation", columns, rows, note)
-    held = [summary["best"] if summary["best"]["holds"] else summary["cheapest_that_holds"] for summary in sized]
-    lines = [[*_sizes(each["design"]), each["net_present_cost"]["total"]] if each else [None] * 6 for each in held]
+    record.table("The paper's reduced scenarios against sequential simulation", columns, rows, note)
+    feasible = [summary["best"] if summary["best"]["holds"] else summary["cheapest_that_holds"] for summary in sized]
+    lines = [[*_sizes(each["design"]), each["net_present_cost"]["total"]] if each else [None] * 6 for each in feasible]
     note = "The nearest found that meets the limits in simulation, which need not be the cheapest."
-    bench.table(
-        "Designs that hold",
-        ["", "Without", "With"],
-        list(zip([*_SIZES, "Net present cost, USD"], *lines, strict=True)),
-        note,
-    )
+    designs = dict(zip(("Without", "With"), lines, strict=True))
+    record.table_by_column("Designs that hold", [*_SIZES, "Net present cost, USD"], designs, note)
     lole = {
         f"{case.split()[0].capitalize()}, {how}": [figures[key] for key in ("electricity.lole_h", "heat.lole_h")]
         for case, summary in zip(_CASES, sized, strict=True)
@@ -102,7 +100,7 @@ def _simulated(bench: Bench, sized: list[dict[str, Any]], ours: list[list[float]
             ("sequential", {key: found["mean"] for key, found in summary["best"]["check"]["limits"].items()}),
         )
     }
-    bench.figure("What reduction hides", "bars", ["Electricity", "Heat"], "LOLE, h a year", lole)
+    record.figure("What reduction hides", "bars", ["Electricity", "Heat"], "LOLE, h a year", lole)
 
 
 PAPER = Paper(

@@ -1,1 +1,1 @@
-"""The published studies, made again."""
+"""Reproductions of published studies."""

@@ -1,4 +1,4 @@
-"""The page of a paper's study."""
+"""The page of a published study."""
 
 from typing import Any
 
@@ -31,9 +31,8 @@ def reproduction_page(summary: dict[str, Any], outline: Outline) -> Page:
     tiles = [Tile("Findings that hold", str(sum(each["holds"] for each in findings)), f"of {len(findings)}")]
     if moved:
         changing = sum(bool(each["changes_with"]) for each in findings)
-        tiles.append(
-            Tile("Verdicts that change", str(changing), f"of {len(findings)}", "with an assumed input 20 % off")
-        )
+        note = "with an assumed input 20 % off"
+        tiles.append(Tile("Findings that change", str(changing), f"of {len(findings)}", note))
     return Page("Published study", reproduction_report(summary), tiles, sections)
 
 

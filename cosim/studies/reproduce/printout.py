@@ -1,4 +1,4 @@
-"""The result as the terminal shows it."""
+"""The tables that the terminal shows for a published study."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from cosim.report.terminal import Printout, page, table
 
 
 def sensitivity_of(finding: dict[str, Any]) -> str:
+    """A sentence on which assumed inputs change a finding; empty if that was not tested."""
     if finding["changes_with"] is None:
         return ""
     changing, unknown = (", ".join(finding.get(key) or ()) for key in ("changes_with", "no_result_with"))

@@ -1,4 +1,4 @@
-"""The result of making a paper's study again."""
+"""The result of reproducing a published study."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,15 +19,18 @@ from .printout import reproduction_report
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reproduction(StudyResult):
-    """What `reproduce` gave. `print` shows its tables and findings."""
+    """The result of `cosim.reproduce`: a paper's tables and findings, beside cosim's.
+
+    `print` shows the tables, and whether each finding is confirmed.
+    """
 
     summary: dict[str, Any]
-    """As `--json` prints it."""
+    """The study's figures and warnings as plain data, as `--json` prints them and `summary.json` stores them."""
     _files: dict[str, bytes]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The paper's tables, with ours beside them, by title."""
+        """Each table by its title, with the paper's figures beside cosim's."""
         made = {each["title"]: pd.DataFrame(each["rows"], columns=each["columns"]) for each in self.summary["tables"]}
         return {title: frame.set_index(frame.columns[0]) for title, frame in made.items()}
 

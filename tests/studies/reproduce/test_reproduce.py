@@ -65,11 +65,12 @@ def test_findings_come_from_the_run():
     assert not holds({f"{name}.heat_to_power": 0 for name in ("microturbine", "fuel_cell_1", "fuel_cell_2")})
 
 
-def test_the_sensitivity_names_the_moves_that_change_a_verdict(monkeypatch):
-    def study(bench):
-        rating_kw = bench.scenario.devices["diesel"].rated_kw
-        bench.finding("It is under 22 kW", "", str(rating_kw), rating_kw < 22)
-        bench.warnings += ["it reached the time limit", "another doubt"] * (rating_kw < 20)
+def test_the_sensitivity_names_the_moves_that_change_a_finding(monkeypatch):
+    def study(record):
+        rating_kw = record.scenario.devices["diesel"].rated_kw
+        record.finding("It is under 22 kW", "", str(rating_kw), rating_kw < 22)
+        record.add_warnings("it", {"warnings": ["a doubt"] * (rating_kw < 20), "control": {"loose": rating_kw < 20}})
+        record.add_warnings("other", {"warnings": ["starts take no time"] * (rating_kw > 20), "control": {"loose": 0}})
 
     paper = Paper("", "", study, {"diesel": ["diesel.rated_kw"], "sun": ["pv.profile"]}, {})
     monkeypatch.setattr("cosim.studies.reproduce.study.paper_named", lambda name: paper)
@@ -80,10 +81,10 @@ def test_the_sensitivity_names_the_moves_that_change_a_verdict(monkeypatch):
 
 
 def test_a_move_that_leaves_no_design_costs_the_others_nothing(monkeypatch):
-    def study(bench):
-        if (rating_kw := bench.scenario.devices["diesel"].rated_kw) < 20:
+    def study(record):
+        if (rating_kw := record.scenario.devices["diesel"].rated_kw) < 20:
             raise cosim.InputError("no design meets the limits")
-        bench.finding("It is over 22 kW", "", str(rating_kw), rating_kw > 22)
+        record.finding("It is over 22 kW", "", str(rating_kw), rating_kw > 22)
 
     monkeypatch.setattr(
         "cosim.studies.reproduce.study.paper_named", lambda name: Paper("", "", study, {"it": ["diesel.rated_kw"]}, {})
@@ -91,6 +92,22 @@ def test_a_move_that_leaves_no_design_costs_the_others_nothing(monkeypatch):
     result = cosim.reproduce("mip-operation", sensitivity=True, workers=1)
     assert result.summary["warnings"] == ["with it -20 %, there is no result: no design meets the limits"]
     assert "No result with it -20 %. Changes with it +20 %." in " ".join(repr(result).split())
+
+
+@pytest.mark.xdist_group("compiled driver")
+@pytest.mark.parametrize(
+    ("gaps", "words"), [([0.01, 0], "each proved to within 1.0 %"), ([0, None], "nothing is proved")]
+)
+def test_a_cost_is_proved_only_if_both_programmes_have_a_bound(gaps, words, monkeypatch):
+    size, left = cosim.size, iter(gaps)
+
+    def with_gap(*arguments, **keywords):
+        result = size(*arguments, **keywords)
+        result.summary["milp"]["gap"] = next(left)
+        return result
+
+    monkeypatch.setitem(vars(cosim), "size", with_gap)
+    assert words in cosim.reproduce("reliability-sizing", quick=True, workers=1).summary["findings"][0]["ours"]
 
 
 def test_moves_scale_series_durations_and_tables():
