@@ -1,4 +1,4 @@
-"""What a scenario holds, without running it."""
+"""The description of a scenario that `cosim check` gives, and its printout."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -24,6 +24,7 @@ from cosim.scenario.versions import version_warnings
 
 
 def describe(design: Design) -> dict[str, Any]:
+    """A scenario's devices, series, files and warnings, as plain data."""
     scenario, timeline, weather = design.scenario, design.timeline, design.site.known_weather
     devices = {}
     for name, device in scenario.devices.items():
@@ -62,7 +63,7 @@ def describe(design: Design) -> dict[str, Any]:
 
 
 def levels_kw(design: Design) -> Iterator[tuple[str, str, Floats]]:
-    """What each load wants and each renewable has in each step, with the device's name and which of these it is."""
+    """Each load's demand and each renewable's available power by step, with the device's name and a label."""
     for name, device in design.scenario.devices.items():
         for role in design.members[Node("devices", name)].roles:
             if isinstance(role, Demand | Source):
@@ -72,7 +73,7 @@ def levels_kw(design: Design) -> Iterator[tuple[str, str, Floats]]:
 
 
 def _with_all_weather(site: Site) -> Site:
-    """A copy that has also read the weather's columns that no device uses. A fault in those is only a warning."""
+    """A copy of the site that has also read the weather columns that no device uses. Their faults are warnings."""
     site = replace(site, faults=[], warnings=list(site.warnings), readings=dict(site.readings))
     for quantity in site.known_weather.columns if site.known_weather else ():
         with suppress(Unusable):
@@ -88,6 +89,7 @@ def _availability(failure: Failure | None) -> float:
 
 
 def _figures(file: dict[str, Any]) -> str:
+    """A line on one column of a file: its unit and its statistics."""
     unit = {"share": "", "/kWh": " per kWh", "/m3": " per m3"}.get(file["unit"], f" {file['unit']}")
     read = f"read as {file['unit_read']}" if file["unit_read"] else "no unit given"
     if file["total_kwh"] is None:
@@ -120,7 +122,7 @@ def _files(description: dict[str, Any]) -> Iterator[RenderableType]:
 
 
 def check_report(description: dict[str, Any]) -> Printout:
-    """What a scenario holds, as `describe` gives it."""
+    """The printout of a description from `describe`."""
     blocks: list[RenderableType] = [Text(description["description"].strip())] if description["description"] else []
     if description["weather"]:
         blocks.append(Text(f"Weather: {description['weather']}"))

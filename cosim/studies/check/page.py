@@ -21,6 +21,7 @@ _MOST_PLOTS = 12
 
 
 def save_check(folder: Path, design: Design, description: dict[str, Any]) -> None:
+    """Write a folder with the description, the scenario and their page."""
     with whole_folder(folder) as draft:
         write_json(draft / "check.json", description)
         write_files(draft, study_files(design))

@@ -1,4 +1,4 @@
-"""The dispatch at instants of a run, as what each unit can do for the frequency."""
+"""The state of every unit at instants of a run: its output, inertia, droop and headroom."""
 
 from collections.abc import Iterable, Iterator
 from datetime import timedelta
@@ -21,8 +21,8 @@ _SPINNING = 0.01  # of its rating: a machine that has been stopped is on the bus
 _MOST_ROWS = 100_000  # of units at instants, in memory at once
 
 
-class _Seen(NamedTuple):
-    """What is read of a part, by instant and unit. All but the last are fields of `Unit`."""
+class _Readings(NamedTuple):
+    """A part's values by instant and unit. All but the last are fields of `Unit`."""
 
     output_kw: Floats
     available: Floats
@@ -36,24 +36,26 @@ class _Seen(NamedTuple):
 
 
 class Instants(NamedTuple):
+    """The states of all units at some instants."""
+
     times_s: Floats
     states: NDArray[Any]  # instant, unit: a `State`
     working: NDArray[np.bool_]  # instant, unit: whether there is anything to lose
 
 
 def machine_of(device: Device) -> Any:
-    """What has the device's `inertia_s` and `droop`, if it has any."""
+    """The object with a device's `inertia_s` and `droop`: the device, or the one that an FMU stands for."""
     return getattr(device, "stands_for", device)
 
 
 def electric_bus(layout: Layout, index: int) -> int:
-    """Where a part gives or takes electricity, or NONE."""
+    """The bus at which a part gives or takes electricity, or NONE."""
     part = layout.plant.parts[index]
     return int(part.bus if part.carrier == ELECTRICITY else layout.plant.ports[index, ELECTRICITY].bus)
 
 
-def _flow(seen: _Seen) -> dict[str, Any]:
-    """Of a line, a tie, a renewable or a fuel supply."""
+def _flow(seen: _Readings) -> dict[str, Any]:
+    """The `State` fields of a line, a grid connection, a renewable or a fuel supply."""
     return {
         "output_kw": seen.output_kw,
         "available": seen.available,
@@ -62,8 +64,8 @@ def _flow(seen: _Seen) -> dict[str, Any]:
     }
 
 
-def _fuel(part: pl.Part, seen: _Seen) -> dict[str, Any]:
-    """Of a part on a fuel's bus."""
+def _fuel(part: pl.Part, seen: _Readings) -> dict[str, Any]:
+    """The `State` fields of a part on a fuel's bus."""
     if part.role != pl.CONVERTER:
         return _flow(seen)
     unstarved_kw = np.abs(seen.target_kw + seen.gap_kw)
@@ -71,7 +73,7 @@ def _fuel(part: pl.Part, seen: _Seen) -> dict[str, Any]:
 
 
 class Dispatch:
-    """A run that is stopped to be looked at, which changes nothing in it."""
+    """A run that is paused at given instants to read its state. Pausing does not change the run."""
 
     def __init__(self, design: Design) -> None:
         self.design, self.model = design, Microgrid(design, for_study=True)
@@ -79,16 +81,19 @@ class Dispatch:
         self.parts = [n for n in range(len(self.plant.parts)) if electric_bus(self.layout, n) != NONE]
         parts = self.plant.parts
         self._fuel_parts = np.flatnonzero((field(parts, "carrier") == pl.FUEL) & self.plant.clock[0].fuel_limited)
-        self._has_tie = any(parts[n].role == pl.EXCHANGE and parts[n].stop > parts[n].first for n in self.parts)
+        self._has_grid = any(parts[n].role == pl.EXCHANGE and parts[n].stop > parts[n].first for n in self.parts)
 
     def at(self, times_s: Floats) -> Iterator[Instants]:
-        """At rising times, some at once. What is due at an instant has happened."""
+        """The states at rising times, in batches. Each is read after the events and decisions of its instant."""
         units, gains = np.asarray(self.plant.units), self.plant.inputs[:, pl.GAIN + ELECTRICITY]
         decays = self.plant.scratch[pl.DECAYS]  # which turn a signal into its value at the end of the last segment
-        columns, size = [units[name] for name in _Seen._fields[:-1]], max(_MOST_ROWS // max(len(units), 1), 1)
+        columns, size = [units[name] for name in _Readings._fields[:-1]], max(_MOST_ROWS // max(len(units), 1), 1)
         for first in range(0, len(times_s), size):
             some_s = times_s[first : first + size]
-            read, gained = np.zeros((len(some_s), len(_Seen._fields), len(units))), np.zeros((len(some_s), len(gains)))
+            read, gained = (
+                np.zeros((len(some_s), len(_Readings._fields), len(units))),
+                np.zeros((len(some_s), len(gains))),
+            )
             for n, time_s in enumerate(some_s.tolist()):
                 self._run_to(time_s)
                 if self.model.settle():
@@ -116,7 +121,7 @@ class Dispatch:
         for index in {*self.parts, *self._fuel_parts.tolist()}:
             part = self.plant.parts[index]
             rows = slice(part.first, part.stop)
-            seen = _Seen(*read[:, :, rows].transpose(1, 0, 2))
+            seen = _Readings(*read[:, :, rows].transpose(1, 0, 2))
             own = self._electric(index, seen, gains[:, index, None]) if index in self.parts else {}
             for name, values in (own | (_fuel(part, seen) if index in self._fuel_parts else {})).items():
                 states[name][:, rows] = values
@@ -125,17 +130,17 @@ class Dispatch:
         helps = states["inertia_kj_hz"] + states["virtual_kj_hz"] + states["gain_kw_hz"] > 0
         return Instants(times_s, states, working | helps | (abs(states["output_kw"]) > pl.UNSERVED_KW))
 
-    def _electric(self, index: int, seen: _Seen, gain: Floats) -> dict[str, Any]:
+    def _electric(self, index: int, seen: _Readings, gain: Floats) -> dict[str, Any]:
         part = self.plant.parts[index]
         if part.role == pl.CONVERTER:
             return self._converter(index, seen, gain)
         if part.role == pl.STORE:
             return self._store(index, seen)
         if part.role == pl.DEMAND:  # its output is what is served
-            needs_grid = part.needs_grid and self._has_tie
+            needs_grid = part.needs_grid and self._has_grid
             return {"output_kw": seen.output_kw, "load_kw": -seen.output_kw, "needs_grid": needs_grid}
         return _flow(seen) | {
-            "tie": (part.role == pl.EXCHANGE) & (seen.available > 0),
+            "is_grid": (part.role == pl.EXCHANGE) & (seen.available > 0),
             "renewable": part.role == pl.SOURCE,
         }
 
@@ -147,7 +152,7 @@ class Dispatch:
         inertia_s, droop = getattr(machine, "inertia_s", None), getattr(machine, "droop", None)
         return 2 * (inertia_s or 0) * kw_hz, kw_hz / droop if droop else 0.0, machine
 
-    def _converter(self, index: int, seen: _Seen, gain: Floats) -> dict[str, Any]:
+    def _converter(self, index: int, seen: _Readings, gain: Floats) -> dict[str, Any]:
         part, port = self.plant.parts[index], self.plant.ports[index, ELECTRICITY]
         kw, drawn_kw, available, on = np.abs(seen.output_kw), seen.drawn_kw, seen.available, seen.on > 0
         if part.carrier == ELECTRICITY:
@@ -164,7 +169,7 @@ class Dispatch:
             "idle_standby": part.standby & ~on & (available > 0),
         }
 
-    def _store(self, index: int, seen: _Seen) -> dict[str, Any]:
+    def _store(self, index: int, seen: _Readings) -> dict[str, Any]:
         part, kw, available, stored_kwh = self.plant.parts[index], seen.output_kw, seen.available, seen.stored_kwh
         virtual_kj_hz, gain_kw_hz, machine = self._controls(index)
         there = (available > 0) & (part.max_kwh > part.min_kwh)
@@ -186,8 +191,8 @@ class Dispatch:
     def name(self, index: int) -> str:
         return self.layout.roles[index][0].node.name
 
-    def doubts(self) -> Iterable[str]:
-        """The machines and batteries that are taken to do nothing for the frequency."""
+    def missing_controls(self) -> Iterable[str]:
+        """A warning for each machine or battery that lacks `inertia_s` or `droop`."""
         for name in dict.fromkeys(map(self.name, self.parts)):
             device = self.design.scenario.devices[name]
             keys = [key for key in ("inertia_s", "droop") if getattr(machine_of(device), key, 0) is None]

@@ -1,9 +1,9 @@
 """The swing equation, and one implicit step of it. With `f` the deviation from nominal:
 
-    M df/dt = sum(given) + tie - deficit - D f
+    M df/dt = sum(given) + grid - deficit - D f
     given = clip(droop - M_virtual df/dt)    within its ratings and its charge
     lag d(droop)/dt = clip(-gain f) - droop  within its ratings
-    tie = what keeps f at 0, if its limits allow; at a limit while f is not 0
+    grid = what keeps f at 0, if its limits allow; at a limit while f is not 0
 
 Inverters make it stiff, and with no machine running it is implicit in df/dt. So a step is by the L-stable, diagonally
 implicit Runge-Kutta pair of orders 4 and 3 of Hairer and Wanner. Each stage is one rising, piecewise-linear equation.
@@ -16,7 +16,7 @@ import numpy as np
 from cosim.compiler.jit import kernel
 from cosim.plant.tables import UNSERVED_KW
 
-from .tables import Job, Motion, State
+from .tables import Job, Response, State
 
 _DIAGONAL = 1 / 4
 _TABLEAU = np.array(
@@ -29,63 +29,63 @@ _TABLEAU = np.array(
     ]
 )
 _ERROR = _TABLEAU[-1] - np.array([59 / 48, -17 / 96, 225 / 32, -85 / 12, 0])
-CHECKPOINTS = len(_TABLEAU)
+STAGES = len(_TABLEAU)
 UNBOUNDED_HZ_S = 1e6  # a rate that shows that nothing takes up the loss
 
 
 @kernel
-def _clipped(kw: float, motion: Motion) -> float:
-    return min(max(kw, motion.low_kw), motion.high_kw)
+def _clipped(kw: float, response: Response) -> float:
+    return min(max(kw, response.low_kw), response.high_kw)
 
 
 @kernel
-def own_kw(motion: Motion) -> float:
-    """The part of `given_kw` that is not the renewables'."""
-    return min(max(motion.given_kw, motion.own_low_kw), motion.own_high_kw)
+def own_kw(response: Response) -> float:
+    """The part of `given_kw` that the unit gives itself, without the renewables that stand in for it."""
+    return min(max(response.given_kw, response.own_low_kw), response.own_high_kw)
 
 
 @kernel
-def _tie_kw(job: Job, side: float, needed_kw: float) -> float:
-    """What the ties take up, on one side of nominal or at it. They are not short by a rounding error."""
+def _grid_kw(job: Job, side: float, needed_kw: float) -> float:
+    """The power that the grid takes up, on one side of nominal or at it. A rounding error does not count as short."""
     swing = job.swing[0]
-    if side != 0.0 or not swing.tied:
-        return swing.tie_up_kw if side < 0.0 else swing.tie_low_kw
-    kw = min(max(needed_kw, swing.tie_low_kw), swing.tie_up_kw)
+    if side != 0.0 or not swing.on_grid:
+        return swing.grid_up_kw if side < 0.0 else swing.grid_low_kw
+    kw = min(max(needed_kw, swing.grid_low_kw), swing.grid_up_kw)
     return needed_kw if abs(needed_kw - kw) <= UNSERVED_KW else kw
 
 
 @kernel
 def _imbalance(job: Job, base_hz: float, ahead_s: float, rate_hz_s: float) -> tuple[float, float, float]:
-    """By how much the equation misses at a rate, the slope of that, and the size of its terms."""
+    """The equation's residual at a rate, the residual's slope, and the size of its terms."""
     swing = job.swing[0]
     hz = base_hz + ahead_s * rate_hz_s
-    missed_kw = swing.inertia_kj_hz * rate_hz_s + swing.deficit_kw - swing.tie_kw + swing.damping_kw_hz * hz
-    slope, size_kw = swing.inertia_kj_hz + swing.damping_kw_hz * ahead_s, abs(swing.deficit_kw) + abs(swing.tie_kw)
+    missed_kw = swing.inertia_kj_hz * rate_hz_s + swing.deficit_kw - swing.grid_kw + swing.damping_kw_hz * hz
+    slope, size_kw = swing.inertia_kj_hz + swing.damping_kw_hz * ahead_s, abs(swing.deficit_kw) + abs(swing.grid_kw)
     for n in range(swing.responders):
-        unit, motion = job.responders[n], job.motions[n]
+        unit, response = job.responders[n], job.responses[n]
         weight = ahead_s / (unit.lag_s + ahead_s) if unit.lag_s > 0.0 else 1.0
         wanted_kw = -unit.gain_kw_hz * hz
-        asked_kw = min(max(wanted_kw, min(-unit.down_kw, motion.low_kw)), unit.up_kw)
-        motion.next_kw = motion.base_kw + weight * (asked_kw - motion.base_kw)
-        free_kw = motion.next_kw - unit.virtual_kj_hz * rate_hz_s
-        motion.given_kw = _clipped(free_kw, motion)
-        missed_kw -= motion.given_kw
-        size_kw += abs(motion.given_kw)
-        if motion.given_kw == free_kw:
+        asked_kw = min(max(wanted_kw, min(-unit.down_kw, response.low_kw)), unit.up_kw)
+        response.next_kw = response.base_kw + weight * (asked_kw - response.base_kw)
+        free_kw = response.next_kw - unit.virtual_kj_hz * rate_hz_s
+        response.given_kw = _clipped(free_kw, response)
+        missed_kw -= response.given_kw
+        size_kw += abs(response.given_kw)
+        if response.given_kw == free_kw:
             slope += unit.virtual_kj_hz + (weight * unit.gain_kw_hz * ahead_s if asked_kw == wanted_kw else 0.0)
     return missed_kw, slope, size_kw
 
 
 @kernel
 def solve_rate(job: Job, base_hz: float, ahead_s: float, rate_hz_s: float) -> float:
-    """The rate at which the equation holds `ahead_s` on, by Newton's method from a guess, kept inside a bracket."""
+    """The rate that solves the equation `ahead_s` from now, by Newton's method kept inside a bracket."""
     swing = job.swing[0]
-    swing.tie_kw = _tie_kw(job, swing.side, 0.0)
-    if swing.tied and swing.side == 0:
+    swing.grid_kw = _grid_kw(job, swing.side, 0.0)
+    if swing.on_grid and swing.side == 0:
         held_hz_s = -base_hz / ahead_s if ahead_s > 0.0 else 0.0
         needed_kw = _imbalance(job, base_hz, ahead_s, held_hz_s)[0]
-        swing.tie_kw = _tie_kw(job, 0.0, needed_kw)
-        if swing.tie_kw == needed_kw:
+        swing.grid_kw = _grid_kw(job, 0.0, needed_kw)
+        if swing.grid_kw == needed_kw:
             return held_hz_s
     low, high = -2.0 * UNBOUNDED_HZ_S, 2.0 * UNBOUNDED_HZ_S
     for _ in range(200):
@@ -111,28 +111,28 @@ def try_step(job: Job, span_s: float) -> float:
     swing, slopes = job.swing[0], job.slopes
     last, ahead_s, rate_hz_s, base_hz = swing.responders, _DIAGONAL * span_s, swing.rate_hz_s, swing.hz
     for n in range(last):
-        job.motions[n].gained_kj = 0.0
-    for stage in range(CHECKPOINTS):
+        job.responses[n].gained_kj = 0.0
+    for stage in range(STAGES):
         for n in range(last + 1):
             moved = 0.0
             for earlier in range(stage):
                 moved += span_s * _TABLEAU[stage, earlier] * slopes[earlier, n]
             if n < last:
-                job.motions[n].base_kw = job.motions[n].droop_kw + moved
+                job.responses[n].base_kw = job.responses[n].droop_kw + moved
             else:
                 base_hz = swing.hz + moved
         rate_hz_s = slopes[stage, last] = solve_rate(job, base_hz, ahead_s, rate_hz_s)
         for n in range(last):
-            unit, motion = job.responders[n], job.motions[n]
-            slopes[stage, n] = (motion.next_kw - motion.base_kw) / ahead_s
+            unit, response = job.responders[n], job.responses[n]
+            slopes[stage, n] = (response.next_kw - response.base_kw) / ahead_s
             if unit.stores:
-                motion.gained_kj += span_s * _TABLEAU[-1, stage] * _charging_kw(unit, own_kw(motion))
+                response.gained_kj += span_s * _TABLEAU[-1, stage] * _charging_kw(unit, own_kw(response))
     swing.next_hz, swing.next_hz_s = base_hz + ahead_s * rate_hz_s, rate_hz_s
     error_hz = 0.0
     for n in range(last + 1):
         if n == last or (job.responders[n].lag_s > 0.0 and job.responders[n].gain_kw_hz > 0.0):
             error = 0.0
-            for stage in range(CHECKPOINTS):
+            for stage in range(STAGES):
                 error += span_s * _ERROR[stage] * slopes[stage, n]
             error_hz = max(error_hz, abs(error) / (1.0 if n == last else job.responders[n].gain_kw_hz))
     return error_hz
@@ -140,7 +140,10 @@ def try_step(job: Job, span_s: float) -> float:
 
 @kernel
 def turning_point(job: Job, span_s: float) -> tuple[float, float]:
-    """Where in the step just tried the frequency turns, as a share, and at what; or else its end. By a cubic."""
+    """The share of the step just tried at which the frequency turns, and its value there; or else the step's end.
+
+    It is found by cubic Hermite interpolation.
+    """
     swing = job.swing[0]
     first, last, rise = span_s * swing.rate_hz_s, span_s * swing.next_hz_s, swing.next_hz - swing.hz
     if first * last >= 0.0:
@@ -156,13 +159,13 @@ def _steady_surplus_kw(job: Job, hz: float) -> float:
     swing = job.swing[0]
     kw = -swing.deficit_kw - swing.damping_kw_hz * hz
     for n in range(swing.responders):
-        kw += _clipped(-job.responders[n].gain_kw_hz * hz, job.motions[n])
-    return kw + _tie_kw(job, hz, -kw)
+        kw += _clipped(-job.responders[n].gain_kw_hz * hz, job.responses[n])
+    return kw + _grid_kw(job, hz, -kw)
 
 
 @kernel
 def balance_hz(job: Job) -> float:
-    """The nearest deviation at which droops, ties and damping make up the deficit; NaN if none short of collapse."""
+    """The nearest deviation at which droops, the grid and damping make up the deficit; NaN if it collapses first."""
     swing = job.swing[0]
     near, surplus_kw, noise_kw = swing.hz, _steady_surplus_kw(job, swing.hz), 1e-11 * (1.0 + abs(swing.deficit_kw))
     if abs(surplus_kw) <= noise_kw:

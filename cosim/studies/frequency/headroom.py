@@ -1,4 +1,4 @@
-"""What lines leave of the ties' headroom, and what the fuel leaves of the machines'.
+"""The headroom of grid connections as limited by lines, and of machines as limited by their fuel.
 
 Both are routed as in a run, on a copy of the plant: its `spare` is what buses can give, and its `short` what they ask.
 """
@@ -18,7 +18,7 @@ _SLACK_KW, _MARGIN_KW, _PROBE_KW = 1e-9, 1e-7, 1e-3
 
 
 def copy_for_routing(plant: Plant) -> Plant:
-    """With its own copy of all that routing writes to."""
+    """The plant with its own copy of every table that routing writes to."""
     written = ("clock", "units", "buses", "flow", "back", "spare", "short", "moved", "scratch")
     own = plant._replace(**{name: copy.copy(getattr(plant, name)) for name in written})
     own.clock[0].slack_kw = _SLACK_KW
@@ -27,7 +27,7 @@ def copy_for_routing(plant: Plant) -> Plant:
 
 @kernel
 def _set_lines(p: Plant, job: Job, case: Case, carrier: int) -> None:
-    """Give the lines that are left the flows that they had, with nothing yet to be routed."""
+    """Reset the remaining lines to their flows before the loss, with nothing yet to be routed."""
     for place in members(p, carrier, LINKS):
         part = p.parts[p.order[place]]
         for row in range(part.first, part.stop):
@@ -41,14 +41,14 @@ def _set_lines(p: Plant, job: Job, case: Case, carrier: int) -> None:
 
 
 @kernel
-def tie_headroom_kw(p: Plant, job: Job, case: Case, upward: bool) -> float:
-    """How much more the ties can bring to the bus of the loss, or take from it."""
+def grid_headroom_kw(p: Plant, job: Job, case: Case, upward: bool) -> float:
+    """How much more power the grid connections can bring to the bus of the loss, or take from it."""
     _set_lines(p, job, case, ELECTRICITY)
-    at_ties, at_loss = (p.spare, p.short) if upward else (p.short, p.spare)
+    at_grid, at_loss = (p.spare, p.short) if upward else (p.short, p.spare)
     for row in range(len(p.units)):
         unit = job.states[case.instant, row]
-        if unit.tie and row != case.unit:
-            at_ties[p.parts[unit.part].bus, 0] += min(unit.up_kw if upward else unit.down_kw, _AMPLE_KW)
+        if unit.is_grid and row != case.unit:
+            at_grid[p.parts[unit.part].bus, 0] += min(unit.up_kw if upward else unit.down_kw, _AMPLE_KW)
     at_loss[case.bus, 0] = _AMPLE_KW
     match(p, ELECTRICITY, p.spare, p.short, not upward)
     kw: float = p.moved[case.bus, 0]
@@ -93,7 +93,7 @@ def _has_fuel(p: Plant, job: Job, case: Case, fall_hz: float) -> bool:
 
 
 @kernel
-def _is_dry(p: Plant, bus: int) -> bool:
+def _is_out_of_fuel(p: Plant, bus: int) -> bool:
     """Whether no more fuel can reach a bus, beside what has been routed."""
     for each in buses_of(p, FUEL):
         p.short[each, 0] = _PROBE_KW * (each == bus)
@@ -123,6 +123,6 @@ def limit_by_fuel(p: Plant, job: Job, case: Case) -> None:
         _has_fuel(p, job, case, dry_hz)
         for n in range(swing.responders):
             unit = job.responders[n]
-            if p.parts[unit.part].carrier == FUEL and _is_dry(p, p.parts[unit.part].bus):
+            if p.parts[unit.part].carrier == FUEL and _is_out_of_fuel(p, p.parts[unit.part].bus):
                 unit.up_kw = min(unit.up_kw, max(unit.gain_kw_hz * fuelled_hz - _MARGIN_KW, 0.0))
     raise ArithmeticError("the spare fuel cannot be shared among the governors")

@@ -1,27 +1,31 @@
-"""The island that a loss leaves: its load, its inertia, and the limits of those that can answer."""
+"""The island that a loss leaves: its load, its inertia, and the limits of its *responders*.
+
+A responder is a unit whose output can change: one with droop or virtual inertia, or a store that is in use.
+"""
 
 from cosim.compiler.jit import kernel
 from cosim.plant.tables import UNSERVED_KW, Plant
 
-from .headroom import limit_by_fuel, tie_headroom_kw
+from .headroom import grid_headroom_kw, limit_by_fuel
 from .tables import NEAR_KJ, Case, Job, State
 
 
 @kernel
-def is_left(job: Job, case: Case, row: int) -> bool:
+def remains(job: Job, case: Case, row: int) -> bool:
+    """Whether a unit is on the case's island and is not the one lost."""
     return row != case.unit and job.islands[case.island, row]
 
 
 @kernel
-def gather(p: Plant, job: Job, case: Case) -> None:
-    """Add up the island. Loads that are not backed up go with its last tie."""
-    swing, tied, exposed_kw = job.swing[0], False, 0.0
-    swing.curtailable_kw = swing.releasable_kw = swing.tie_up_kw = swing.tie_down_kw = 0.0
+def build_island(p: Plant, job: Job, case: Case) -> None:
+    """Sum the island's load, inertia and headroom. Loads that are not backed up go off with the grid."""
+    swing, on_grid, exposed_kw = job.swing[0], False, 0.0
+    swing.curtailable_kw = swing.releasable_kw = swing.grid_up_kw = swing.grid_down_kw = 0.0
     for row in range(len(p.units)):
         unit = job.states[case.instant, row]
-        if not is_left(job, case, row):
+        if not remains(job, case, row):
             continue
-        tied |= unit.tie
+        on_grid |= unit.is_grid
         exposed_kw += unit.load_kw * unit.needs_grid
         case.load_kw += unit.load_kw
         case.inertia_kj_hz += unit.inertia_kj_hz
@@ -32,11 +36,14 @@ def gather(p: Plant, job: Job, case: Case) -> None:
             swing.releasable_kw += unit.up_kw
         if unit.stores and unit.output_kw > UNSERVED_KW:
             case.runs_out |= unit.usable_kj * unit.out_efficiency < unit.output_kw * swing.window_s
-    if tied:
-        swing.tie_up_kw, swing.tie_down_kw = tie_headroom_kw(p, job, case, True), tie_headroom_kw(p, job, case, False)
+    if on_grid:
+        swing.grid_up_kw, swing.grid_down_kw = (
+            grid_headroom_kw(p, job, case, True),
+            grid_headroom_kw(p, job, case, False),
+        )
     else:
         case.cut_off_kw, case.load_kw = exposed_kw, case.load_kw - exposed_kw
-    swing.tied = case.tied = swing.tie_up_kw + swing.tie_down_kw > 0.0
+    swing.on_grid = case.on_grid = swing.grid_up_kw + swing.grid_down_kw > 0.0
     _find_responders(p, job, case)
     if p.clock[0].fuel_limited:
         limit_by_fuel(p, job, case)
@@ -44,18 +51,18 @@ def gather(p: Plant, job: Job, case: Case) -> None:
 
 @kernel
 def _find_responders(p: Plant, job: Job, case: Case) -> None:
-    """Units that are alike become one."""
+    """List the responders, merging neighbouring units that are in the same state."""
     swing, latest = job.swing[0], -1
     swing.responders = 0
     for row in range(len(p.units)):
         unit = job.states[case.instant, row]
         responds = unit.gain_kw_hz + unit.virtual_kj_hz > 0.0 or (unit.stores and unit.output_kw != 0.0)
-        if not (responds and is_left(job, case, row)):
+        if not (responds and remains(job, case, row)):
             continue
         if latest < 0 or not _alike(unit, job.states[case.instant, latest]):
             job.responders[swing.responders] = unit  # type: ignore[index]
             job.responders[swing.responders].units = 1
-            job.motions[swing.responders].droop_kw = 0.0
+            job.responses[swing.responders].droop_kw = 0.0
             swing.responders += 1
         else:
             _join(job.responders[swing.responders - 1], unit)
@@ -86,14 +93,14 @@ def set_limits(job: Job) -> bool:
     """Set each responder's limits at its present charge, and say whether any has changed."""
     changed = False
     for n in range(job.swing[0].responders):
-        unit, motion = job.responders[n], job.motions[n]
+        unit, response = job.responders[n], job.responses[n]
         low_kw, high_kw = -unit.down_kw, unit.up_kw
         if unit.stores and unit.usable_kj <= NEAR_KJ:
             high_kw = -unit.output_kw
         if unit.stores and unit.usable_kj >= unit.span_kj - NEAR_KJ:
             low_kw = max(low_kw, -unit.leak_kw / unit.in_efficiency - unit.output_kw)
-        changed |= low_kw != motion.own_low_kw or high_kw != motion.own_high_kw
-        motion.own_low_kw, motion.own_high_kw = low_kw, high_kw
+        changed |= low_kw != response.own_low_kw or high_kw != response.own_high_kw
+        response.own_low_kw, response.own_high_kw = low_kw, high_kw
     _add_curtailment(job)
     _add_release(job)
     return changed
@@ -103,19 +110,19 @@ def set_limits(job: Job) -> bool:
 def _add_curtailment(job: Job) -> None:
     """Widen the lower limits by what renewables can curtail.
 
-    What stores were taking until they filled comes first, and is dumped if need be, as in a run. The rest stands
-    behind the ties, or else behind the responders by their stiffness.
+    What stores were taking until they filled comes first, and is dumped if need be, as in a run. The rest backs
+    the grid connections, or else is shared among the responders by their droop and virtual inertia.
     """
     swing, refused_kw, stiffness = job.swing[0], 0.0, 0.0
     for n in range(swing.responders):
-        refused_kw += max(job.motions[n].own_low_kw, 0.0)
+        refused_kw += max(job.responses[n].own_low_kw, 0.0)
         stiffness += job.responders[n].gain_kw_hz + job.responders[n].virtual_kj_hz
-    swing.tie_low_kw = -max(swing.tie_down_kw + swing.curtailable_kw, refused_kw) if swing.tied else 0.0
+    swing.grid_low_kw = -max(swing.grid_down_kw + swing.curtailable_kw, refused_kw) if swing.on_grid else 0.0
     each = max(swing.curtailable_kw - refused_kw, 0.0) / stiffness if stiffness > 0.0 else 0.0
     for n in range(swing.responders):
-        unit, motion = job.responders[n], job.motions[n]
-        widened_kw = min(motion.own_low_kw, 0.0) - each * (unit.gain_kw_hz + unit.virtual_kj_hz)
-        motion.low_kw = motion.own_low_kw if swing.tied else widened_kw
+        unit, response = job.responders[n], job.responses[n]
+        widened_kw = min(response.own_low_kw, 0.0) - each * (unit.gain_kw_hz + unit.virtual_kj_hz)
+        response.low_kw = response.own_low_kw if swing.on_grid else widened_kw
 
 
 @kernel
@@ -123,15 +130,15 @@ def _add_release(job: Job) -> None:
     """Widen the upper limits of empty stores, up to their ratings, by what renewables have been curtailed."""
     swing, lacking_kw = job.swing[0], 0.0
     for n in range(swing.responders):
-        lacking_kw += _lacking_kw(job.responders[n], job.motions[n].own_high_kw)
+        lacking_kw += _lacking_kw(job.responders[n], job.responses[n].own_high_kw)
     share = min(swing.releasable_kw / lacking_kw, 1.0) if lacking_kw > 0.0 else 0.0
     for n in range(swing.responders):
-        motion = job.motions[n]
-        motion.high_kw = motion.own_high_kw + share * _lacking_kw(job.responders[n], motion.own_high_kw)
+        response = job.responses[n]
+        response.high_kw = response.own_high_kw + share * _lacking_kw(job.responders[n], response.own_high_kw)
 
 
 @kernel
 def _lacking_kw(unit: State, high_kw: float) -> float:
-    """What a unit may be asked for, and lacks the charge to give."""
+    """The power that a unit may be asked for but lacks the charge to give."""
     asked_kw = unit.up_kw if unit.gain_kw_hz + unit.virtual_kj_hz > 0.0 else 0.0
     return max(asked_kw - high_kw, 0.0)

@@ -1,4 +1,4 @@
-"""The single losses that can befall a dispatch, and what comes of each."""
+"""The single losses (N-1 contingencies) of a dispatch, and the outcome of each."""
 
 import functools
 from collections.abc import Iterator
@@ -14,20 +14,22 @@ from cosim.errors import InputError
 from cosim.plant import tables as pl
 from cosim.plant.tables import ELECTRICITY, Floats, Ints, Table, field, table
 
-from .course import follow
 from .dispatch import Dispatch, Instants, electric_bus
-from .equation import CHECKPOINTS
+from .equation import STAGES
 from .headroom import copy_for_routing
-from .tables import DAMPING, DUMP, HZ, PARTS, SHED, TIME, Case, Job, Motion, Relay, State, Swing
+from .integration import simulate_losses
+from .tables import DAMPING, DUMP, HZ, PARTS, SHED, TIME, Case, Job, Relay, Response, State, Swing
 
 _TRACE_POINTS, _MOST_TRACE_ROWS = 1200, 20_000
 _GIVEN = ("instant", "unit", "island", "bus", "lost_kw")  # the fields of a `Case` that say which loss it is
-_Some = tuple[Ints, int, int, Floats]  # instants, the island at them, and the bus at which it loses what power
+_Cases = tuple[Ints, int, int, Floats]  # instants, the island at them, and the bus at which it loses what power
 
 
 class Losses:
+    """Lists the losses that are possible at each instant, and simulates them."""
+
     def __init__(self, dispatch: Dispatch, device: str | None) -> None:
-        """Of a unit of one device; or else of those in `frequency.trips`; or else of any that is not a load."""
+        """The losses are of a unit of `device`; or else of those in `frequency.trips`; or else of any but a load."""
         self.dispatch, self.plant, self.scenario = dispatch, dispatch.plant, dispatch.design.scenario
         parts, names = self.plant.parts, self.scenario.frequency.trips if device is None else [device]
         if names:
@@ -58,7 +60,8 @@ class Losses:
         graph.add_node(bus)
         return self._islands.setdefault(frozenset(nx.node_connected_component(graph, bus)), len(self._islands))
 
-    def _of_unit(self, instants: Instants, row: int, when: Ints, lines: tuple[int, ...]) -> Iterator[_Some]:
+    def _of_unit(self, instants: Instants, row: int, when: Ints, lines: tuple[int, ...]) -> Iterator[_Cases]:
+        """The cases that the loss of one unit gives, at the instants `when` and with the `lines` working."""
         part, kw = self.plant.parts[self._part_of[row]], instants.states["output_kw"][when, row]
         if part.role != pl.LINK:
             yield when, self._island(lines, self._buses[row]), self._buses[row], kw
@@ -71,7 +74,7 @@ class Losses:
             yield when, island, bus, np.where(arriving_kw > 0, arriving_kw * part.out_efficiency, arriving_kw)
 
     def _cases(self, instants: Instants) -> NDArray[Any]:
-        """Of units that are alike, one stands for all. A line has a case for each side that it leaves."""
+        """A `Case` for each loss. One stands for all units in the same state, and a line has one for each side."""
         states, found = instants.states, [np.asarray(table(Case, 0))]
         layouts, layout_at = np.unique(instants.working[:, self._lines], axis=0, return_inverse=True)
         for row in np.flatnonzero(np.isin(self._part_of, self._parts)).tolist():
@@ -87,16 +90,16 @@ class Losses:
                     found.append(cases)
         return np.concatenate(found, dtype=found[0].dtype)
 
-    def _follow(self, states: NDArray[Any], cases: NDArray[Any], traced: bool) -> Job:
+    def _simulate(self, states: NDArray[Any], cases: NDArray[Any], traced: bool) -> Job:
         nominal_hz, given, units = self.scenario.nominal_hz, self.scenario.frequency, len(self._buses)
         swing, relays = table(Swing, 1), table(Relay, len(given.shedding))
         swing[0].damping_per_hz = given.load_damping / nominal_hz
         swing[0].collapse_hz = given.collapse_hz(nominal_hz)
         swing[0].window_s = given.window.total_seconds()
         swing[0].longest_s = swing[0].window_s / (_TRACE_POINTS if traced else 10)
-        for relay, stage in zip(relays, given.shedding, strict=True):
-            relay.below_hz, relay.share = stage.below_hz - nominal_hz, stage.share
-            relay.delay_s = stage.delay.total_seconds()
+        for relay, setting in zip(relays, given.shedding, strict=True):
+            relay.below_hz, relay.share = setting.below_hz - nominal_hz, setting.share
+            relay.delay_s = setting.delay.total_seconds()
         islands = np.array([np.isin(self._buses, list(buses)) for buses in self._islands], bool)
         job = Job(
             cast(Table[State], states.view(np.recarray)),
@@ -105,17 +108,17 @@ class Losses:
             relays,
             swing,
             table(State, units),
-            table(Motion, units),
-            np.zeros((CHECKPOINTS, units + 1)),
+            table(Response, units),
+            np.zeros((STAGES, units + 1)),
             np.zeros((_MOST_TRACE_ROWS * traced, PARTS + len(self.plant.parts))),
         )
-        follow(job, copy_for_routing(self.plant))
+        simulate_losses(job, copy_for_routing(self.plant))
         return job
 
     def outcomes(self, instants: Instants) -> pd.DataFrame:
-        """A row for each loss at each instant. An island with no load left in it is of no concern."""
+        """A row for each loss at each instant, leaving out islands that have no load."""
         cases = self._cases(instants)
-        self._follow(instants.states, cases, traced=False)
+        self._simulate(instants.states, cases, traced=False)
         lost_load = instants.states["load_kw"][cases["instant"], cases["unit"]]
         return self._frame(instants, cases[cases["load_kw"] + lost_load > pl.UNSERVED_KW])
 
@@ -140,11 +143,11 @@ class Losses:
         return pd.DataFrame({name: cases[name] for name in cases.dtype.names or ()} | reached | derived)
 
     def trace(self, instants: Instants, outcome: "pd.Series[Any]") -> pd.DataFrame:
-        """The course of one loss: the frequency, and the power that each device, damping and shedding make up."""
+        """One loss's time series: the frequency, and the power that each device, damping and shedding make up."""
         case = np.asarray(table(Case, 1))
         for name in _GIVEN:
             case[name] = outcome[name]
-        job = self._follow(instants.states, case, traced=True)
+        job = self._simulate(instants.states, case, traced=True)
         rows = job.trace[: max(job.swing[0].traced, 1)]  # with no inertia, it is over at once
         columns = {"frequency_hz": self.scenario.nominal_hz + rows[:, HZ]}
         for index in np.flatnonzero(abs(rows[:, PARTS:]).max(axis=0) > pl.UNSERVED_KW).tolist():
@@ -157,6 +160,6 @@ class Losses:
 
 
 def worst_first(outcomes: pd.DataFrame) -> pd.DataFrame:
-    """By the furthest that the frequency goes, then by the power lost, then the earliest."""
+    """Sort by the largest deviation of the frequency, then by the power lost, then by time."""
     order = np.lexsort((outcomes["time_s"], -outcomes["lost_kw"].abs().round(6), -outcomes["deviation_hz"]))
     return outcomes.iloc[order]

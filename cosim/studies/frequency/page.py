@@ -11,9 +11,9 @@ from cosim.report.outline import Outline
 from cosim.report.page import Block, Page, Plot, Tile, as_printed, percent
 from cosim.report.style import ACCENT, INK, LOST, MUTED, SOFT, Figure, Paint, Trace, axis, bars, figure, label, paints
 from cosim.report.terminal import number
-from cosim.report.time_axes import MOST_POINTS, day_and_time, thin, time_axis, wall_clock
+from cosim.report.time_axes import MOST_POINTS, THINNED, day_and_time, thin, time_axis, wall_clock
 
-from .printout import frequency_report, hertz, rate, verdict
+from .printout import frequency_report, hertz, outcome_text, rate
 
 _MOST_BARS = 24
 _OTHER_RESPONSES = {
@@ -28,10 +28,9 @@ def frequency_page(summary: dict[str, Any], steps: pd.DataFrame, trace: pd.DataF
     printout = frequency_report(summary)
     colours = paints(outline)
     fills = {name: colours[group] for name, group in outline.groups.items()}
+    title = "Worst loss" if summary["traced"] == summary["worst"] else "Worst loss that it survives"
     sections: dict[str, list[Block]] = {
-        "Worst loss" + " that it survives" * (summary["traced"] != summary["worst"]): list(
-            _course(summary, trace, fills)
-        ),
+        title: list(_loss_plots(summary, trace, fills)),
         "Through the run": list(_by_step(summary, steps)) if summary["at"] is None else [],
         "Ranking": [_ranking(summary, fills)] if len(summary["losses"]) > 1 else [],
         "Figures": as_printed(*printout.blocks),
@@ -54,7 +53,7 @@ def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
         yield Tile("Outside the limits", number(summary["outside_h"]), "h", f"after some loss; {share} of the run")
     elif not summary["collapsed"]:
         settled_hz = summary["settled_hz"]
-        yield Tile("Settles", hertz(settled_hz), "Hz" * (settled_hz is not None), verdict(worst))
+        yield Tile("Settles", hertz(settled_hz), "Hz" * (settled_hz is not None), outcome_text(worst))
     yield Tile("Most load shed", number(summary["shed_kw"]), "kW")
 
 
@@ -86,7 +85,8 @@ def _band(summary: dict[str, Any], low_hz: float, high_hz: float) -> list[float 
     return [limits["min_hz"] if low_hz < nominal_hz or not rises else None, limits["max_hz"] if rises else None]
 
 
-def _course(summary: dict[str, Any], trace: pd.DataFrame, fills: dict[str, Paint]) -> Iterator[Plot]:
+def _loss_plots(summary: dict[str, Any], trace: pd.DataFrame, fills: dict[str, Paint]) -> Iterator[Plot]:
+    """The frequency after the traced loss, and the responses that make up the lost power."""
     worst = summary["traced"]
     seconds, hz = trace.index.to_numpy(), trace["frequency_hz"]
     if worst["collapsed"] and len(trace) < 2:
@@ -94,7 +94,9 @@ def _course(summary: dict[str, Any], trace: pd.DataFrame, fills: dict[str, Paint
     shared: dict[str, Any] = {"xaxis": axis("Seconds since the loss", hoverformat=".3~f"), "hovermode": "x unified"}
     drawn = figure([_line("Hz", seconds, hz, ACCENT)], 320, yaxis=axis("Hz"), **shared)
     note = f"On {day_and_time(np.datetime64(worst['at'][:19]))}. "
-    note += f"The island {verdict(worst)}." if worst["collapsed"] else f"It is {verdict(worst)}. Drag to zoom."
+    note += (
+        f"The island {outcome_text(worst)}." if worst["collapsed"] else f"It is {outcome_text(worst)}. Drag to zoom."
+    )
     title = f"Frequency after the loss of a unit of {worst['device']}"
     yield Plot("frequency", title, note, _with_limits(drawn, _band(summary, hz.min(), hz.max())))
     names = {
@@ -117,7 +119,7 @@ def _course(summary: dict[str, Any], trace: pd.DataFrame, fills: dict[str, Paint
 
 
 def _by_step(summary: dict[str, Any], steps: pd.DataFrame) -> Iterator[Plot]:
-    """Steps in which the island would collapse are marked, and left out of the lines, which they would squash."""
+    """The worst figures of each step. Collapses are marked apart, since they would squash the lines."""
     start, step = pd.Timestamp(summary["start"]), pd.Timedelta(seconds=summary["step_s"])
     count = round(summary["hours"] * 3600 / summary["step_s"])
     instants = pd.date_range(start + step / 2, periods=count, freq=step).tz_convert(pd.DatetimeIndex(steps.index).tz)
@@ -146,7 +148,7 @@ def _by_step(summary: dict[str, Any], steps: pd.DataFrame) -> Iterator[Plot]:
         drawn = figure(traces * bool(known.any()) + [marks] * len(marked[:1]), 300, hovermode="x unified", **axes)
         drawn["layout"]["showlegend"] = True
         note = "After the worst single loss in the middle of each step. Drag to zoom."
-        note += " Thinned, keeping the peaks and troughs." * (len(kept) < count)
+        note += THINNED * (len(kept) < count)
         yield Plot(name, title, note, _with_limits(drawn, limits))
 
 

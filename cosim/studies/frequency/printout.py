@@ -1,4 +1,4 @@
-"""The result as the terminal shows it."""
+"""The tables that the terminal shows for a frequency study."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from cosim.plant.tables import UNSERVED_KW
-from cosim.report.terminal import Printout, number, page, period, table
+from cosim.report.terminal import Printout, draws, number, page, period, table
 
 TAKEN_UP = {  # older results lack these
     "cut_off_kw": "{} kW of load is not backed up, and goes with the grid",
@@ -17,14 +17,16 @@ TAKEN_UP = {  # older results lack these
 
 
 def hertz(value: float | None) -> str:
+    """A frequency as text. None is one that never settles, and 0 a collapse."""
     return "never" if value is None else f"{value:.3f}" if value else "collapse"
 
 
 def rate(value: float | None) -> str:
+    """A rate of change of frequency as text."""
     return "unbounded" if value is None else number(value)
 
 
-def verdict(figures: dict[str, Any]) -> str:
+def outcome_text(figures: dict[str, Any]) -> str:
     if figures["collapsed"] or figures["outside"]:
         return "collapses" if figures["collapsed"] else "outside the limits"
     return "held by the grid" if figures.get("held") else "within the limits"
@@ -33,7 +35,7 @@ def verdict(figures: dict[str, Any]) -> str:
 def _loss(title: str, worst: dict[str, Any]) -> RenderableType:
     lines = [
         f"{number(abs(worst['lost_kw']))} kW {'lost' if worst['lost_kw'] >= 0 else 'left over'} with "
-        f"{number(worst['load_kw'])} kW of load: {verdict(worst)}"
+        f"{number(worst['load_kw'])} kW of load: {outcome_text(worst)}"
     ]
     taken_up_kw = {words: abs(worst.get(key, 0)) for key, words in TAKEN_UP.items()}
     lines += [words.format(number(kw)) for words, kw in taken_up_kw.items() if kw > UNSERVED_KW]
@@ -69,6 +71,7 @@ def frequency_report(summary: dict[str, Any]) -> Printout:
     blocks += [_loss("Worst loss", summary["worst"])]
     if summary["traced"] != summary["worst"]:
         blocks.append(_loss("Worst that it survives", summary["traced"]))
-    draws = "no random draws" if summary["nominal"] else f"seed {summary['seed']}, sample {summary['sample']}"
-    subtitle = f"{'Every step' if whole else 'One instant'} of {period(summary)}; {summary['strategy']}; {draws}"
+    subtitle = (
+        f"{'Every step' if whole else 'One instant'} of {period(summary)}; {summary['strategy']}; {draws(summary)}"
+    )
     return page(summary["name"] or "Frequency", subtitle, blocks, summary["warnings"])

@@ -1,4 +1,4 @@
-"""An island's frequency after a single loss."""
+"""The frequency study: the response to the loss of one unit (N-1 contingency)."""
 
 from collections.abc import Callable
 from datetime import datetime, timedelta
@@ -12,8 +12,9 @@ from cosim.plant.design import Design
 from cosim.plant.loading import as_scenario
 from cosim.scenario.model import Scenario
 
-from .result import Frequency, summarise_frequency
+from .result import Frequency
 from .screening import check_inertia, screen
+from .summary import summarise_frequency
 
 
 def frequency(
@@ -26,9 +27,19 @@ def frequency(
     nominal: bool | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Frequency:
-    """Lose a unit of the device `trip`, or else of each device in turn, from the run's dispatch at the instant `at`.
+    """Trip a unit or a grid connection, and compute the frequency's nadir, zenith and rate of change (RoCoF).
 
-    Without `at`, do so in the middle of every step. `seed`, `sample` and `nominal` replace the scenario's own.
+    Each loss starts from the dispatch of a normal run, and is followed by the swing equation.
+
+    - `scenario`: a `Scenario`, the path of a scenario file, or a bundled scenario's name.
+    - `trip`: the name of the device that loses one unit. Default: each of the scenario's `frequency.trips` in turn, or
+      else each device that is not a load.
+    - `at`: the time of the loss, as an offset from the start or as a local date and time. Default: the middle of every
+      step.
+    - `seed`: the seed of every random draw. Default: the scenario's.
+    - `sample`: which of the seed's random samples to use, counted from 0. Default: the scenario's.
+    - `nominal`: if true, there are no random failures or forecast errors. Default: as in the scenario.
+    - `progress`: a function that is called now and then with the instants done and the instants in all.
     """
     design = Design(as_scenario(scenario, seed=seed, sample=sample, nominal=nominal))
     check_inertia(design)

@@ -11,14 +11,14 @@ NEAR_HZ, NEAR_KJ = 1e-7, 1e-4  # within which a threshold, or a store's limit, i
 
 
 class State:
-    """What a unit, or several that are alike, can do for the frequency at an instant."""
+    """The output, inertia, droop and headroom of a unit at an instant, or of several units in the same state."""
 
     part: int
     units: int  # that a responder stands for
     output_kw: float  # into the bus
     load_kw: float  # what it draws as a load
-    needs_grid: bool  # a load that goes with the last tie
-    tie: bool  # a working tie to a grid
+    needs_grid: bool  # a load that goes off with the last grid connection
+    is_grid: bool  # a working grid connection
     renewable: bool
     idle_standby: bool
     available: float  # the share of its rating that a line has
@@ -40,7 +40,7 @@ class State:
     unstarved_kw: float  # its rated flow if it had all the fuel that it asks for
 
 
-class Motion:
+class Response:
     """A responder's state as the equation is integrated. Powers are changes from its output before the loss."""
 
     own_low_kw: float  # limits, at its present charge
@@ -48,14 +48,14 @@ class Motion:
     low_kw: float  # the same, with the renewables that stand in for it
     high_kw: float
     droop_kw: float  # what has come through its lag
-    base_kw: float  # the same, before the implicit part of a stage
+    base_kw: float  # the same, before the implicit part of a Runge-Kutta stage
     next_kw: float  # and after it
     given_kw: float  # with virtual inertia, and within its limits
     gained_kj: float  # by its store, over the step
 
 
 class Case:
-    """One loss, and what comes of it."""
+    """One loss, and its outcome."""
 
     instant: int
     unit: int
@@ -63,11 +63,11 @@ class Case:
     bus: int  # at which the power is lost
     lost_kw: float
 
-    tied: bool  # to a grid
-    held: bool  # by that, so that the frequency does not move
+    on_grid: bool  # whether a grid connection is left
+    held: bool  # whether the grid keeps the frequency at nominal
     idle_standby: bool  # whether a standby generator is off
     runs_out: bool  # whether a store would empty within the window without the loss
-    cut_off_kw: float  # the load that goes with the last tie
+    cut_off_kw: float  # the load that goes off with the last grid connection
     load_kw: float  # that is left
     inertia_kj_hz: float
     virtual_kj_hz: float
@@ -80,12 +80,14 @@ class Case:
     settled_hz: float  # NaN if there is no balance
     moving: bool  # it will go further after the window than it did within it
     shed_kw: float
-    tie_kw: float  # the most that ties take up, with its sign
+    tie_kw: float  # the most that the grid takes up, with its sign
     curtailed_kw: float  # the most by which renewables fall, and rise
     released_kw: float
 
 
 class Relay:
+    """An under-frequency load-shedding relay."""
+
     below_hz: float
     share: float
     delay_s: float
@@ -94,22 +96,22 @@ class Relay:
 
 
 class Swing:
-    """The one row of scalars."""
+    """The settings and state of the integration, as a table of one row."""
 
     damping_per_hz: float
     collapse_hz: float
     window_s: float
-    longest_s: float  # step
+    longest_s: float  # the longest step
 
     responders: int
     inertia_kj_hz: float
     curtailable_kw: float  # by the renewables
     releasable_kw: float
-    tied: bool
-    tie_up_kw: float  # by how much the ties' import can rise, and fall
-    tie_down_kw: float
-    tie_low_kw: float  # the lower limit of `tie_kw`, with the renewables that stand in for them
-    tie_kw: float  # what they take up
+    on_grid: bool
+    grid_up_kw: float  # by how much the grid's import can rise, and fall
+    grid_down_kw: float
+    grid_low_kw: float  # the lower limit of `grid_kw`, with the renewables' curtailment
+    grid_kw: float  # what the grid takes up
     side: int  # the sign of the deviation, at the start of the step
     deficit_kw: float  # what is lost, less what is cut off and shed
     damping_kw_hz: float
@@ -122,14 +124,16 @@ class Swing:
 
 
 class Job(NamedTuple):
+    """All the tables that `simulate_losses` reads and writes."""
+
     states: Table[State]  # instant, unit
     islands: NDArray[np.bool_]  # island, unit: whether it is there
     cases: Table[Case]
     relays: Table[Relay]
     swing: Table[Swing]
     responders: Table[State]
-    motions: Table[Motion]
-    slopes: Floats  # stage; responder, and last the frequency
+    responses: Table[Response]
+    slopes: Floats  # Runge-Kutta stage; responder, and last the frequency
     trace: Floats  # row; the columns below, then one for each part. It may have no rows
 
 

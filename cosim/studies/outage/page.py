@@ -31,23 +31,20 @@ def outage_page(summary: dict[str, Any], survived_h: pd.DataFrame, outline: Outl
         "Figures": as_printed(*printout.blocks),
         "Plant": diagram(outline),
     }
-    held, worst_start = summary["survived_h"], np.datetime64(summary["worst_start"][:19])
+    survival, worst_start = summary["survived_h"], np.datetime64(summary["worst_start"][:19])
+    when = f"from {day_and_time(worst_start)}" if summary["survived_share"] < 1 else ""
     duration = f"{number(summary['duration_h'])} h"
     tiles = [
         Tile("Worst loss" if len(losses) > 1 else "Loss", summary["loss"], "", f"out for {duration}"),
         Tile(f"Lasts the whole {duration}", percent(summary["survived_share"]), note="of all start times"),
-        Tile("Mean survival", number(held["mean"]), "h", f"counted up to {duration}"),
-        Tile(
-            "Shortest survival",
-            number(held["min"]),
-            "h",
-            f"from {day_and_time(worst_start)}" * (summary["survived_share"] < 1),
-        ),
+        Tile("Mean survival", number(survival["mean"]), "h", f"counted up to {duration}"),
+        Tile("Shortest survival", number(survival["min"]), "h", when),
     ]
     return Page("Outage study", printout, tiles, sections)
 
 
 def _curves(summary: dict[str, Any], fills: dict[str, Paint]) -> Iterator[Plot]:
+    """Survival curves of the worst losses, and of the worst one by priority."""
     losses = dict(list(summary["losses"].items())[:_MOST_CURVES])
     note = "The share of start times from which no load is lost for so long."
     note += f" These are the worst {len(losses)} losses." * (len(losses) < len(summary["losses"]))
@@ -61,6 +58,7 @@ def _curves(summary: dict[str, Any], fills: dict[str, Paint]) -> Iterator[Plot]:
 
 
 def _habitable(summary: dict[str, Any], fills: dict[str, Paint]) -> Iterator[Plot]:
+    """Survival curves of the indoor temperature, for each building."""
     for building, own in list(summary.get("buildings", {}).items())[:_MOST_CURVES]:
         curves = {name: (fills[name], loss["buildings"][building]) for name, loss in summary["losses"].items()}
         worst = dict(sorted(curves.items(), key=lambda item: item[1][1]["habitable_h"]["mean"])[:_MOST_CURVES])
@@ -87,12 +85,12 @@ def _survival(curves: dict[str, tuple[Paint, dict[str, Any]]], duration_h: float
 
 
 def _ranking(summary: dict[str, Any], fills: dict[str, Paint]) -> Plot:
-    held = {name: loss["survived_h"] for name, loss in list(summary["losses"].items())[:_MOST_BARS]}
-    means = [each["mean"] for each in held.values()]
-    drawn = bars(list(held), means, "Hours", [f"{number(h)} h" for h in means], [fills[name] for name in held])
+    survival = {name: loss["survived_h"] for name, loss in list(summary["losses"].items())[:_MOST_BARS]}
+    means = [each["mean"] for each in survival.values()]
+    drawn = bars(list(survival), means, "Hours", [f"{number(h)} h" for h in means], [fills[name] for name in survival])
     drawn["data"][0]["error_x"] = {
-        "array": [each["max"] - each["mean"] for each in held.values()],
-        "arrayminus": [each["mean"] - each["min"] for each in held.values()],
+        "array": [each["max"] - each["mean"] for each in survival.values()],
+        "arrayminus": [each["mean"] - each["min"] for each in survival.values()],
         "color": INK,
         "thickness": 1.2,
     }
@@ -101,6 +99,7 @@ def _ranking(summary: dict[str, Any], fills: dict[str, Paint]) -> Plot:
 
 
 def _by_start(summary: dict[str, Any], survived_h: pd.DataFrame, paint: Paint) -> Plot:
+    """The worst loss's survival time against its start time."""
     hours = survived_h[f"{summary['loss']}: all"].to_numpy()
     edges = step_edges(survived_h.index, summary["step_s"])
     trace, thinned = stepped_area(hours, edges, paint, 1.6, "%{y:.3~r} h")

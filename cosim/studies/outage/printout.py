@@ -1,4 +1,4 @@
-"""The result as the terminal shows it."""
+"""The tables that the terminal shows for an outage study."""
 
 from typing import Any
 
@@ -22,12 +22,12 @@ def outage_report(summary: dict[str, Any]) -> Printout:
             rows.append((label, *each["survived_h"].values(), f"{each['survived_share']:.1%}"))
     headers = ["Least, h", "Mean, h", "Most, h", f"Lasts {number(summary['duration_h'])} h"]
     ranking = table(["Lost", *headers], rows)
-    rooms = [
+    buildings = [
         (name, building, habitable_band(each), *each["habitable_h"].values(), f"{each['habitable_share']:.1%}")
         for name, loss in summary["losses"].items()
         for building, each in loss.get("buildings", {}).items()
     ]
-    indoors = [table(["Lost", "Building", "Habitable", *headers], rooms, 3)] if rooms else []
+    indoors = [table(["Lost", "Building", "Habitable", *headers], buildings, 3)] if buildings else []
     points = [0, 2, 5, 11, 23, 47, CURVE_POINTS - 1]
     shares = ["Starts", *(f"{summary['curve']['share'][n]:.1%}" for n in points)]
     curve = table(["Hours", *(number(summary["curve"]["hours"][n]) for n in points)], [shares])

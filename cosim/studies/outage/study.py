@@ -1,4 +1,4 @@
-"""How long the plant holds out when something is lost, from every start step."""
+"""Outage survival: how long the load is served after something is lost, from every start step."""
 
 import bisect
 import itertools
@@ -18,12 +18,14 @@ from cosim.plant.design import Design
 from cosim.plant.loading import as_scenario
 from cosim.plant.network import Node
 from cosim.plant.tables import Floats, field
+from cosim.report.outline import piece_name
 from cosim.scenario.model import Scenario
 from cosim.scenario.roles import Conditioning, Demand
 from cosim.simulation.fork import state_bytes
 from cosim.simulation.model import Condition, Microgrid
 
-from .result import Outage, summarise_outage
+from .result import Outage
+from .summary import summarise_outage
 
 Loss = tuple[tuple[Node, int], ...]  # devices, and how many units of each
 _TASKS, _LEAST_STARTS = 32, 100  # each task runs the plant up to its first start again
@@ -40,9 +42,17 @@ def outage(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Outage:
-    """Take devices out together at every step of the nominal run: all their units, or `units` of each.
+    """Start an outage at every step of the nominal run, and find how long the load is still served from each.
 
-    With no `device`, rank the loss of one unit of each device and of each fuel supply, and with `pairs` of every two.
+    - `scenario`: a `Scenario`, the path of a scenario file, or a bundled scenario's name.
+    - `device`: the name of a device, `"fuels.NAME"` for a fuel supply, or a list of those that are lost together.
+      Default: rank the loss of one unit of each device, and of each fuel supply.
+    - `duration`: how long the outage lasts, as a `timedelta` or as text such as `"72h"`. At most 366 days.
+    - `units`: how many units of each named device are lost. Default: all.
+    - `pairs`: whether to rank every two losses together as well. It applies only without `device`.
+    - `workers`: the number of local processes. Default: one for each core.
+    - `scheduler`: the address of a Dask scheduler, to run on its cluster. Leave `workers` out then.
+    - `progress`: a function that is called now and then with the tasks done and the tasks in all.
     """
     scenario = as_scenario(scenario, nominal=True)
     try:
@@ -60,7 +70,7 @@ def outage(
     size = max(_LEAST_STARTS, -(-steps * len(losses) // _TASKS))
     pieces = [range(first, min(first + size, steps)) for first in range(0, steps, size)]
     tasks, found = [(loss, duration_s, starts) for loss in losses.values() for starts in pieces], []
-    with WorkerPool(ScenarioBundle(scenario), Trial, (), workers, scheduler) as pool:
+    with WorkerPool(ScenarioBundle(scenario), _OutageRunner, (), workers, scheduler) as pool:
         for hours in pool.in_order(tasks):
             found.append(hours)
             if progress:
@@ -70,19 +80,21 @@ def outage(
 
 
 def _priorities(design: Design) -> list[int]:
+    """The loads' priorities, in rising order."""
     members = [member for member in design.members.values() if member.count]
     return sorted({role.priority for member in members for role in member.roles if isinstance(role, Demand)})
 
 
 def _buildings(design: Design) -> dict[str, tuple[float, float]]:
-    """Those with thermal mass, and the temperatures between which each is habitable."""
+    """The buildings with thermal mass, and the temperatures between which each is habitable."""
     firsts = {node.name: member.roles[0] for node, member in design.members.items() if member.count}
     return {name: role.mass.habitable_c for name, role in firsts.items() if isinstance(role, Conditioning)}
 
 
 def _losses(design: Design, names: Sequence[str] | None, units: int | None, pairs: bool) -> dict[str, Loss]:
+    """The losses to study, by the name that each is shown under."""
     nodes = {
-        node.name if node.kind == "devices" else f"fuels.{node.name}": node
+        piece_name(node): node
         for node, member in design.members.items()
         if member.count and not all(isinstance(role, Demand) for role in member.roles)
     }
@@ -91,10 +103,10 @@ def _losses(design: Design, names: Sequence[str] | None, units: int | None, pair
             raise InputError("units needs a device" if nodes else "the scenario has no device to take out")
         losses: dict[str, Loss] = {name: ((node, 1),) for name, node in nodes.items()}
         for one, other in itertools.combinations_with_replacement(nodes, 2) if pairs else ():
-            if one != other or design.members[nodes[one]].count > 1:
-                losses[f"{one} + {other}"] = (
-                    ((nodes[one], 2),) if one == other else ((nodes[one], 1), (nodes[other], 1))
-                )
+            if one != other:
+                losses[f"{one} + {other}"] = (nodes[one], 1), (nodes[other], 1)
+            elif design.members[nodes[one]].count > 1:
+                losses[f"{one} + {other}"] = ((nodes[one], 2),)
         return losses
     for name in names:
         if name not in nodes:
@@ -121,15 +133,19 @@ def _rescalings(design: Design) -> dict[float, Condition]:
     return found
 
 
-class Trial:
-    """Runs the plant normally, and at each step lets a twin meet the loss. Only `scale` events go on in the twin."""
+class _OutageRunner:
+    """A worker's task: run the plant normally, and at each step copy it into a twin that suffers the loss.
+
+    Of the scenario's events, only `scale` events apply in the twin.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.design, self.calm = Design(scenario), Design(scenario.model_copy(update={"events": ()}))
+        self.design, self.without_events = Design(scenario), Design(scenario.model_copy(update={"events": ()}))
         self._rescalings = _rescalings(self.design)
         self._changes_s = [*self._rescalings, math.inf]
 
     def _step(self, twin: Microgrid) -> None:
+        """Advance the twin by one step, applying the `scale` events that fall in it."""
         end_s = twin.now_s + self.design.timeline.step_s
         while twin.now_s < end_s:
             if twin.now_s in self._rescalings:
@@ -141,17 +157,17 @@ class Trial:
 
         After the priorities come the buildings, with the hours until they are no longer habitable.
         """
-        normal, twin = Microgrid(self.design, for_study=True), Microgrid(self.calm, for_study=True)
+        normal, twin = Microgrid(self.design, for_study=True), Microgrid(self.without_events, for_study=True)
         parts, timeline = twin.plant.parts, self.design.timeline
         demands = (field(parts, "role") == pl.DEMAND) & (field(parts, "stop") > field(parts, "first"))
         levels = [np.flatnonzero(demands & (field(parts, "priority") == p)).tolist() for p in _priorities(self.design)]
         first_short_s, on = field(parts, "first_short_s"), field(twin.plant.units, "on")
         pairs = list(zip(state_bytes(twin.plant), state_bytes(normal.plant), strict=True))
-        rooms = [twin.layout.parts_of[Node("devices", name)][0] for name in _buildings(self.design)]
+        buildings = [twin.layout.parts_of[Node("devices", name)][0] for name in _buildings(self.design)]
         first_harsh_s = field(parts, "first_harsh_s")
-        levels += [[len(parts) + index] for index in rooms]
+        levels += [[len(parts) + index] for index in buildings]
         survived_s = np.empty((len(starts), len(levels)))
-        normal.start_up()  # or a loss at the first step would find the plant already settled without what is lost
+        normal.start_up()  # first, or the plant would start settled without what is lost at step 0
         for _ in range(starts.start):
             normal.step()
         for start in range(len(starts)):
@@ -159,7 +175,7 @@ class Trial:
             for copied, source in pairs:
                 copied[:] = source
             twin.take_over(normal.now_s, normal)
-            for node, count in loss:  # the units that are of most use now
+            for node, count in loss:  # working units are lost first, and of those the running ones
                 ranked = sorted(
                     twin.units[node], key=lambda agent: (not twin.health[agent.rows[0]], not on[agent.rows[0]])
                 )

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from cosim.plant.tables import Floats
 from cosim.report.diagram import diagram
+from cosim.report.estimates import running_half_width
 from cosim.report.outline import Outline
 from cosim.report.page import Block, Page, Plot, Tile, as_printed, percent
 from cosim.report.style import PALE, Paint, axis, bars, carrier_colour, faint, figure, lanes, paints
@@ -43,32 +43,36 @@ def reliability_page(summary: dict[str, Any], samples: pd.DataFrame, calendar: p
     return Page("Reliability study", printout, list(_tiles(summary)), sections)
 
 
-def _trust(index: dict[str, Any]) -> str:
+def _confidence(index: dict[str, Any]) -> str:
+    """The words that follow an interval."""
     return "is rough; run more samples" if index.get("rough") else "at 95 %"
 
 
 def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
     for name, each in summary["carriers"].items():
-        for key, what, unit in (("lole_h", "time short", "h"), ("eens_kwh", "unserved", "kWh")) * bool(
-            each["demand_kwh"]
-        ):
+        if not each["demand_kwh"]:
+            continue
+        for key, what, unit in (("lole_h", "time short", "h"), ("eens_kwh", "unserved", "kWh")):
             index, title = each[key], f"{name.capitalize()}, {what}"
             if "upper95" in index:
                 yield Tile(title, f"< {number(index['upper95'])}", unit, "a 95 % bound; no loss was seen")
             else:
-                yield Tile(title, number(index["mean"]), unit, f"± {number(index['ci95'])} {unit} {_trust(index)}")
+                yield Tile(title, number(index["mean"]), unit, f"± {number(index['ci95'])} {unit} {_confidence(index)}")
     cost = summary["operating_cost"]
     interval = with_interval(cost).partition(" ")[2]
-    yield Tile("Operating cost", number(cost["mean"]), summary["currency"], interval and f"{interval} {_trust(cost)}")
+    yield Tile(
+        "Operating cost", number(cost["mean"]), summary["currency"], interval and f"{interval} {_confidence(cost)}"
+    )
     yield Tile("Samples", f"{summary['samples']:,}", "", f"of {number(summary['hours'])} h each")
 
 
 def _convergence(carrier: str, kwh: Floats, half: bool) -> Plot:
+    """The mean unserved energy and its interval, against the number of samples."""
     counts = np.unique(np.linspace(2, len(kwh), _POINTS).round().astype(int))
     off = kwh - kwh.mean()  # so that the sums of squares do not cancel
     sums, squares = np.cumsum(off)[counts - 1], np.cumsum(off**2)[counts - 1]
     means = kwh.mean() + sums / counts
-    spreads = stdtrit(counts - 1, 0.975) * np.sqrt(np.maximum(squares - sums**2 / counts, 0) / (counts - 1) / counts)
+    spreads = running_half_width(counts, sums, squares)
     colour = carrier_colour(carrier)
     line = {"type": "scatter", "mode": "lines", "x": counts.tolist(), "hovertemplate": "%{y:,.4~r} kWh"}
     band = {"fill": "tonexty", "fillcolor": faint(colour, 0.2)}
@@ -85,6 +89,7 @@ def _convergence(carrier: str, kwh: Floats, half: bool) -> Plot:
 
 
 def _calendar(carrier: str, kwh: Floats, half: bool) -> Plot:
+    """A heat map of unserved energy by month and hour."""
     trace = {
         "type": "heatmap",
         "z": kwh.reshape(12, 24).tolist(),
@@ -105,6 +110,7 @@ def _calendar(carrier: str, kwh: Floats, half: bool) -> Plot:
 
 
 def _exceedance(carrier: str, kwh: Floats, half: bool) -> Plot:
+    """The exceedance curve: the share of samples that lose at least so much."""
     worst_first = np.sort(kwh[kwh > 0])[::-1]
     ranks = np.unique(np.geomspace(1, len(worst_first), _POINTS).round().astype(int))
     losses = np.unique(worst_first[ranks - 1])
@@ -124,6 +130,7 @@ def _exceedance(carrier: str, kwh: Floats, half: bool) -> Plot:
 
 
 def _down(summary: dict[str, Any], outline: Outline) -> Plot:
+    """What was down while load was lost."""
     down, colours = dict(list(summary["down_during_loss"].items())[:_MOST_BARS]), paints(outline)
     fills = [*(colours[outline.groups[name]] for name in down), Paint(PALE)]
     shares = [*down.values(), summary["nothing_down_during_loss"]]

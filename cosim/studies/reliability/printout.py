@@ -1,4 +1,4 @@
-"""The result as the terminal shows it."""
+"""The tables that the terminal shows for a reliability study."""
 
 from typing import Any
 

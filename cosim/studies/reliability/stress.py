@@ -1,7 +1,7 @@
-"""Stress tests: whether outages that the samples have seldom met would move a mean out of its interval.
+"""Stress tests, which find rare outages that the samples miss but that would move a mean out of its interval.
 
-Samples cannot show what none of them holds, but the failure laws say which outages those are. Each is scripted into
-sample 0. If it changes a total by more than any sample is off the median, that change times its odds is *unmet*.
+The failure rates say which outages the samples have seldom met. Each is scripted into sample 0. If it changes a total
+by more than any sample differs from the median, that change times its probability is the mean's *unsampled* part.
 """
 
 import itertools
@@ -22,10 +22,10 @@ from cosim.report.estimates import estimate
 from cosim.scenario.events import Event
 from cosim.simulation.driver import AgentDriver, CompiledDriver
 
-_SELDOM = 5  # times that all samples together are expected to meet an outage
+_SELDOM = 5  # times that an outage must be expected in all samples together, or it is undersampled
 _LEAST_RUNS, _MOST_RUNS, _SAMPLES_A_RUN = 20, 100, 20  # for each of the two searches
 _MOST_REPEATS, _LEAST_SHARE = 24, 1e-12
-_OF_INTERVAL, _OF_MEAN = 0.5, 1e-4  # what is unmet matters once it is above both shares
+_OF_INTERVAL, _OF_MEAN = 0.5, 1e-4  # the unsampled part of a mean matters once it is above both shares
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread the repeats over the hours of the day
 
 
@@ -37,15 +37,15 @@ class _Outages(NamedTuple):
     share: float  # of all time
 
 
-def unmet_outages(driver: AgentDriver | CompiledDriver, rows: Floats, sequential: bool) -> dict[int, str]:
-    """The columns of the samples' totals whose interval is too narrow, each with the outage that is most to blame."""
+def undersampled_outages(driver: AgentDriver | CompiledDriver, rows: Floats, sequential: bool) -> dict[int, str]:
+    """The columns of the samples' totals whose interval is too narrow, each with the outage that adds most."""
     test = _StressTest(driver, rows, sequential)
-    unmet = defaultdict[str, Floats](lambda: np.zeros(rows.shape[1]))
-    for contingency, change in itertools.chain(test.rare_lengths(), test.bad_moments()):
-        unmet[contingency.name] += change
+    unsampled = defaultdict[str, Floats](lambda: np.zeros(rows.shape[1]))
+    for contingency, change in itertools.chain(test.rare_lengths(), test.critical_times()):
+        unsampled[contingency.name] += change
     found = {}
     for column in range(rows.shape[1]):
-        changes = {name: abs(change[column]) for name, change in unmet.items()}
+        changes = {name: abs(change[column]) for name, change in unsampled.items()}
         mean, half = (estimate(rows[:, column])[key] or 0.0 for key in ("mean", "ci95"))
         if sum(changes.values()) > max(_OF_INTERVAL * half, _OF_MEAN * abs(mean)):
             found[column] = max(changes, key=changes.__getitem__)
@@ -53,6 +53,7 @@ def unmet_outages(driver: AgentDriver | CompiledDriver, rows: Floats, sequential
 
 
 def _scripts(contingency: Contingency, starts_s: Sequence[float], duration_s: float) -> list[Script]:
+    """Scripted failures of a contingency's units, one at each start time."""
     events = {
         node: Event(at=timedelta(0), action="fail", device=(node.name,), units=n) for node, n in contingency.units
     }
@@ -60,6 +61,8 @@ def _scripts(contingency: Contingency, starts_s: Sequence[float], duration_s: fl
 
 
 class _StressTest:
+    """Two searches for undersampled outages. Each yields contingencies with their expected change in each total."""
+
     def __init__(self, driver: AgentDriver | CompiledDriver, rows: Floats, sequential: bool) -> None:
         design: Design = driver.design
         self._driver, self._timeline, self._sequential = driver, design.timeline, sequential
@@ -90,7 +93,7 @@ class _StressTest:
             yield contingency, change * share * end_s / duration_s
 
     def _seldom_met(self, contingency: Contingency) -> Iterator[_Outages]:
-        """In bands of length, each ten times as rare as the one before."""
+        """A contingency's undersampled outages, in bands of duration, each ten times as rare as the one before."""
         lasting, timeline = contingency.lasting, self._timeline
         if not self._sequential:
             if self._samples * timeline.steps * lasting[0] < _SELDOM:
@@ -104,7 +107,7 @@ class _StressTest:
                 duration_s = min(math.ceil(share / (per_s[first] - per_s[stop])), timeline.end_s)
                 yield _Outages(contingency, duration_s, share)
 
-    def bad_moments(self) -> Iterator[tuple[Contingency, Floats]]:
+    def critical_times(self) -> Iterator[tuple[Contingency, Floats]]:
         """Outages that may be common, but are seldom under way at the one time when they hurt, such as a yearly peak.
 
         That time is found by bisection, from the whole run down to the length of such an outage.

@@ -1,4 +1,4 @@
-"""Monte Carlo over a scenario's failures."""
+"""Monte Carlo simulation of a scenario's random failures."""
 
 import itertools
 from collections.abc import Callable
@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from scipy.special import stdtrit
 
 from cosim.common.version import __version__
 from cosim.errors import InputError
@@ -15,20 +14,21 @@ from cosim.physics import tally
 from cosim.plant.design import Design
 from cosim.plant.loading import as_scenario
 from cosim.plant.tables import CARRIERS, Floats
-from cosim.report.estimates import FEW
+from cosim.report.estimates import FEW, running_half_width
 from cosim.scenario.model import Scenario
 from cosim.simulation.driver import AgentDriver, Batch, CompiledDriver
 from cosim.simulation.engines import Engine, choose_engine, rough_sample_s
 
-from .result import Reliability, doubts_of, summarise_reliability
-from .stress import unmet_outages
+from .result import Reliability
+from .stress import undersampled_outages
+from .summary import rough_columns, summarise_reliability
 
 Method = Literal["sequential", "states"]
 SAMPLES, MOST_SAMPLES = 1000, 10_000_000
 _SAMPLES_FOR_PRECISION = 1_000_000
-_GROWTH = 1.25  # of the samples, before an interval that was in doubt is looked at again
+_GROWTH = 1.25  # of the samples, before a rough interval is checked again
 _EENS = range(tally.HEAD + tally.ENERGY, tally.HEAD + tally.INDICES * len(CARRIERS), tally.INDICES)
-_BATCH_S = 0.4
+_BATCH_S = 0.4  # the time that a worker's task should take
 
 
 def reliability(
@@ -44,9 +44,25 @@ def reliability(
     resume: Reliability | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Reliability:
-    """Run samples 0, 1, 2, ... until there are `samples`, or each carrier's EENS can be trusted to `precision`.
+    """Estimate reliability indices, with 95 % confidence intervals, by Monte Carlo simulation of random failures.
 
-    Ctrl-C returns what is finished, marked `interrupted`. Passing that as `resume` goes on from it.
+    The indices are the loss of load expectation (LOLE), the expected energy not served (EENS), and the frequency and
+    duration of interruptions, for each carrier and each load.
+
+    - `scenario`: a `Scenario`, the path of a scenario file, or a bundled scenario's name.
+    - `samples`: how many samples to run, or with `precision` the most. Default: 1,000, or with `precision` 1,000,000.
+    - `precision`: stop once each carrier's EENS is known to within this share of itself, such as 0.05.
+    - `method`: `"sequential"` simulates failures and repairs through time. `"states"` is state sampling, which draws
+      what is down anew for each step, and gives no frequency or duration.
+    - `engine`: `"compiled"` or `"agents"`. Both give the same figures. Default: compiled, which is faster, where the
+      scenario allows it.
+    - `seed`: the seed of every random draw. Default: the scenario's.
+    - `workers`: the number of local processes. Default: one for each core.
+    - `scheduler`: the address of a Dask scheduler, to run on its cluster. Leave `workers` out then.
+    - `resume`: an earlier result for the same scenario, seed and method, whose samples are kept and added to.
+    - `progress`: a function that is called now and then with the samples done and the samples in all.
+
+    Ctrl-C returns the samples that are finished, with `summary["stopped"]` set to `"interrupted"`.
     """
     scenario = as_scenario(scenario, seed=seed).override({"sample": 0, "versions": None})
     samples = (_SAMPLES_FOR_PRECISION if precision else SAMPLES) if samples is None else samples
@@ -74,34 +90,38 @@ def reliability(
     size = int(np.clip(_BATCH_S / rough_sample_s(design, engine) / (1 if method == "sequential" else 100), 1, 2000))
     edges = [done, *range((done // size + 1) * size, samples, size), samples]
     tasks = ((first, stop - first) for first, stop in itertools.pairwise(edges) if stop > first)
-    spreads, look_at = _Spreads(batches), 0.0
+    eens, recheck_at = _RunningEens(batches), 0.0
 
-    def find_doubts() -> dict[int, str]:
+    def find_rough() -> dict[int, str]:
         rows = _rows(batches)
-        unmet = unmet_outages(_driver(design, engine, method), rows, method == "sequential") if len(rows) >= FEW else {}
-        return doubts_of(rows, unmet)
+        rare = (
+            undersampled_outages(_driver(design, engine, method), rows, method == "sequential")
+            if len(rows) >= FEW
+            else {}
+        )
+        return rough_columns(rows, rare)
 
     try:
         with WorkerPool(bundle, _driver, (engine, method), workers, scheduler) as pool:
             for batch in pool.in_order(tasks):
                 batches = _joined(batches, batch)
-                spreads.add(batch.rows)
+                eens.add(batch.rows)
                 if progress:
-                    progress(spreads.count, samples)
-                if precision and spreads.count >= look_at and spreads.are_within(precision):
-                    doubts, look_at = find_doubts(), _GROWTH * spreads.count
-                    if doubts.keys().isdisjoint(_EENS):
+                    progress(eens.count, samples)
+                if precision and eens.count >= recheck_at and eens.are_within(precision):
+                    rough, recheck_at = find_rough(), _GROWTH * eens.count
+                    if rough.keys().isdisjoint(_EENS):
                         stopped = "precision"
                         break
             else:
-                doubts = find_doubts()
+                rough = find_rough()
     except KeyboardInterrupt:
         if sum(len(batch.rows) for batch in batches) < 2:
             raise
-        stopped, doubts = "interrupted", doubts_of(_rows(batches), {})
+        stopped, rough = "interrupted", rough_columns(_rows(batches), {})
     whole = batches[-1]._replace(rows=_rows(batches))
     how = {"method": method, "engine": engine, "engine_reason": reason, "stopped": stopped, "precision": precision}
-    return summarise_reliability(design, whole, how | {"scenario_digest": bundle.digest}, doubts)
+    return summarise_reliability(design, whole, how | {"scenario_digest": bundle.digest}, rough)
 
 
 def _rows(batches: list[Batch]) -> Floats:
@@ -109,7 +129,7 @@ def _rows(batches: list[Batch]) -> Floats:
 
 
 def _joined(batches: list[Batch], batch: Batch) -> list[Batch]:
-    """Only the last batch keeps the sums, of all so far, so that memory grows by the rows alone."""
+    """Append a batch. Only the last one keeps the sums, of all batches so far, so that memory grows by rows alone."""
     if not batches:
         return [batch]
     last, nothing = batches[-1], np.zeros(0)
@@ -123,8 +143,8 @@ def _driver(source: Scenario | Design, engine: Engine, method: Method) -> AgentD
     return AgentDriver(design) if engine == "agents" else CompiledDriver(design, state_sampling=method == "states")
 
 
-class _Spreads:
-    """Running sums of each carrier's unserved energy."""
+class _RunningEens:
+    """Running sums of each carrier's unserved energy, for the stopping rule."""
 
     def __init__(self, batches: list[Batch]) -> None:
         self.count, self._sums = 0, np.zeros((3, len(CARRIERS)))
@@ -137,10 +157,9 @@ class _Spreads:
         self._sums += [kwh.sum(axis=0), (kwh**2).sum(axis=0), (kwh > 0).sum(axis=0)]
 
     def are_within(self, precision: float) -> bool:
-        """For every carrier that has lost load, of which there must be one, and in enough samples to tell."""
+        """Whether some carrier has lost load, and each that has is known to `precision` from enough losses."""
         total, squares, losses = self._sums[:, self._sums[2] > 0]
         if not len(losses) or losses.min() < FEW:
             return False
-        variance = np.maximum(squares - total**2 / self.count, 0) / (self.count - 1)
-        half = stdtrit(self.count - 1, 0.975) * np.sqrt(variance / self.count)
+        half = running_half_width(self.count, total, squares)
         return bool((half <= precision * total / self.count).all())

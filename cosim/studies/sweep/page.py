@@ -53,8 +53,8 @@ def _tiles(drawn: dict[str, list[Point]]) -> Iterator[Tile]:
         yield Tile(figure_name(shown), *both)
 
 
-def _places(values: list[Any]) -> list[float] | None:
-    """Where numbers or durations lie on an axis."""
+def _positions(values: list[Any]) -> list[float] | None:
+    """Where numbers or durations lie on an axis; None for other values."""
     if all(type(value) in (int, float) for value in values):
         return values
     with suppress(ValueError):
@@ -63,7 +63,7 @@ def _places(values: list[Any]) -> list[float] | None:
 
 
 def _ticks(places: list[float], values: list[Any]) -> dict[str, Any]:
-    """At the values, but for those too near the one before to be read."""
+    """Axis ticks at the values, leaving out those too near the one before to be read."""
     apart, kept = (max(places) - min(places)) / _MOST_TICKS, dict[float, str]()
     for place, value in sorted(zip(places, values, strict=True), key=lambda pair: pair[0]):
         if not kept or place - max(kept) >= apart:
@@ -76,8 +76,8 @@ def _hover(point: Point, shown: str) -> str:
 
 
 def _lines(shown: str, points: list[Point], keys: list[str], values: list[Any], half: bool) -> Plot:
-    """Along the first key, with a line for each combination of the others. A point with no figure is a gap."""
-    ordered = _places(values)
+    """A figure against the first key, with a line for each combination of the others. A missing figure is a gap."""
+    ordered = _positions(values)
     places = ordered or [float(n) for n in range(len(values))]
     along = sorted(zip(places, map(repr, values), strict=True))
     lines = defaultdict[str, dict[str, Point]](dict)
@@ -120,6 +120,7 @@ def _lines(shown: str, points: list[Point], keys: list[str], values: list[Any], 
 
 
 def _map(shown: str, points: list[Point], vary: dict[str, list[Any]]) -> Plot:
+    """A heat map of a figure over two keys."""
     (across, columns), (up, rows) = vary.items()
     at = {(repr(point["values"][across]), repr(point["values"][up])): point for point in points}
     cells = [[at.get((repr(column), repr(row))) for column in columns] for row in rows]

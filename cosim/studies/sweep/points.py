@@ -22,6 +22,7 @@ _END = rf"\s*({_NUMBER}(?:[a-z][a-z\d]*)?)\s*"
 
 
 def _range(low: str, high: str, step: str | None) -> list[Any]:
+    """The numbers or durations from `low` to `high`, with both ends."""
     texts = [low, high, step or "1"]
     timed = not all(re.fullmatch(_NUMBER, text) for text in texts)
     if step is None and (timed or any(Decimal(text) % 1 for text in texts)):
@@ -38,7 +39,7 @@ def _range(low: str, high: str, step: str | None) -> list[Any]:
 
 
 def _plain(value: object) -> Any:
-    """As a scenario file would have it."""
+    """A value as plain data, as a scenario file would have it."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, Mapping):
@@ -55,7 +56,7 @@ def _plain(value: object) -> Any:
 
 
 def values_of(key: str, given: Iterable[object] | str) -> list[Any]:
-    """Text is a list with commas, each item of which may be a range `FROM..TO:STEP`."""
+    """The values of one key. Text is a list with commas, each item of which may be a range `FROM..TO:STEP`."""
     try:
         if isinstance(given, str):
             whole = re.sub(r"(?<![^,])" + f"({_END}\\.\\.{_END}:{_END})" + r"(?![^,])", r'"\1"', given)
@@ -77,6 +78,7 @@ def values_of(key: str, given: Iterable[object] | str) -> list[Any]:
 
 
 def paths_of(scenario: Scenario, keys: Iterable[str]) -> dict[str, KeyPath]:
+    """The full path in the scenario of each dotted key."""
     data, paths = scenario.model_dump(mode="json", exclude_none=True), dict[str, KeyPath]()
     for key in keys:
         try:
@@ -90,7 +92,7 @@ def paths_of(scenario: Scenario, keys: Iterable[str]) -> dict[str, KeyPath]:
 
 
 def points_of(vary: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
-    """The last key changes fastest."""
+    """Every combination of the values, with the last key changing fastest."""
     if not vary:
         raise InputError("a sweep needs something to vary, as in --vary mgt.count=3..6")
     if (count := math.prod(map(len, vary.values()))) > MOST_POINTS:
@@ -99,7 +101,7 @@ def points_of(vary: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
 
 
 def scenario_at(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
-    """A strategy is named as for `--strategy`. What holds other keys is set before them."""
+    """The scenario at a point. A strategy is named as for `--strategy`, and a key is set before those inside it."""
     rest = dict(sorted(values.items(), key=lambda item: item[0].removeprefix("devices.").count(".")))
     if isinstance(rest.get("strategy"), str):
         scenario = scenario._under(rest.pop("strategy"))
