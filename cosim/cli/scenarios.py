@@ -2,16 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from cosim.errors import InputError
 
 from .common import Json, Options, Seed, Set, Source
-
-if TYPE_CHECKING:
-    from cosim.scenario.model import Scenario
 
 
 def check(
@@ -22,35 +19,22 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Validate a scenario and describe it, without running it."""
-    from cosim.plant.design import Design
     from cosim.report.folder import check_target
-    from cosim.studies.check.description import check_report, describe
+    from cosim.studies.check.description import check_report
+    from cosim.studies.check.study import check as study
 
     if out:
         if (out / "summary.json").exists():
             raise InputError(f"will not write to {out}: it holds the results of a run. Choose another folder")
         check_target(out)
     options = Options(changes, seed, out, as_json)
-    design = Design(options.load(scenario))
-    if design.scenario.sizing:
-        _check_sizing(design.scenario)
-    description = describe(design)
+    design, description = study(options.load(scenario))
     options.show(description, lambda: check_report(description))
     if out:
         from cosim.studies.check.page import save_check
 
         save_check(out, design, description)
         options.tell(f"The description is in {out}")
-
-
-def _check_sizing(scenario: "Scenario") -> None:
-    """Refuse the keys of `sizing` as `cosim size` would before it simulates."""
-    from cosim.studies.sizing.lattice import Lattice, base_design, with_strategies_named
-    from cosim.studies.sizing.measures import measures_of
-
-    lattice = Lattice(with_strategies_named(scenario))
-    measures_of(lattice.search, lattice.probe()[0])
-    base_design(lattice, scenario)
 
 
 def examples(as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False) -> None:
