@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from cosim.plant import tables as pl
 from cosim.plant.tables import Floats, Ints
 
 from .programme import Programme, Term, scaled
-from .window import Window
+from .window import Window, running_price
 
 # Goals that are met before cost is counted, the first before the second. Loads rank by falling priority.
 # The first gives way only where a unit that may not stop has no input to run on. `goals.py` meets them.
@@ -46,7 +45,7 @@ class Plan:
         return cls(first, by_unit, np.tile(free_kw, (n, 1)), levels_kw, by_bus, np.zeros(n), by_bus.copy(), np.zeros(n))
 
 
-class Block(Protocol):
+class Block:
     """A part's share of the programme."""
 
     def write(self, plan: Plan, x: Floats) -> None:
@@ -54,6 +53,7 @@ class Block(Protocol):
 
     def tighten(self, x: Floats) -> bool:
         """If the solution does what it physically cannot, forbid that from now on, and say so."""
+        return False
 
 
 class ModelBuilder:
@@ -70,6 +70,7 @@ class ModelBuilder:
         self.nudges: list[Term] = []  # tiny costs, which settle ties the way that the plant's balance would
         self.later_costs: list[Term] = []  # what the window adds to the bills of the rest of the month
         self.goals: dict[Rank, list[Term]] = defaultdict(list)
+        self.is_first = np.arange(len(self.hours)) == 0
         self.sooner = 2 - np.arange(len(self.hours)) / len(self.hours)  # weighs on the early intervals more
 
     def columns(self, high: ArrayLike, low: ArrayLike = 0.0) -> Ints:
@@ -87,8 +88,8 @@ class ModelBuilder:
 
     def run(self, index: int, terms: list[Term], constant_kw: Floats | float = 0.0) -> None:
         """Charge a part's running cost and CO2 on the flow that it is rated by."""
-        om, co2 = self.window.inputs[:, index, pl.OM], self.window.inputs[:, index, pl.CO2_FACTOR]
-        price = om + co2 * self.plant.clock[0].co2_price_per_kg
+        inputs = self.window.inputs[:, index]
+        price, co2 = running_price(self.plant, inputs), inputs[:, pl.CO2_FACTOR]
         self.pay(terms, price)
         self.fixed_costs += price * constant_kw * self.hours
         self.co2 += scaled(terms, co2 * self.hours)

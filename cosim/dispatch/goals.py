@@ -44,9 +44,8 @@ class Goals:
         for columns in firm:
             self.solver.forbid(columns)
         self.best = first = self.solver.minimise(self.costs, self.offset)
-        if first.timed_out or (
-            first.x is not None and not any(self._is_used(w, first.x) for w in self.priced.values())
-        ):
+        solved = first.x is not None and not any(self._is_used(w, first.x) for w in self.priced.values())
+        if solved or first.timed_out:
             return Solution(*first, False, set())
         for columns in firm:
             self.solver.forbid(columns, False)

@@ -23,9 +23,8 @@ from .programme import TOLERANCE, total
 from .window import Outlook, Window
 
 _DAY_S = 86_400.0  # a plan is renewed after this time, and a unit that has been down for it is expected to stay down
-_OVERHANG_S = (
-    2 * _DAY_S
-)  # past the month, free of demand charges, so that no peak is raised to refill stores by its end
+# How far the plan goes past the month, free of demand charges, so that no peak is raised to refill stores by its end.
+_OVERHANG_S = 2 * _DAY_S
 _ANY_PEAK_KW = 1e9
 _PEAKER_SHARE = 1 / 3  # of the time; a unit that runs for longer is not started for the peak
 _GAP = 1e-4  # at most, since a peak decides only a small share of a month's cost
@@ -53,9 +52,8 @@ class _MonthPlan(NamedTuple):
 def _is_same_forecast(before: Window, now: Window) -> bool:
     """For two windows with the same end, but for the step that is measured."""
     since = len(before.hours) - len(now.hours) + 1
-    return np.array_equal(before.inputs[since:], now.inputs[1:]) and np.array_equal(
-        before.scales[since:], now.scales[1:]
-    )
+    same_inputs = np.array_equal(before.inputs[since:], now.inputs[1:])
+    return same_inputs and np.array_equal(before.scales[since:], now.scales[1:])
 
 
 def _has_peaker(optimiser: Optimiser, x: Floats) -> bool:
@@ -151,8 +149,7 @@ class MonthPlanner:
         rests, builder = self._rests(optimiser, x), optimiser.builder
         if search.month and _is_same_forecast(search.month, month):
             rests = {index: rest._replace(peaks_kw=search.rests[index].peaks_kw) for index, rest in rests.items()}
-        priced = builder.programme.vector(
-            t for rank, terms in builder.goals.items() if rank[0] == PRICED_LOAD for t in terms
-        )
+        shed = [term for rank, terms in builder.goals.items() if rank[0] == PRICED_LOAD for term in terms]
+        priced = builder.programme.vector(shed)
         sheds = np.isin(np.arange(len(month.hours)), builder.programme.interval_of()[(priced > 0) & (x > TOLERANCE)])
         return _MonthPlan(month.edges_s, rests, {store.index: store.socs(x) for store in optimiser.stores}, sheds)

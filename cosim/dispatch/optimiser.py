@@ -23,7 +23,7 @@ from .blocks.trade import Line, Tie
 from .builder import CO2_CAP, Block, ModelBuilder, Plan
 from .goals import Goals, Solution
 from .programme import SolverError
-from .window import Window
+from .window import Window, curve_of
 
 _NUDGE = 2e-5  # of a typical price
 
@@ -73,11 +73,8 @@ class Optimiser:
         self.rooms = [Rooms(builder, indices, loads, terms.for_bound) for indices in buildings]
         self.blocks: list[Block] = [loads, *self.rooms, *converters, *stores]
         self.blocks += [Renewable(builder, index) for index in window.parts(pl.SOURCE)]
-        ample_kw = self._ample_kw(stores)
-        self.stores = stores
-        self.ties = [
-            Tie(builder, index, ample_kw, terms.targets.ties.get(index)) for index in window.parts(pl.EXCHANGE)
-        ]
+        self.stores, ample_kw, rests = stores, self._ample_kw(stores), terms.targets.ties
+        self.ties = [Tie(builder, index, ample_kw, rests.get(index)) for index in window.parts(pl.EXCHANGE)]
         self.blocks += self.ties
         for tie in self.ties if terms.for_month else ():  # a cheap tier is used first, as the forecast may be wrong
             builder.nudge(tie.out, 2 - builder.sooner)
@@ -115,7 +112,7 @@ class Optimiser:
         kw += sum(window.units(n).max() * parts[n].intake_kw for n in window.parts(pl.EXCHANGE))
         for index in window.parts(pl.CONVERTER):
             part = parts[index]
-            drawn_kw = window.plant.curves[part.curve_first : part.curve_stop, 1].max(initial=0)
+            drawn_kw = curve_of(window.plant, part)[:, 1].max(initial=0)
             made_kw = part.max_kw * window.inputs[:, index, pl.GAIN :].max() + 2 * drawn_kw
             kw += window.units(index).max() * made_kw
         losses = np.sort(field(parts, "out_efficiency")[window.parts(pl.LINK)])[: len(window.plant.buses)]
@@ -123,20 +120,25 @@ class Optimiser:
 
     def plan(self) -> Plan | None:
         """None if no solution was found in time. A loose one can be followed, since the balance corrects it."""
-        solution, plan = self.solve(relaxed=False), None
-        while solution.x is not None:
-            plan = self.read(solution.x)
-            plan.timed_out, plan.inexact, plan.missed = solution.timed_out, solution.inexact, solution.missed
-            if not any([block.tighten(solution.x) for block in self.blocks]):  # noqa: C419
-                return plan
-            solution = self.solve(relaxed=False, may_fail=True)
-            plan.loose, plan.inexact = solution.timed_out, plan.inexact or not solution.timed_out
+        solution, loose = self.solve(relaxed=False), False
+        if (x := solution.x) is None:
+            return None
+        while any([block.tighten(x) for block in self.blocks]):  # noqa: C419
+            tighter = self.solve(relaxed=False, may_fail=True)
+            if tighter.x is None:
+                loose = tighter.timed_out
+                solution = solution._replace(inexact=solution.inexact or not loose)
+                break
+            solution, x = tighter, tighter.x
+        plan = self.read(x)
+        plan.timed_out, plan.inexact, plan.missed = solution.timed_out, solution.inexact, solution.missed
+        plan.loose = loose
         return plan
 
     def read(self, x: Floats) -> Plan:
         plan, programme = Plan.empty(self.window), self.builder.programme
-        costs = programme.vector(self.builder.costs) * x
-        plan.costs = self.builder.fixed_costs + np.bincount(programme.interval_of() + 1, costs, len(plan.costs) + 1)[1:]
+        costs, intervals = programme.vector(self.builder.costs)[: len(x)] * x, programme.interval_of()[: len(x)]
+        plan.costs = self.builder.fixed_costs + np.bincount(intervals + 1, costs, len(plan.costs) + 1)[1:]
         for block in self.blocks:
             block.write(plan, x)
         return plan
@@ -156,10 +158,8 @@ class Optimiser:
         scale = price * float(builder.hours.mean())
         nudges = programme.vector(builder.nudges) * price * _NUDGE * (not self.terms.for_bound)
         objective = (costs + programme.vector(builder.later_costs) + nudges) / scale
-        goals = Goals(
-            builder, solver, objective, float(builder.fixed_costs.sum()) / scale, scale, not self.terms.for_bound
-        )
-        solution = goals.meet()
+        offset = float(builder.fixed_costs.sum()) / scale
+        solution = Goals(builder, solver, objective, offset, scale, late=not self.terms.for_bound).meet()
         if solution.x is None and not (solution.timed_out or may_fail):
             raise SolverError("HiGHS finds the programme infeasible, even with all load shed")
         return solution._replace(bound=solution.bound * scale)

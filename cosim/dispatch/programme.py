@@ -105,8 +105,7 @@ class Programme:
         matrix.eliminate_zeros()
         highs = highspy.Highs()  # type: ignore[no-untyped-call]
         whole = whole * ((not relaxed) | (whole_tiers & (interval < 0)))
-        for name, value in (_OPTIONS | {"mip_rel_gap": gap, "presolve": "off" if whole.any() else "on"}).items():
-            _check(highs.setOptionValue(name, value), f"the option {name}")
+        _set_options(highs, _OPTIONS | {"mip_rel_gap": gap, "presolve": "off" if whole.any() else "on"})
         by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
         shape = self.size, self._height, matrix.nnz, by_column, minimise, 0.0
         bounds = np.zeros(self.size), low, high, row_low, row_high
@@ -118,6 +117,11 @@ class Programme:
 def _check(status: highspy.HighsStatus, what: str) -> None:
     if status == highspy.HighsStatus.kError:
         raise SolverError(f"HiGHS refused {what}")
+
+
+def _set_options(highs: highspy.Highs, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        _check(highs.setOptionValue(name, value), f"the option {name}")
 
 
 class Solver:
@@ -169,8 +173,7 @@ class Solver:
 
     def _set(self, options: dict[str, Any], patient: bool) -> None:
         self._patient = patient
-        for name, value in options.items():
-            _check(self.highs.setOptionValue(name, value), f"the option {name}")
+        _set_options(self.highs, options)
 
     def minimise(self, costs: Floats, offset: float = 0.0, start: Floats | None = None) -> Outcome:
         every = np.arange(len(costs), dtype=np.int32)
@@ -254,7 +257,6 @@ def earlier(terms: Iterable[Term], by: int = 1) -> list[Term]:
     shifted: list[Term] = []
     for columns, coefficients in terms:
         source = np.arange(len(columns)) - by
-        shifted.append(
-            (columns[source.clip(0)], np.broadcast_to(coefficients, len(columns))[source.clip(0)] * (source >= 0))
-        )
+        factors = np.broadcast_to(coefficients, len(columns))[source.clip(0)] * (source >= 0)
+        shifted.append((columns[source.clip(0)], factors))
     return shifted

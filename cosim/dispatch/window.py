@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from cosim.plant import tables as pl
 from cosim.plant.layout import Layout
-from cosim.plant.tables import Floats, Ints, Plant, field
+from cosim.plant.tables import Floats, Ints, Part, Plant, field
 from cosim.scenario.plugins import raised
 
 from .forecasts import Forecast, Track
@@ -97,6 +97,21 @@ def inputs_at(plant: Plant, series: Floats, steps: Ints) -> Floats:
     inputs = np.repeat(plant.inputs[np.newaxis], len(steps), axis=0)
     inputs[:, plant.feeds[:, 0], plant.feeds[:, 1]] = series[steps]
     return inputs
+
+
+def forecast_inputs(plant: Plant) -> Floats:
+    """Every part's inputs in every step of the run, without forecast errors."""
+    return inputs_at(plant, plant.forecast, np.arange(len(plant.forecast)))
+
+
+def running_price(plant: Plant, inputs: Floats) -> Floats:
+    """Variable maintenance and the price of CO2, per kWh. The last axis of `inputs` is a part's inputs."""
+    return np.asarray(inputs[..., pl.OM] + inputs[..., pl.CO2_FACTOR] * plant.clock[0].co2_price_per_kg)
+
+
+def curve_of(plant: Plant, part: Part) -> Floats:
+    """The points of a converter's part-load curve (output, input), or of a tariff's tiers (kWh, bill)."""
+    return plant.curves[part.curve_first : part.curve_stop]
 
 
 class Outlook:

@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.dispatch.builder import ModelBuilder, Plan
 from cosim.dispatch.programme import Term
+from cosim.dispatch.window import curve_of
 from cosim.plant import tables as pl
 from cosim.plant.tables import Floats, Ints
 
@@ -41,11 +42,9 @@ class RestOfMonth(NamedTuple):
 def has_monthly_terms(plant: pl.Plant, index: int) -> bool:
     """Whether what a tie's kWh costs depends on the rest of the month: by a demand charge or tiers."""
     part = plant.parts[index]
-    tariff_periods = np.asarray(plant.tariff_periods)[part.tariff_first : part.tariff_stop]
-    demand = (tariff_periods["period_stop"] > tariff_periods["period_first"]) | (
-        tariff_periods["month_stop"] > tariff_periods["month_first"]
-    )
-    tiers = tariff_periods["tier_stop"] - tariff_periods["tier_first"] > 2
+    rows = np.asarray(plant.tariff_periods)[part.tariff_first : part.tariff_stop]
+    demand = (rows["period_stop"] > rows["period_first"]) | (rows["month_stop"] > rows["month_first"])
+    tiers = rows["tier_stop"] - rows["tier_first"] > 2
     return bool(part.demand_charge_per_kw or part.curve_stop - part.curve_first > 2 or (demand | tiers).any())
 
 
@@ -62,9 +61,9 @@ def _cost_at(curve: Floats, amounts: Floats) -> Floats:
     return np.asarray(np.interp(amounts, curve[:, 0], curve[:, 1]) + beyond)
 
 
-def _stretches(tariff_periods: Iterable[_Spell]) -> list[list[_Spell]]:
+def _stretches(periods: Iterable[_Spell]) -> list[list[_Spell]]:
     """The runs of spells that have the same tiers."""
-    return [list(same) for _, same in itertools.groupby(tariff_periods, lambda spell: spell.tiers.tobytes())]
+    return [list(same) for _, same in itertools.groupby(periods, lambda spell: spell.tiers.tobytes())]
 
 
 def _tangent(curve: Floats, kwh: float) -> Floats:
@@ -94,23 +93,19 @@ class Bill:
         """`owed` is what a minimum charge exceeds the bill by, but for the costs that the plan decides."""
         now, year_costs, year_owed, year = self.builder.plant.clock[0].month, list[Term](), 0.0, list[_Spell]()
         for month in months:
-            tariff_periods = list(self._tariff_periods(month, *self.builder.window.edges_s[[0, -1]]))
-            first, hours = tariff_periods[0], self._hours(tariff_periods[0], tariff_periods[-1])
+            periods = list(self._tariff_periods(month, *self.builder.window.edges_s[[0, -1]]))
+            first, hours = periods[0], self._hours(periods[0], periods[-1])
             self.builder.fixed_costs += first.fixed_per_h * hours
-            costs = [
-                *self._add_tiers(tariff_periods, month, month == now),
-                *self._add_peaks(tariff_periods, month, month == now),
-            ]
+            costs = [*self._add_tiers(periods, month, month == now), *self._add_peaks(periods, month, month == now)]
             costs += self._priced(hours) if first.least_per_h or first.year_least_per_h else []
             if first.least_per_h:
                 before = self.part.month_owed * (month == now)
-                costs.append(
-                    self._top_up(tariff_periods, costs, before, (first.least_per_h - first.fixed_per_h) * hours.sum())
-                )
+                more = (first.least_per_h - first.fixed_per_h) * hours.sum()
+                costs.append(self._top_up(periods, costs, before, more))
                 year_owed += max(before, 0)
             year_owed += (first.year_least_per_h - first.fixed_per_h) * hours.sum()
             year_costs += costs
-            year += tariff_periods
+            year += periods
         if year[0].year_least_per_h:
             self._top_up(year, year_costs, self.part.year_owed * (months[0] // 12 == now // 12), year_owed)
 
@@ -120,7 +115,7 @@ class Bill:
         begin_s, end_s = max(plant.months[month], from_s), min(plant.months[month + 1], to_s)
         if not part.tariff_stop:
             meters = {pl.NONE: np.array([[0, 0], [1, part.demand_charge_per_kw]])} if part.demand_charge_per_kw else {}
-            yield _Spell(begin_s, end_s, plant.curves[part.curve_first : part.curve_stop], meters)
+            yield _Spell(begin_s, end_s, curve_of(plant, part), meters)
             return
         ends_s = pl.field(plant.tariff_periods, "end_s")[part.tariff_first : part.tariff_stop]
         first, last = np.searchsorted(ends_s, begin_s, "right"), np.searchsorted(ends_s, end_s)
@@ -131,9 +126,8 @@ class Bill:
             }
             meters = {meter: plant.curves[a:b] for meter, (a, b) in bills.items() if b > a}
             tiers, stop_s = plant.curves[row["tier_first"] : row["tier_stop"]], min(row["end_s"], end_s)
-            yield _Spell(
-                begin_s, stop_s, tiers, meters, row["fixed_per_h"], row["least_per_h"], row["year_least_per_h"]
-            )
+            hourly = row["fixed_per_h"], row["least_per_h"], row["year_least_per_h"]
+            yield _Spell(begin_s, stop_s, tiers, meters, *hourly)
             begin_s = stop_s
 
     def _hours(self, first: _Spell, last: _Spell | None = None) -> Floats:
@@ -163,16 +157,16 @@ class Bill:
             programme.rows([(blocks[1:], 1), (filled, -sizes[1:])], high=0, count=len(filled))
         return blocks, prices
 
-    def _add_tiers(self, tariff_periods: list[_Spell], number: int, begun: bool) -> Iterator[Term]:
+    def _add_tiers(self, periods: list[_Spell], number: int, begun: bool) -> Iterator[Term]:
         """Each stretch costs its curve at the month's energy by its end, less that by its beginning."""
         start_kwh, most_kwh, before = self.part.month_kwh * begun, 0.0, list[Term]()
-        later = self._later_tiers(number, tariff_periods[0].begin_s, start_kwh)
-        if not (len(later) or any(len(spell.tiers) for spell in tariff_periods)):
+        later = self._later_tiers(number, periods[0].begin_s, start_kwh)
+        if not (len(later) or any(len(spell.tiers) for spell in periods)):
             return
-        stretches = _stretches(tariff_periods)
-        month = np.flatnonzero(self._hours(tariff_periods[0], tariff_periods[-1]))
+        stretches = _stretches(periods)
+        month = np.flatnonzero(self._hours(periods[0], periods[-1]))
         scale, last = float(self.builder.window.scales[month, self.index].min()), month[-1:]
-        self._tiered.append((tariff_periods, start_kwh, scale, last))
+        self._tiered.append((periods, start_kwh, scale, last))
         for stretch, after in itertools.zip_longest(stretches, stretches[1:]):
             hours = self._hours(stretch[0], stretch[-1])
             within, most_kwh = np.flatnonzero(hours), most_kwh + float(self.out_kw @ hours)
@@ -181,7 +175,7 @@ class Bill:
             before, curve = [(so_far, 1.0)], stretch[0].tiers
             less = after[0].tiers if after else curve[:0]
             if after and self.rest and self.rest.is_draft:  # or each change of period in a month would take a binary
-                reached_kwh = start_kwh + self.rest.between_kwh(tariff_periods[0].begin_s, stretch[-1].end_s)
+                reached_kwh = start_kwh + self.rest.between_kwh(periods[0].begin_s, stretch[-1].end_s)
                 curve, less = _tangent(curve, reached_kwh), _tangent(less, reached_kwh)
             cost = self._charge(so_far, most_kwh, start_kwh, curve, less, scale)
             self.builder.costs.append(cost)
@@ -212,25 +206,22 @@ class Bill:
         amounts = np.unique(np.concatenate([tiers[:, 0], tiers[:, 0] - later_kwh]).clip(0).round(6))
         return np.column_stack([amounts, _cost_at(tiers, amounts + later_kwh) - _cost_at(tiers, amounts)])
 
-    def _add_peaks(self, tariff_periods: list[_Spell], month: int, begun: bool) -> Iterator[Term]:
-        for meter, curve in {meter: curve for spell in tariff_periods for meter, curve in spell.meters.items()}.items():
-            own = [spell for spell in tariff_periods if meter in spell.meters]
+    def _add_peaks(self, periods: list[_Spell], month: int, begun: bool) -> Iterator[Term]:
+        month_s, most_kw = float(self.builder.plant.months[month]), float(self.out_kw.max())
+        for meter, curve in {meter: curve for spell in periods for meter, curve in spell.meters.items()}.items():
+            own = [spell for spell in periods if meter in spell.meters]
             own = [own[0]._replace(end_s=own[-1].end_s)] if meter == pl.NONE else own
             peak_kw = (self.part.month_peak_kw if meter == pl.NONE else self.part.period_peaks_kw[meter]) * begun
-            rise = self.builder.programme.columns(self.out_kw.max(), count=1)
-            within = [
-                self._limit_peak(spell, float(self.builder.plant.months[month]), rise, peak_kw, begun) for spell in own
-            ]
-            cost = self._charge(rise, float(self.out_kw.max()), peak_kw, curve, curve[:0])
+            rise = self.builder.programme.columns(most_kw, count=1)
+            within = [self._limit_peak(spell, month_s, rise, peak_kw, begun) for spell in own]
+            cost = self._charge(rise, most_kw, peak_kw, curve, curve[:0])
             self.builder.costs.append(cost)
             self._lumps.append((np.concatenate(within), cost))
             self._peaks[month, meter] = peak_kw, rise
             if self.rest and (coming_kw := self.rest.peaks_kw.get((month, meter), 0.0)) > peak_kw:
                 kw = np.array([*curve[curve[:, 0] < coming_kw, 0], coming_kw, coming_kw + 1])
                 rebate = np.c_[kw, -_REBATE * _cost_at(curve, kw.clip(max=coming_kw))]
-                self.builder.later_costs.append(
-                    self._charge(rise, float(self.out_kw.max()), peak_kw, rebate, curve[:0])
-                )
+                self.builder.later_costs.append(self._charge(rise, most_kw, peak_kw, rebate, curve[:0]))
             yield cost
 
     def _limit_peak(self, spell: _Spell, month_s: float, rise: Ints, peak_kw: float, begun: bool) -> Ints:
@@ -253,12 +244,10 @@ class Bill:
         programme.add(rows[row], [(self.out[interval], np.diff(cuts_s)[counted] / span_s)])
         return within
 
-    def _top_up(self, tariff_periods: list[_Spell], paid: list[Term], owed_before: float, owed_more: float) -> Term:
+    def _top_up(self, periods: list[_Spell], paid: list[Term], owed_before: float, owed_more: float) -> Term:
         """What brings the bill up to its minimum, in place of what has been booked for that so far."""
-        top_up, within = (
-            self.builder.programme.columns(pl.UNLIMITED, count=1),
-            np.flatnonzero(self._hours(tariff_periods[0], tariff_periods[-1])),
-        )
+        top_up = self.builder.programme.columns(pl.UNLIMITED, count=1)
+        within = np.flatnonzero(self._hours(periods[0], periods[-1]))
         self.builder.programme.rows([(top_up, 1.0), *paid], low=owed_before + owed_more, count=1)
         self.builder.costs.append((top_up, 1.0))
         self.builder.fixed_costs[within[-1]] -= max(owed_before, 0)
@@ -269,15 +258,14 @@ class Bill:
         peaks_kw = {key: so_far_kw + float(x[rise][0]) for key, (so_far_kw, rise) in self._peaks.items()}
         for key, kw in self.rest.peaks_kw.items() if self.rest else ():
             peaks_kw[key] = max(kw, peaks_kw.get(key, 0.0))
-        return RestOfMonth(
-            peaks_kw, self.builder.window.edges_s, np.append(0, np.cumsum(x[self.out] * self.builder.hours))
-        )
+        bought_kwh = np.append(0, np.cumsum(x[self.out] * self.builder.hours))
+        return RestOfMonth(peaks_kw, self.builder.window.edges_s, bought_kwh)
 
     def write(self, plan: Plan, x: Floats) -> None:
         """Put the costs into the intervals in which they arise."""
         kw = x[self.out]
-        for tariff_periods, month_kwh, scale, last in self._tiered:  # moved out of their lump
-            for spell in tariff_periods:
+        for periods, month_kwh, scale, last in self._tiered:  # moved out of their lump
+            for spell in periods:
                 so_far_kwh = month_kwh + np.append(0, np.cumsum(kw * self._hours(spell)))
                 costs = scale * np.diff(_cost_at(spell.tiers, so_far_kwh))
                 plan.costs += costs

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.dispatch.builder import COMFORT, ModelBuilder, Plan
+from cosim.dispatch.builder import COMFORT, Block, ModelBuilder, Plan
 from cosim.dispatch.programme import INFINITY, TOLERANCE, Term, earlier, scaled, total
 from cosim.physics.thermal_mass import FASTEST_K_PER_H, warming
 from cosim.plant import tables as pl
@@ -27,7 +27,7 @@ class Side(NamedTuple):
     highest: Floats  # that the rooms could be at, whatever the plan
 
 
-class Rooms:
+class Rooms(Block):
     """One building. It may be heated past its band, or while it is cooled, until a solution is seen to do so."""
 
     def __init__(self, builder: ModelBuilder, indices: list[int], loads: Loads, for_bound: bool) -> None:
@@ -83,7 +83,7 @@ class Rooms:
     def _temperature(self, warmed: list[Term]) -> Ints:
         """Columns for the temperature at each interval's end."""
         indoor = self.builder.columns(INFINITY, -INFINITY)
-        free_c = self._drift_c + self._kept * self.part.indoor_c * (np.arange(len(indoor)) == 0)
+        free_c = self._drift_c + self._kept * self.part.indoor_c * self.builder.is_first
         before = scaled(earlier([(indoor, 1.0)]), -self._kept)
         self.builder.programme.rows([(indoor, 1.0), *before, *scaled(warmed, -self._k_per_kw)], free_c, free_c)
         return indoor

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.dispatch.builder import MUST_RUN, STANDBY, ModelBuilder, Plan
+from cosim.dispatch.builder import MUST_RUN, STANDBY, Block, ModelBuilder, Plan
 from cosim.dispatch.programme import INFINITY, Term, earlier, scaled
+from cosim.dispatch.window import curve_of
 from cosim.physics.converters import IDLING, input_kw, is_committed, unlocks_s
 from cosim.plant import tables as pl
 from cosim.plant.tables import CARRIERS, NONE, UNLIMITED, Floats, Ints, field
@@ -42,7 +43,7 @@ def fleets(builder: ModelBuilder, index: int, most_pieces: int, strict_times: bo
         yield Fleet(builder, index, rows, most_pieces, strict_times)
 
 
-class Fleet:
+class Fleet(Block):
     """Units of one converter that the programme need not tell apart."""
 
     def __init__(
@@ -69,12 +70,15 @@ class Fleet:
         if self.units[0].starting:
             self.readied = np.diff(builder.window.edges_s[:-1] >= self.units[0].switched_s, prepend=0.0)
         self.pieces: list[Piece] = []
+        self.flows: dict[int, list[Term]] = defaultdict(list)  # into each bus
         self.spare: list[Term] = []  # what is held in reserve
         corners_kw = self._corners_kw(most_pieces)
         on_standby = part.standby and not strict_times
         for direction in (1, -1) if part.reversible else (1,):
             for low_kw, high_kw in itertools.pairwise(corners_kw):
                 self._add_piece(direction, low_kw, high_kw, is_committed(part) or on_standby or len(corners_kw) > 2)
+        for bus, flows in self.flows.items():
+            builder.flows[bus] += flows
         self.output: list[Term] = [(piece.output, 1.0) for piece in self.pieces]
         self.running: list[Term] = [(piece.running, 1.0) for piece in self.pieces if piece.running is not None]
         builder.run(index, self.output)
@@ -88,7 +92,7 @@ class Fleet:
 
     def _corners_kw(self, most_pieces: int) -> list[float]:
         part = self.part
-        curve_kw = self.builder.plant.curves[part.curve_first : part.curve_stop, 0]
+        curve_kw = curve_of(self.builder.plant, part)[:, 0]
         inner = curve_kw[(curve_kw > part.min_kw * (1 + 1e-9)) & (curve_kw < part.max_kw)]
         x = np.array([part.min_kw, *inner, part.max_kw])
         y = np.array([input_kw(self.builder.plant, part, kw) for kw in x.tolist() if len(x) - 1 > most_pieces])
@@ -102,31 +106,26 @@ class Fleet:
         least_kw, most_kw = np.maximum(self.least_kw, low_kw), np.minimum(self.most_kw, high_kw)
         low_input_kw, high_input_kw = (input_kw(builder.plant, part, kw) for kw in (low_kw, high_kw))
         slope = (high_input_kw - low_input_kw) / (high_kw - low_kw) if high_kw > low_kw else high_input_kw / high_kw
-        running = None
+        output, running = builder.columns(count * most_kw), None
         if committed:
-            output = builder.columns(count * most_kw)
             running = builder.programme.columns(count * ((most_kw >= least_kw) & (most_kw > 0)), whole=True)
             builder.programme.rows([(output, 1), (running, -most_kw)], high=0)
             if least_kw.any():
                 builder.programme.rows([(output, 1), (running, -least_kw)], low=0)
-        else:
-            output = builder.columns(count * most_kw)
-            if least_kw.any():
-                builder.programme.rows([(output, 1), *self._excuse(least_kw)], low=least_kw)
+        elif least_kw.any():
+            builder.programme.rows([(output, 1), *self._excuse(least_kw)], low=least_kw)
         self.pieces.append(Piece(direction, output, running, slope))
         drawn: list[Term] = [(output, slope)]
         if running is not None:
             drawn.append((running, low_input_kw - slope * low_kw))
         if part.bus != NONE:
-            builder.flows[part.bus] += scaled(drawn, -1)
+            self.flows[part.bus] += scaled(drawn, -1)
         for carrier in range(len(CARRIERS)):
             port = builder.plant.ports[self.index, carrier]
             if port.bus != NONE and port.direction != -direction:
-                made = [
-                    (output, builder.window.inputs[:, self.index, pl.GAIN + carrier]),
-                    *scaled(drawn, port.per_input),
-                ]
-                builder.flows[port.bus] += made
+                gain = builder.window.inputs[:, self.index, pl.GAIN + carrier]
+                made = [(output, gain), *scaled(drawn, port.per_input)]
+                self.flows[port.bus] += made
                 builder.made[port.bus] += made
 
     def _add_switching(self, strict_times: bool) -> tuple[Ints, Ints] | None:
@@ -136,7 +135,7 @@ class Fleet:
             if len(self.pieces) > 1:
                 programme.rows(self.running, high=count)
             return None
-        edges_s, first = builder.window.edges_s, np.arange(len(builder.hours)) == 0
+        edges_s, first = builder.window.edges_s, builder.is_first
         out = part.max_kw * builder.window.available[:, self.rows[0]] < max(part.min_kw, 1e-300)
         outages = np.cumsum(out)
         starts, stops = builder.columns(count), builder.columns(count)
@@ -146,18 +145,17 @@ class Fleet:
             builder.costs += [(starts, part.start_cost), (stops, part.stop_cost * ~out)]
         were_on = first * sum(unit.on for unit in self.units) + self.readied
         programme.rows([*self.running, *scaled(earlier(self.running), -1), (starts, -1), (stops, 1)], were_on, were_on)
-        held = {True: np.zeros(len(first)), False: np.zeros(len(first))}
+        kept_on, kept_off = np.zeros(len(first)), np.zeros(len(first))
         for unit in self.units if builder.plant.clock[0].started else ():
             locked = np.maximum(edges_s[:-1] - part.lead_s, builder.plant.clock[0].now_s) < unlocks_s(part, unit)
             locked = edges_s[1:] <= unlocks_s(part, unit) if strict_times else locked
-            unready = edges_s[:-1] < (
-                ready_s(builder.plant, part, unit) if self.staging and part.start_s else -math.inf
-            )
+            from_s = ready_s(builder.plant, part, unit) if self.staging and part.start_s else -math.inf
+            unready = edges_s[:-1] < from_s
             if unit.on or unit.starting:
-                held[True] += (locked | (first & unit.must_run)) & (outages == 0) & ~unready
-            held[False] += unready if unit.on or unit.starting else unready | locked
-        up = programme.rows([*self.running, (starts, -1), *self._excuse(held[True])], low=held[True])
-        down = programme.rows([*self.running, (stops, 1)], high=count - held[False])
+                kept_on += (locked | (first & unit.must_run)) & (outages == 0) & ~unready
+            kept_off += unready if unit.on or unit.starting else unready | locked
+        up = programme.rows([*self.running, (starts, -1), *self._excuse(kept_on)], low=kept_on)
+        down = programme.rows([*self.running, (stops, 1)], high=count - kept_off)
         rest_s = part.min_down_s + (part.hot_start_s if self.staging else 0.0)
         for rows, switches, span_s, sign in ((up, starts, part.min_up_s, -1), (down, stops, rest_s, 1)):
             for back in range(1, len(first)):
@@ -214,9 +212,6 @@ class Fleet:
             self.spare.append((held, 1.0))
             found.append((held, max(higher.slope for higher in pieces[n:])))
         return found
-
-    def tighten(self, x: Floats) -> bool:
-        return False
 
     def write(self, plan: Plan, x: Floats) -> None:
         """Choose which units run: those that may switch, and have waited longest."""

@@ -19,7 +19,7 @@ from .trade import Line, Tie
 _SEEN = 10 * TOLERANCE
 
 
-class Dumping:
+class Dumping(Block):
     """What the buses of one carrier dump."""
 
     def __init__(self, builder: ModelBuilder, carrier: int, blocks: Sequence[Block], ample_kw: float) -> None:

@@ -50,13 +50,11 @@ def _lag_s(fleet: Fleet, carrier: int) -> float:
 
 def _lack(fleet: Fleet, bus: int, carrier: int, left: float) -> Term:
     """The most that it gives a bus less than planned. `left` is the share of a change that is made after its time."""
-    builder, number = fleet.builder, np.arange(len(fleet.builder.hours))
-    own = {id(columns) for columns, _ in (*fleet.output, *fleet.running)}
-    flow = [term for term in builder.flows[bus] if id(term[0]) in own]
+    builder, flow = fleet.builder, fleet.flows[bus]
     lack, rise = builder.columns(INFINITY), [*flow, *scaled(earlier(flow), -1)]
     first_kw = -left * _flow_kw(fleet, bus, carrier) if builder.plant.clock[0].started else -INFINITY  # starts settled
-    builder.programme.rows([(lack, 1), *scaled(rise, -left)], low=np.where(number == 0, first_kw, 0))
-    builder.programme.rows([*earlier([(lack, 1)]), *scaled(rise, (1 - left) * (number > 0))], low=0)
+    builder.programme.rows([(lack, 1), *scaled(rise, -left)], low=np.where(builder.is_first, first_kw, 0))
+    builder.programme.rows([*earlier([(lack, 1)]), *scaled(rise, (1 - left) * ~builder.is_first)], low=0)
     return lack, 1.0
 
 
@@ -93,7 +91,7 @@ def _spare(
                 builder.programme.rows([(more, 1), (bank.discharge, 1)], high=bank.discharge_kw)
                 drained = more, -span_h / block.part.out_efficiency
                 builder.programme.rows([(bank.energy, 1), drained], low=bank.floor_kwh)
-                first_kwh = (np.arange(len(builder.hours)) == 0) * bank.first_kwh
+                first_kwh = builder.is_first * bank.first_kwh
                 builder.programme.rows([*earlier([(bank.energy, 1)]), drained], low=bank.floor_kwh - first_kwh)
                 terms += [(more, 1.0), (bank.charge, 1.0)]
     return terms, spare_kw

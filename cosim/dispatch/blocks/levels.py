@@ -4,15 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from cosim.dispatch.builder import FIRM_LOAD, PRICED_LOAD, ModelBuilder, Plan
-from cosim.dispatch.programme import TOLERANCE, Term
-from cosim.dispatch.window import Window
+from cosim.dispatch.builder import FIRM_LOAD, PRICED_LOAD, Block, ModelBuilder, Plan
+from cosim.dispatch.programme import TOLERANCE, Term, scaled, total
+from cosim.dispatch.window import Window, curve_of
 from cosim.physics.converters import input_kw
 from cosim.plant import tables as pl
 from cosim.plant.tables import CARRIERS, FUEL, NONE, UNLIMITED, Floats, Ints
 
 
-class Renewable:
+class Renewable(Block):
     def __init__(self, builder: ModelBuilder, index: int) -> None:
         self.index, self.part, self.most_kw = index, builder.plant.parts[index], builder.window.level_kw(index)
         self.taken, penalty = builder.columns(self.most_kw), builder.window.inputs[:, index, pl.PENALTY]
@@ -21,9 +21,6 @@ class Renewable:
         builder.pay([(self.taken, -1.0)], penalty)
         builder.fixed_costs += penalty * self.most_kw * builder.hours
         builder.nudge(self.taken, -0.25 * builder.sooner)
-
-    def tighten(self, x: Floats) -> bool:
-        return False
 
     def write(self, plan: Plan, x: Floats) -> None:
         plan.parts_kw[:, self.index] = np.where(x[self.taken] < self.most_kw - TOLERANCE, x[self.taken], UNLIMITED)
@@ -34,7 +31,7 @@ def _yields(window: Window) -> Floats:
     plant, most = window.plant, np.zeros((len(CARRIERS), len(CARRIERS), len(window.hours)))
     for index in window.parts(pl.CONVERTER):
         part = plant.parts[index]
-        points_kw = [part.max_kw, *plant.curves[part.curve_first : part.curve_stop, 0]]
+        points_kw = [part.max_kw, *curve_of(plant, part)[:, 0]]
         for kw in (kw for kw in points_kw if part.carrier > FUEL and 0 < kw <= part.max_kw):
             for carrier in (c for c in range(len(CARRIERS)) if plant.ports[index, c].bus != NONE):
                 made = window.inputs[:, index, pl.GAIN + carrier] * kw / input_kw(plant, part, kw)
@@ -45,7 +42,7 @@ def _yields(window: Window) -> Floats:
     return most.clip(1)
 
 
-class Loads:
+class Loads(Block):
     """All loads. One with a value of lost load is traded against cost; any other is firm, and served first.
 
     Priority holds either way: a load counts as worth more than its energy is to any below it, also through a
@@ -58,19 +55,15 @@ class Loads:
         self.true_costs: list[Term] = []  # what corrects the worth that priority has raised
         alike: dict[tuple[float, int, bytes, int], list[int]] = defaultdict(list)
         for index in builder.window.parts(pl.DEMAND):
-            part = builder.plant.parts[index]
-            alike[part.priority, part.bus, builder.window.inputs[:, index, pl.PENALTY].tobytes(), part.room].append(
-                index
-            )
+            part, voll = builder.plant.parts[index], builder.window.inputs[:, index, pl.PENALTY]
+            alike[part.priority, part.bus, voll.tobytes(), part.room].append(index)
         priority, yields = None, _yields(builder.window) if len({key[0] for key in alike}) > 1 else None
         below = highest = np.zeros((len(CARRIERS), len(builder.hours)))  # a kWh's worth to the loads below, or infinity
         for key in sorted(alike):
             if key[0] != priority and by_priority:
                 priority, below = key[0], highest
-            voll, carrier = (
-                builder.window.inputs[:, alike[key][0], pl.PENALTY],
-                builder.plant.parts[alike[key][0]].carrier,
-            )
+            first = alike[key][0]
+            voll, carrier = builder.window.inputs[:, first, pl.PENALTY], builder.plant.parts[first].carrier
             worth = np.maximum(np.where(voll > 0, voll, np.inf), 1.01 * below[carrier])
             highest = highest if yields is None else np.maximum(highest, worth * yields[:, carrier])
             self._add(alike[key], key[0] * by_priority, voll, worth)
@@ -99,15 +92,12 @@ class Loads:
             builder.fixed_costs += voll * builder.window.cut_off_kw(index) * builder.hours
             self.served[index] = least_kw[index], terms
             builder.wanted_kw[part.bus] += least_kw[index]
-            builder.flows[part.bus] += [(columns, -np.asarray(factor)) for columns, factor in terms]
+            builder.flows[part.bus] += scaled(terms, -1)
             builder.run(index, terms, least_kw[index])
-
-    def tighten(self, x: Floats) -> bool:
-        return False
 
     def write(self, plan: Plan, x: Floats) -> None:
         for index, (least_kw, terms) in self.served.items():
-            served_kw = least_kw + sum(x[columns] * np.asarray(factor) for columns, factor in terms)
+            served_kw = least_kw + total(terms, x, len(least_kw))
             in_full = np.abs(served_kw - plan.levels_kw[:, index]) <= 5 * TOLERANCE
             plan.parts_kw[:, index] = np.where(in_full, UNLIMITED, np.maximum(served_kw, 0))
         for columns, correction in self.true_costs:

@@ -65,7 +65,7 @@ class Requirement:
     electric_cooling_share: float | None
 
 
-class Reserves:
+class Reserves(Block):
     """Each island's running converters hold its own need, and what later carriers' reserve would draw.
 
     The fuel for all of it must be to hand at once, within the limits of the supplies and the fuel lines.
@@ -125,9 +125,6 @@ class Reserves:
                 more.setdefault(int(far), []).extend(scaled(sent, part.out_efficiency))
         for terms in more.values():
             self.builder.programme.rows(terms, low=0)
-
-    def tighten(self, x: Floats) -> bool:
-        return False
 
     def write(self, plan: Plan, x: Floats) -> None:
         for island, lacking in self.lacking.items():

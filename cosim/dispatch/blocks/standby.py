@@ -7,7 +7,7 @@ could need it.
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.dispatch.window import Window
+from cosim.dispatch.window import Window, curve_of
 from cosim.plant import tables as pl
 from cosim.plant.tables import ELECTRICITY, NONE, Floats, field
 
@@ -43,7 +43,7 @@ def _most_drawn_kw(window: Window) -> Floats:
         if part.carrier == ELECTRICITY and part.role == pl.DEMAND:
             kw += window.level_kw(index) * (1 + part.tolerance)
         elif part.carrier == ELECTRICITY and part.role == pl.CONVERTER:
-            kw += window.units(index) * plant.curves[part.curve_first : part.curve_stop, 1].max(initial=0)
+            kw += window.units(index) * curve_of(plant, part)[:, 1].max(initial=0)
         elif part.carrier == ELECTRICITY and part.role == pl.STORE:
             kw += window.units(index) * np.minimum(part.intake_kw, part.max_kwh / part.in_efficiency / window.hours)
     return kw

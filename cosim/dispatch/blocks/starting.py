@@ -52,7 +52,7 @@ class Staging:
     ) -> None:
         self.builder, self.part, self.units, self.out = builder, part, units, out
         self.edges_s, self.clock = builder.window.edges_s, builder.plant.clock[0]
-        self.free = (np.arange(len(out)) == 0) & (not self.clock.started)  # the plant starts settled
+        self.free = builder.is_first & (not self.clock.started)  # the plant starts settled
         self.charges: list[Charge] = []
         rows, cold = builder.programme.rows, builder.columns(len(units) * self._in_time(part.start_s))
         kinds: list[Term] = [(cold, 1.0)]

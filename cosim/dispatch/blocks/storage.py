@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cosim.dispatch.builder import KEPT_FOR_PEAK, STORED_ENERGY, ModelBuilder, Plan
+from cosim.dispatch.builder import KEPT_FOR_PEAK, STORED_ENERGY, Block, ModelBuilder, Plan
 from cosim.dispatch.programme import TOLERANCE, earlier, scaled
 from cosim.physics.signals import decayed_hours
 from cosim.plant.tables import Floats, Ints
@@ -26,7 +26,7 @@ class Bank(NamedTuple):
     floor_kwh: Floats
 
 
-class Storage:
+class Storage(Block):
     """A store's units. They may charge and discharge at once until a solution is seen to do so."""
 
     def __init__(
@@ -89,7 +89,7 @@ class Storage:
         discharge_kw = np.minimum(units * part.max_kw, room_kwh / drain_h)
         charge, discharge = builder.columns(charge_kw), builder.columns(discharge_kw)
         energy = builder.columns(count * part.max_kwh, floor_kwh)
-        brought_kwh = first_kwh * kept * (np.arange(len(kept)) == 0)
+        brought_kwh = first_kwh * kept * builder.is_first
         terms = [(energy, 1.0), *scaled(earlier([(energy, 1.0)]), -kept), (charge, -gain_h), (discharge, drain_h)]
         builder.programme.rows(terms, brought_kwh, brought_kwh)
         builder.flows[part.bus] += [(discharge, 1.0), (charge, -1.0)]
@@ -101,9 +101,8 @@ class Storage:
         return Bank(rows, charge, discharge, energy, *limits, first_kwh, np.asarray(floor_kwh, float))
 
     def tighten(self, x: Floats) -> bool:
-        charging, discharging = (
-            sum(x[getattr(bank, way)] for bank in self.banks) > TOLERANCE for way in ("charge", "discharge")
-        )
+        charging = sum(x[bank.charge] for bank in self.banks) > TOLERANCE
+        discharging = sum(x[bank.discharge] for bank in self.banks) > TOLERANCE
         programme, part, changed = self.builder.programme, self.part, False
         if self.discharging is None and np.any(charging & discharging):
             self.discharging, changed = self.builder.switch(), True

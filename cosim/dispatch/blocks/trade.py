@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cosim.dispatch.builder import ModelBuilder, Plan
+from cosim.dispatch.builder import Block, ModelBuilder, Plan
 from cosim.dispatch.programme import TOLERANCE
 from cosim.plant import tables as pl
 from cosim.plant.tables import Floats
@@ -10,7 +10,7 @@ from cosim.plant.tables import Floats
 from .billing import Bill, RestOfMonth
 
 
-class TwoWay:
+class TwoWay(Block):
     """Flows in two directions, which may both be used until a solution is seen to do so."""
 
     def __init__(self, builder: ModelBuilder, index: int, out_kw: Floats, back_kw: Floats) -> None:
@@ -26,9 +26,6 @@ class TwoWay:
         self.builder.programme.rows([(self.out, 1), (outward, -self.out_kw)], high=0)
         self.builder.programme.rows([(self.back, 1), (outward, self.back_kw)], high=self.back_kw)
         return True
-
-    def write(self, plan: Plan, x: Floats) -> None:
-        """A line takes no set-point."""
 
 
 class Line(TwoWay):

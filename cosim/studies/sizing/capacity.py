@@ -8,14 +8,12 @@ from typing import TypeVar
 import numpy as np
 
 from cosim.compiler.jit import compiled
-from cosim.dispatch.window import inputs_at
+from cosim.dispatch.window import curve_of, forecast_inputs, running_price
 from cosim.plant import tables as pl
 from cosim.plant.layout import Layout
-from cosim.plant.tables import NONE, Floats, field
+from cosim.plant.tables import ELECTRICITY, FUEL, NONE, Floats, field
 from cosim.scenario.roles import Demand
 from cosim.simulation.compiled.replay import CHECKPOINTS
-
-from .floors import least_power_prices
 
 T = TypeVar("T")
 _SURE_KW = 1e-3  # a deficit that no rounding accounts for
@@ -44,7 +42,7 @@ class Capacity:
 
     def __init__(self, layout: Layout, carrier: int) -> None:
         plant, timeline = layout.plant, layout.design.timeline
-        inputs, parts = inputs_at(plant, plant.forecast, np.arange(timeline.steps)), np.asarray(plant.parts)
+        inputs, parts = forecast_inputs(plant), np.asarray(plant.parts)
         on, makers = parts["carrier"] == carrier, field(plant.ports, "bus")[:, carrier] != NONE
         sources, demands, stores, ties = (
             on & (parts["role"] == r) for r in (pl.SOURCE, pl.DEMAND, pl.STORE, pl.EXCHANGE)
@@ -52,7 +50,7 @@ class Capacity:
         kw = inputs[:, :, pl.LEVEL] * (sources - demands * (1 - parts["tolerance"])) + parts["max_kw"] * ties
         for index in np.flatnonzero(makers).tolist():
             part = plant.parts[index]
-            drawn_kw = plant.curves[part.curve_first : part.curve_stop, 1].max(initial=0)
+            drawn_kw = curve_of(plant, part)[:, 1].max(initial=0)
             kw[:, index] += inputs[:, index, pl.GAIN + carrier].clip(0) * part.max_kw
             kw[:, index] += plant.ports[index, carrier].per_input * drawn_kw
         self.parts: list[int] = np.flatnonzero(sources | demands | stores | ties | makers).tolist()
@@ -86,12 +84,35 @@ class Capacity:
         return np.asarray(so_far_kwh[-1] - so_far_kwh - fuller_kwh).clip(0)
 
 
+def _least_power_prices(layout: Layout) -> Floats:
+    """By part, the least that a kWh of electricity costs if it makes, buys or sheds it; infinite if it does none."""
+    plant = layout.plant
+    parts, lowest, highest = np.asarray(plant.parts), plant.inputs.copy(), plant.inputs.copy()
+    lowest[tuple(plant.feeds.T)], highest[tuple(plant.feeds.T)] = plant.forecast.min(axis=0), plant.forecast.max(axis=0)
+    running = running_price(plant, lowest)
+    role, on_fuel, on_power = parts["role"], parts["carrier"] == FUEL, parts["carrier"] == ELECTRICITY
+    # A tariff's terms may have a minimum charge, within which more energy is free.
+    bought = np.where(role == pl.EXCHANGE, (lowest[:, pl.BUY] + running) * (parts["tariff_stop"] == 0), math.inf)
+    prices = np.where(on_power, np.where(role == pl.DEMAND, lowest[:, pl.PENALTY], bought), math.inf)
+    fuel_prices = np.where(on_fuel, np.where(np.isin(role, (pl.SOURCE, pl.STORE)), 0, bought), math.inf)
+    piped = (on_fuel & (role == pl.LINK)).any()
+    for index in np.flatnonzero(field(plant.ports, "bus")[:, ELECTRICITY] != NONE).tolist():
+        part, prices[index] = plant.parts[index], running[index]
+        if part.bus != NONE:
+            made_kw, drawn_kw = curve_of(plant, part).T
+            reached = fuel_prices[piped | (parts["bus"] == part.bus)]
+            prices[index] += reached.min() * (drawn_kw[made_kw > 0] / made_kw[made_kw > 0]).min()
+        gain, plain = highest[index, pl.GAIN + ELECTRICITY], plant.ports[index, ELECTRICITY].per_input == 0
+        prices[index] = prices[index] / gain if plain and gain > 0 else 0
+    return prices
+
+
 def least_power_costs(layout: Layout, power: Capacity, sheds_last: bool) -> Callable[[Sequence[int]], Floats]:
     """From the units of each part, what a run must spend on making, buying or shedding electricity from each stage on.
 
     `sheds_last` promises that the run sheds nothing while a maker or a tie is under its rating.
     """
-    prices, shed = least_power_prices(layout)[power.parts], field(layout.plant.parts, "role")[power.parts] == pl.DEMAND
+    prices, shed = _least_power_prices(layout)[power.parts], field(layout.plant.parts, "role")[power.parts] == pl.DEMAND
 
     def costs(counts: Floats) -> Floats:
         found, there = np.zeros(CHECKPOINTS + 1), counts > 0

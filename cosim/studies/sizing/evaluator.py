@@ -37,6 +37,10 @@ class Evaluation(NamedTuple):
     samples: float  # of the search's that were run; where it is too few, the values are those so far
 
 
+def _no_limits(family: Family) -> Floats:
+    return np.full(family.width, math.inf)
+
+
 class Evaluator:
     def __init__(self, scenario: Scenario, measures: Sequence[Measure], recounted: Sequence[bool]) -> None:
         """`recounted` says of each key whether it is a count that a family may differ in."""
@@ -81,8 +85,8 @@ class Evaluator:
         """Some samples' totals; and if costs are expected, the annual cost and each measure of each run."""
         family = self._valid(point)
         if self.search.cost == "expected":
-            return self._costed_samples(family, first, samples, np.full(family.width, math.inf))[:2]
-        return self._sample(family, first, samples, np.full(family.width, math.inf))[0], np.zeros((0, 0))
+            return self._costed_samples(family, first, samples, _no_limits(family))[:2]
+        return self._sample(family, first, samples, _no_limits(family))[0], np.zeros((0, 0))
 
     def years(self, values: dict[str, Any], samples: Sequence[int | None]) -> list[Year]:
         """Runs of any design, on the lattice or not."""
@@ -109,9 +113,8 @@ class Evaluator:
 
     def family(self, point: Point) -> Family | str:
         """With the design in hand; or what is wrong with it."""
-        family = self._family(
-            tuple(-1 if recounted else n for n, recounted in zip(point, self._recounted, strict=True))
-        )
+        shared = tuple(-1 if recounted else n for n, recounted in zip(point, self._recounted, strict=True))
+        family = self._family(shared)
         if family is None:
             family = self._family(point)
             assert family is not None
@@ -138,7 +141,7 @@ class Evaluator:
         if hasty and excess(self.measures, floors := self._floors(family)):
             return Evaluation(OPEN, TOO_SMALL, least_cost, floors, 0)
         samples = self._samples(family, self.search.samples) if expected else 1
-        allowed = self._allowed(family, samples) if expected and hasty else np.full(family.width, math.inf)
+        allowed = self._allowed(family, samples) if expected and hasty else _no_limits(family)
         if ceiling < math.inf:  # what the runs may cost above their floors, even if they earn all that they can
             allowed[tally.COST] = (ceiling - least_cost) * family.years * samples
         rows, runs, reached = self._costed_samples(family, 0 if expected else None, samples, allowed)
@@ -153,9 +156,8 @@ class Evaluator:
         for n, _ in self._of_the_run:
             values[n] = figures[n]
         missed, whole = excess(self.measures, values) > 0, expected or not self._sampled
-        return Evaluation(
-            HOLDS if whole and not missed else COSTED, MISSES * missed, cost, values, whole * self.search.samples
-        )
+        stage = HOLDS if whole and not missed else COSTED
+        return Evaluation(stage, MISSES * missed, cost, values, whole * self.search.samples)
 
     def _costed_samples(
         self, family: Family, first: int | None, samples: int, allowed: Floats
@@ -189,7 +191,7 @@ class Evaluator:
         fresh = known.stage == HOLDS
         first = self.search.samples * fresh
         samples = self._samples(family, (fresh and self.search.fresh_samples) or self.search.samples)
-        allowed = self._allowed(family, samples) if hasty else np.full(family.width, math.inf)
+        allowed = self._allowed(family, samples) if hasty else _no_limits(family)
         values = list(known.values)
         if fresh and self.search.cost == "expected":
             rows, runs, reached = self._costed_samples(family, first, samples, allowed)
@@ -200,11 +202,9 @@ class Evaluator:
         values = self._means(values, rows, reached)
         holds = reached == samples and not excess(self.measures, values)
         known = known._replace(stage=known.stage + holds, out=MISSES * (not holds))
-        return (
-            known
-            if fresh
-            else known._replace(values=values, samples=reached if reached < samples else self.search.samples)
-        )
+        if fresh:
+            return known
+        return known._replace(values=values, samples=reached if reached < samples else self.search.samples)
 
     def _sample(self, family: Family, first: int, samples: int, allowed: Floats) -> tuple[Floats, float]:
         """In growing batches, and with shortcuts once it looks as if enough samples will be run to pay for them."""
@@ -235,7 +235,7 @@ class Evaluator:
 
     def _allowed(self, family: Family, samples: int) -> Floats:
         """The totals past which a limit is missed, whatever the other samples bring."""
-        allowed = np.full(family.width, math.inf)
+        allowed = _no_limits(family)
         for _, measure in self._sampled:
             if measure.limit is not None and measure.index != "duration_h":
                 most = (measure.limit + 2 * SLACK * (measure.limit or 1)) * samples

@@ -32,11 +32,8 @@ class Field:
     def __init__(self, state: SearchState, points: Ints, least_costs: Floats, goal: int, wanted: int = 1) -> None:
         """The `wanted` cheapest that reach the stage `goal` are to be found."""
         self.state, self.goal, self.points, self._wanted = state, goal, points, wanted
-        self._costs, self._stages, self._out = (
-            least_costs.copy(),
-            np.zeros(len(points), int),
-            np.zeros(len(points), bool),
-        )
+        self._costs = least_costs.copy()
+        self._stages, self._out = np.zeros(len(points), int), np.zeros(len(points), bool)
         self._rows = {point: row for row, point in enumerate(map(tuple, points.tolist()))}
         for point in self._rows.keys() & state.evaluations.keys():
             self._note(point, state.evaluations[point])

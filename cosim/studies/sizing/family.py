@@ -30,7 +30,7 @@ from .capacity import Capacity, has_fixed_demand, least_power_costs
 from .floors import least_unit_cost, most_earned, scales_prices
 from .measures import CO2, OF_FREQUENCY, RENEWABLE
 from .proration import prorated
-from .repeats import Carried, Driver, over_a_year
+from .repeats import Carried, Driver, over_a_year, with_draws
 
 
 def can_recount(design: Design, name: str) -> bool:
@@ -94,9 +94,7 @@ class Family:
     def driver(self, nominal: bool, whole_books: bool) -> Driver:
         """Set to the design in hand."""
         if (nominal, whole_books) not in self._drivers:
-            design = copy.copy(self.design)
-            if nominal:
-                design.scenario = design.scenario.model_copy(update={"nominal": True})
+            design = with_draws(self.design, nominal=True) if nominal else copy.copy(self.design)
             made = AgentDriver(design) if self.engine == "agents" else CompiledDriver(design, whole_books=whole_books)
             self._drivers[nominal, whole_books] = made
         driver = self._drivers[nominal, whole_books]
@@ -179,8 +177,7 @@ class Family:
     def _frequency(self) -> dict[str, float]:
         """The worst that a single loss does in any step of the nominal run of the design in hand."""
         if (counts := tuple(self.counts.values())) not in self._screened:
-            design = copy.copy(self.design)
-            design.scenario = design.scenario.model_copy(update={"nominal": True})
+            design = with_draws(self.design, nominal=True)
             design.members = {
                 node: replace(member, count=self.counts[node.name]) if node.kind == "devices" else member
                 for node, member in design.members.items()
@@ -193,9 +190,9 @@ class Family:
         if key in OF_FREQUENCY:
             return self._frequency()[key.removeprefix("frequency.")]
         assert key in (CO2, RENEWABLE)
-        if key == CO2:
-            return float(plant.totals[: len(self._laid), pl.CO2].sum())
         totals = plant.totals[: len(self._laid)]
+        if key == CO2:
+            return float(totals[:, pl.CO2].sum())
         renewable_kwh = totals[self._renewables, ELECTRICITY].sum()
         other_kwh = totals[self._generators, ELECTRICITY].sum() + totals[self._grids, pl.GIVEN].sum()
         return float(renewable_kwh / (renewable_kwh + other_kwh)) if renewable_kwh > 0 else 0.0

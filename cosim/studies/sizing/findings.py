@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.plant.design import Design
+from cosim.report.estimates import FEW
 from cosim.report.heading import heading
 from cosim.report.outline import study_files
 from cosim.report.terminal import number
@@ -18,8 +19,7 @@ from cosim.simulation.engines import choose_engine
 
 from .appraisal import Appraisal
 from .evaluator import CONFIRMED, COSTED, HOLDS, MISSES, OPEN, TOO_SMALL, Evaluation
-from .front import front, ranking
-from .intervals import FEW, interval_of_runs, interval_of_samples, longest_repair_h
+from .intervals import interval_of_runs, interval_of_samples, longest_repair_h
 from .lattice import Point, base_design
 from .measures import OF_FREQUENCY, OF_THE_RUN, excess, rounded
 from .result import Sizing
@@ -80,9 +80,8 @@ class Findings:
         asked = search.fresh_samples or search.samples
         (samples,) = pool.in_order([("samples_needed", point, asked)])
         pieces = self._pieces(search.samples, samples)
-        rows, runs = map(
-            np.concatenate, zip(*pool.in_order(("rows", point, p.start, len(p)) for p in pieces), strict=True)
-        )
+        done = pool.in_order(("rows", point, piece.start, len(piece)) for piece in pieces)
+        rows, runs = map(np.concatenate, zip(*done, strict=True))
         limits = {}
         for n, measure in self._limits:
             if measure.sampled:
@@ -108,17 +107,11 @@ class Findings:
 
     def _brief(self, point: Point) -> dict[str, Any]:
         evaluation = self.state.evaluations[point]
-        figures = {
-            measure.key: float(value) for measure, value in zip(self.state.measures, evaluation.values, strict=True)
-        }
+        figures = {m.key: float(value) for m, value in zip(self.state.measures, evaluation.values, strict=True)}
         limits = {measure.key: figures.pop(measure.key) for _, measure in self._limits}
         missed = [measure.key for n, measure in self._limits if measure.excess(evaluation.values[n])]
-        return {
-            "design": self.lattice.values(point),
-            "annual_cost": evaluation.cost,
-            "limits": limits,
-            "missed": missed,
-        } | figures
+        found = {"design": self.lattice.values(point), "annual_cost": evaluation.cost}
+        return found | {"limits": limits, "missed": missed} | figures
 
     def _describe(self, name: str, point: Point, base: Appraisal) -> dict[str, Any]:
         design = Design(self.lattice.scenario_with(self.lattice.values(point)))
@@ -175,19 +168,14 @@ class Findings:
 
     def _table(self) -> pd.DataFrame:
         """Every design that was looked at. A figure is given only where it is known in full."""
-        evaluations, keys = (
-            [self.state.evaluations[point] for point in self._tried],
-            [m.key for m in self.state.measures],
-        )
-        points = np.array(self._tried, int).reshape(len(evaluations), len(self.lattice.axes))
-        table = pd.DataFrame(
-            {a.key: pd.Series(a.values).to_numpy()[points[:, n]] for n, a in enumerate(self.lattice.axes)}
-        )
+        evaluations, axes = [self.state.evaluations[point] for point in self._tried], self.lattice.axes
+        points = np.array(self._tried, int).reshape(len(evaluations), len(axes))
+        table = pd.DataFrame({axis.key: pd.Series(axis.values).to_numpy()[points[:, n]] for n, axis in enumerate(axes)})
         table["status"] = [_status(evaluation) for evaluation in evaluations]
         stages, cost, samples = np.array([(v.stage, v.cost, v.samples) for v in evaluations], float).reshape(-1, 3).T
         table["annual_cost"] = np.where(stages > OPEN, cost, math.nan)
         table["least_annual_cost"] = np.where(np.isfinite(cost), cost, math.nan)
-        values = np.array([evaluation.values for evaluation in evaluations], float).reshape(len(evaluations), len(keys))
+        values = np.array([each.values for each in evaluations], float).reshape(len(table), len(self.state.measures))
         for n, measure in enumerate(self.state.measures):
             known = samples == self.search.samples if measure.sampled else stages > OPEN
             table[measure.key] = np.where(known, values[:, n], math.nan)
@@ -211,8 +199,8 @@ class Findings:
             "limits": self.search.limits,
             "objectives": list(self.search.objectives),
             **self._found,
-            "ranked": [self._brief(point) for point in ranking(self.state, self._tried)[: self.search.ranked]],
-            "pareto": [self._brief(point) for point in front(self.state, self._tried)] if many else None,
+            "ranked": [self._brief(point) for point in self.state.ranking(self._tried)[: self.search.ranked]],
+            "pareto": [self._brief(point) for point in self.state.pareto_front(self._tried)] if many else None,
             "milp": self.milp,
             "warnings": list(dict.fromkeys([*self._doubts(method), *self._warnings])),
         }

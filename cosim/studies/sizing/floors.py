@@ -11,11 +11,9 @@ from cosim.common.timeline import Timeline
 from cosim.economics import costs
 from cosim.economics.annuity import HOURS_A_YEAR
 from cosim.errors import ScenarioError
-from cosim.plant import tables as pl
 from cosim.plant.design import Design
-from cosim.plant.layout import Layout
 from cosim.plant.network import Member, Node
-from cosim.plant.tables import ELECTRICITY, FUEL, NONE, Floats, field
+from cosim.plant.tables import Floats
 from cosim.scenario.device import Device
 from cosim.scenario.model import Economics, Scenario
 from cosim.scenario.roles import Exchange
@@ -95,26 +93,3 @@ def most_earned(member: Member, timeline: Timeline, scaled: bool) -> float:
             return math.inf
         earned += tie.export_kw * float(np.mean(np.maximum(timeline.means(tie.sell_per_kwh), 0))) * timeline.hours
     return math.inf if earned and scaled else earned
-
-
-def least_power_prices(layout: Layout) -> Floats:
-    """By part, the least that a kWh of electricity costs if it makes, buys or sheds it; infinite if it does none."""
-    plant = layout.plant
-    parts, lowest, highest = np.asarray(plant.parts), plant.inputs.copy(), plant.inputs.copy()
-    lowest[tuple(plant.feeds.T)], highest[tuple(plant.feeds.T)] = plant.forecast.min(axis=0), plant.forecast.max(axis=0)
-    running = lowest[:, pl.OM] + lowest[:, pl.CO2_FACTOR] * plant.clock[0].co2_price_per_kg
-    role, on_fuel, on_power = parts["role"], parts["carrier"] == FUEL, parts["carrier"] == ELECTRICITY
-    # A tariff's terms may have a minimum charge, within which more energy is free.
-    bought = np.where(role == pl.EXCHANGE, (lowest[:, pl.BUY] + running) * (parts["tariff_stop"] == 0), math.inf)
-    prices = np.where(on_power, np.where(role == pl.DEMAND, lowest[:, pl.PENALTY], bought), math.inf)
-    fuel_prices = np.where(on_fuel, np.where(np.isin(role, (pl.SOURCE, pl.STORE)), 0, bought), math.inf)
-    piped = (on_fuel & (role == pl.LINK)).any()
-    for index in np.flatnonzero(field(plant.ports, "bus")[:, ELECTRICITY] != NONE).tolist():
-        part, prices[index] = plant.parts[index], running[index]
-        if part.bus != NONE:
-            made_kw, drawn_kw = plant.curves[part.curve_first : part.curve_stop].T
-            reached = fuel_prices[piped | (parts["bus"] == part.bus)]
-            prices[index] += reached.min() * (drawn_kw[made_kw > 0] / made_kw[made_kw > 0]).min()
-        gain, plain = highest[index, pl.GAIN + ELECTRICITY], plant.ports[index, ELECTRICITY].per_input == 0
-        prices[index] = prices[index] / gain if plain and gain > 0 else 0
-    return prices

@@ -20,7 +20,6 @@ from cosim.plant.tables import Floats
 
 from .evaluator import HOLDS, MISSES, TOO_SMALL
 from .exact import settle
-from .front import front, objectives_of
 from .lattice import Point
 from .measures import SLACK, excess
 from .search_state import SearchState
@@ -60,7 +59,7 @@ def breed(state: SearchState, seed: int) -> list[Point]:
         settle(state, young, HOLDS, ceiling)
         if many:
             survivors = _by_front(state, [*survivors, *young], settings.population, random)
-            gained = not set(front(state, list(tried))).isdisjoint(young)
+            gained = not set(state.pareto_front(list(tried))).isdisjoint(young)
         else:
             able = [point for point in young if state.evaluations[point].cost <= ceiling]
             survivors = sorted([*survivors, *able], key=lambda point: (penalised_cost(state, point), point))
@@ -98,7 +97,7 @@ def _by_front(state: SearchState, points: Sequence[Point], most: int, random: np
     holding = [point for point in points if state.evaluations[point].stage >= HOLDS]
     others = sorted(set(points) - set(holding), key=lambda point: (penalised_cost(state, point), point))
     if holding:
-        population = Population.new("F", objectives_of(state, holding), "number", np.arange(len(holding)))
+        population = Population.new("F", state.objectives(holding), "number", np.arange(len(holding)))
         kept = RankAndCrowding().do(Problem(), population, n_survive=most, random_state=random)
         order = np.lexsort((-kept.get("crowding"), kept.get("rank")))
         holding = [holding[number] for number in kept.get("number")[order]]

@@ -11,25 +11,24 @@ import numpy as np
 
 from cosim.common.timeline import Timeline
 from cosim.physics import tally
+from cosim.plant import draws
 from cosim.plant.design import Design
 from cosim.plant.tables import Floats
-from cosim.report.estimates import estimate, ratio
-from cosim.scenario.failure import Distribution, Failure
+from cosim.report.estimates import FEW, estimate, ratio
+from cosim.scenario.failure import Failure
 
 from .measures import Measure
-
-FEW = 30  # samples that differ from the rest, below which they say little of how large a figure can be
 
 
 def _repair_h(failure: Failure) -> float:
     """The mean length of a repair that is under way at a random instant: `E[T^2] / E[T]`, which a heavy tail raises."""
-    law = failure.time_to_repair or Distribution(distribution="exponential")
-    shape = law.shape or 1.0  # at which Weibull's law is the exponential one
-    if law.distribution == "lognormal":
+    kind, mean_s, shape = draws.law(failure.time_to_repair, failure.mttr.total_seconds())
+    shape = shape or 1.0  # at which the Weibull distribution is the exponential one
+    if kind == draws.LOGNORMAL:
         squares = math.exp(shape**2)
     else:
-        squares = 1.0 if law.distribution == "fixed" else math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2
-    return squares * failure.mttr.total_seconds() / 3600
+        squares = 1.0 if kind == draws.FIXED else math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2
+    return squares * mean_s / 3600
 
 
 def longest_repair_h(design: Design) -> float:

@@ -132,9 +132,8 @@ class Lattice:
         whole = isinstance(now, int)
         low, high, step = (Decimal(repr(n)) for n in (given.min, given.max, given.step or 1))
         if whole and (any(n % 1 for n in (low, high, step)) or (path[-1] == "count" and low < 0)):
-            refuse(
-                self.scenario, where, "takes whole numbers, so min, max and step must be whole, and no count below 0"
-            )
+            message = "takes whole numbers, so min, max and step must be whole, and no count below 0"
+            refuse(self.scenario, where, message)
         continuous = not whole and given.step is None and high > low
         if continuous:
             step = Decimal(10) ** math.floor(math.log10((high - low) / _CONTINUOUS_VALUES))

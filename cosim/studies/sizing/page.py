@@ -35,13 +35,11 @@ _INDICES = {
     "shed_h": ("time at risk of shedding", "h"),
     "collapse_h": ("time at risk of collapse", "h"),
 }
+_RED = "#d55e00"
 # Shapes tell them apart as well as colours do.
 _STATUSES = {
     "not checked": ("Not checked", {"color": PALE, "size": 6}),
-    "misses a limit": (
-        "Misses a limit",
-        {"color": "#d55e00", "symbol": "x-thin", "line": {"color": "#d55e00", "width": 1.5}},
-    ),
+    "misses a limit": ("Misses a limit", {"color": _RED, "symbol": "x-thin", "line": {"color": _RED, "width": 1.5}}),
     "holds": ("Holds", {"color": ACCENT, "size": 8}),
 }
 _MARKED = {
@@ -90,9 +88,8 @@ def _measure(key: str) -> tuple[str, str]:
 def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
     best, currency = summary["best"], summary["currency"]
     if best:
-        yield Tile(
-            "Annual cost", number(best["annual_cost"]), currency, f"base: {number(summary['base']['annual_cost'])}"
-        )
+        base = number(summary["base"]["annual_cost"])
+        yield Tile("Annual cost", number(best["annual_cost"]), currency, f"base: {base}")
         yield Tile("Net present cost", number(best["net_present_cost"]["total"]), currency)
         years = best["payback_years"]
         yield Tile("Payback", *(("never", "") if years is None else (f"{years:g}", "years")), "against the base")
@@ -101,17 +98,13 @@ def _tiles(summary: dict[str, Any]) -> Iterator[Tile]:
     found = best or summary["nearest"]
     for key, value in found["limits"].items() if found else ():
         fresh = best["check"]["limits"][key] if best else {"holds": True, "clearly": True}
-        evaluation = "meets" if fresh["clearly"] else "may meet" if fresh["holds"] else "on fresh samples, misses"
-        evaluation = "misses" if key in found["missed"] else evaluation
+        meets = "meets" if fresh["clearly"] else "may meet" if fresh["holds"] else "on fresh samples, misses"
+        meets = "misses" if key in found["missed"] else meets
         name, unit = _measure(key)
-        yield Tile(name, limited(key, value), unit, f"{evaluation} the limit of {limited(key, summary['limits'][key])}")
+        yield Tile(name, limited(key, value), unit, f"{meets} the limit of {limited(key, summary['limits'][key])}")
     of = f"of {summary['designs']:,}; " if summary["designs"] else ""
-    yield Tile(
-        "Designs evaluated",
-        f"{summary['evaluated']:,}",
-        "",
-        of + ("certified" if summary["certified"] else summary["method"]),
-    )
+    how = "certified" if summary["certified"] else summary["method"]
+    yield Tile("Designs evaluated", f"{summary['evaluated']:,}", "", of + how)
 
 
 def _costs(summary: dict[str, Any]) -> Iterator[Plot]:
@@ -151,7 +144,8 @@ class _Designs:
         if len(holding := self._costed["annual_cost"][self._costed["status"] == "holds"]):
             near = self._costed["annual_cost"] <= holding.max() + 0.25 * abs(holding.min())
             if not near.all():  # a plant that pays for much lost load would squash the rest
-                self._costed, self._left_out = self._costed[near], f" Far dearer ones are left out: {(~near).sum():,}."
+                self._costed = self._costed[near]
+                self._left_out = f" Far more expensive ones are left out: {(~near).sum():,}."
         self._marked = {name: self.summary[name] for name in _MARKED if self.summary[name]}
         mode = "normal" if self._costed["annual_cost"].nunique() > 1 else "tozero"
         self._cost_axis = axis(f"Annual cost, {self.summary['currency']}", rangemode=mode)
@@ -162,9 +156,8 @@ class _Designs:
         collapses = (self._costed[key] == 0) & (key == "frequency.nadir_hz")  # which would squash the rest
         traces, note = self._points(self._costed[known & ~collapses], key)
         note += f" Those that can collapse are left out: {collapses.sum():,}." * bool(collapses.any())
-        dropped, _ = self._points(
-            self._costed[~known & (self._costed["status"] == "misses a limit")].assign(at=0), "at"
-        )
+        stopped_early = ~known & (self._costed["status"] == "misses a limit")
+        dropped, _ = self._points(self._costed[stopped_early].assign(at=0), "at")
         named = any(trace["name"] == _STATUSES["misses a limit"][0] for trace in traces)
         traces += [trace | {"xaxis": "x2", "showlegend": not named} for trace in dropped]
         traces += self._marks({name: (_figures(each)[key], each["annual_cost"]) for name, each in self._marked.items()})
@@ -182,16 +175,13 @@ class _Designs:
     def by_key(self, key: str) -> Plot:
         traces, note = self._points(self._costed, key)
         traces += self._marks({name: (each["design"][key], each["annual_cost"]) for name, each in self._marked.items()})
-        worded = self._costed[key].dtype.kind == "O"
+        values = self._costed[key]
+        worded = values.dtype.kind == "O"
         for trace in traces if worded else ():
             trace["x"] = [label(design_value(value)) for value in trace["x"]]
-        whole = (
-            self._costed[key].dtype.kind == "i"
-            and np.ptp(self._costed[key].to_numpy() if len(self._costed) else 0) < 12
-        )
-        drawn = self._figure(
-            traces, axis(key, type="category" if worded else "linear") | ({"dtick": 1} if whole else {})
-        )
+        whole = values.dtype.kind == "i" and np.ptp(values.to_numpy() if len(values) else 0) < 12
+        xaxis = axis(key, type="category" if worded else "linear") | ({"dtick": 1} if whole else {})
+        drawn = self._figure(traces, xaxis)
         drawn["layout"]["legend"] = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
         note = f"Each design whose cost was worked out.{note}"
         return Plot(f"vary.{key}", f"Cost by {key}", note, drawn, half=len(self.keys) > 1)
@@ -214,7 +204,7 @@ class _Designs:
             marks = self._marks({name: (_figures(e)[key], _figures(e)[up]) for name, e in self._marked.items()})
             drawn = self._figure([trace | _hover([each["design"] for each in points]), *marks], self._axis(key))
             drawn["layout"] |= {} if up == "cost" else {"yaxis": self._axis(up)}
-            note = "Of the designs that were tried and hold, those that no other betters in every objective."
+            note = "Of the designs that were tried and meet the limits, those that no other beats in every objective."
             title = f"{'Cost' if up == 'cost' else _measure(up)[0]} against {_measure(key)[0]}"
             yield Plot(f"pareto.{key}", title, note, drawn, half=len(objectives) > 2)
 
@@ -225,10 +215,7 @@ class _Designs:
             rows = designs[designs["status"] == status]
             if len(rows) > _MOST_POINTS:
                 rows = rows.iloc[np.linspace(0, len(rows) - 1, _MOST_POINTS).round().astype(int)]
-                note = (
-                    self._left_out
-                    + f" At most {_MOST_POINTS} of each kind are drawn, from the cheapest to the dearest."
-                )
+                note = f"{self._left_out} At most {_MOST_POINTS} of each kind are drawn, across the range of costs."
             if len(rows):
                 points: Trace = {"x": rows[column].tolist(), "y": rows["annual_cost"].tolist(), "marker": marker}
                 points["cliponaxis"] = False

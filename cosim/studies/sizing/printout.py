@@ -29,9 +29,8 @@ def _designs(title: str, designs: list[dict[str, Any]], summary: dict[str, Any])
         for d in designs[:: -(-len(designs) // _MOST_SHOWN)]
     ]
     part = f" ({len(rows)} of {len(designs):,})" * (len(rows) < len(designs))
-    yield Group(
-        Text(title + part, "bold"), table([header.replace(".", "\n", 1) for header in headers], rows, text_columns=0)
-    )
+    headers = [header.replace(".", "\n", 1) for header in headers]
+    yield Group(Text(title + part, "bold"), table(headers, rows, text_columns=0))
 
 
 def design_value(value: object) -> str:

@@ -20,6 +20,13 @@ Driver = AgentDriver | CompiledDriver
 _ALIKE = 1e-6  # of a store's capacity, or in kelvin: states that differ by less are the same
 
 
+def with_draws(design: Design, **keys: int | bool) -> Design:
+    """A shallow copy of a design, with another `sample` or `nominal` in its scenario."""
+    design = copy.copy(design)
+    design.scenario = design.scenario.model_copy(update=keys)
+    return design
+
+
 class Carried:
     """What goes from the end of a run to the start of the next.
 
@@ -100,8 +107,7 @@ def over_a_year(
 
 
 def _run_agents(design: Design, sample: int, carried: Carried, ended: Plant) -> tuple[Plant, float]:
-    design = copy.copy(design)
-    design.scenario = design.scenario.model_copy(update={"sample": sample})
+    design = with_draws(design, sample=sample)
     layout = Layout(design, for_study=True)
     carried.hand_on(ended, layout.plant)
     model = Microgrid(design, layout=layout)

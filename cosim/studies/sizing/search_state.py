@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 
-from cosim.parallel.workers import WorkerPool
+import numpy as np
 
-from .evaluator import OPEN, Evaluation
+from cosim.parallel.workers import WorkerPool
+from cosim.plant.tables import Floats
+
+from .evaluator import HOLDS, OPEN, Evaluation
 from .journal import Journal, Verdicts
 from .lattice import Lattice, Point
-from .measures import Measure
+from .measures import RENEWABLE, Measure, rounded
 
 _TASK_S, _MOST_IN_TASK = 0.2, 1000
 
@@ -69,3 +72,26 @@ class SearchState:
             self._journal.add(evaluations)
             if done:
                 done(evaluations)
+
+    def objectives(self, points: Sequence[Point]) -> Floats:
+        """Design, objective: signed so that less is better, and with rounding noise taken off."""
+        keys, objectives = ["cost", *(measure.key for measure in self.measures)], self.lattice.search.objectives
+        values = np.array([[self.evaluations[point].cost, *self.evaluations[point].values] for point in points])
+        signs = [-1 if key == RENEWABLE else 1 for key in objectives]
+        return rounded(values[:, [keys.index(key) for key in objectives]] * signs)
+
+    def ranking(self, points: Sequence[Point]) -> list[Point]:
+        """Those that hold, cheapest first; equals in the lattice's order."""
+        holding = [point for point in points if self.evaluations[point].stage >= HOLDS]
+        costs = rounded(np.array([self.evaluations[point].cost for point in holding]))
+        return [point for _, point in sorted(zip(costs.tolist(), holding, strict=True))]
+
+    def pareto_front(self, points: Sequence[Point]) -> list[Point]:
+        """Those that no other betters in one objective without being worse in another. Of equals, the cheapest."""
+        if not (holding := self.ranking(points)):
+            return []
+        values, kept = self.objectives(holding), list[int]()
+        for row in np.lexsort(values.T[::-1]).tolist():  # in this order, nothing later betters what is kept
+            if not (values[kept] <= values[row]).all(axis=1).any():
+                kept.append(row)
+        return [holding[row] for row in sorted(kept)]

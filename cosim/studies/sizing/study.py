@@ -63,9 +63,8 @@ def size(
         programme = TwoStageProgramme(lattice, measures)
     settled = lattice.scenario.override({f"sizing.{key}": None for key in ("genetic", "milp", "base")})
     kept = Journal(Path(journal) if journal else None, ScenarioBundle(settled).digest, resume)
-    with WorkerPool(
-        ScenarioBundle(lattice.scenario), Evaluator, (tuple(measures), tuple(recounted)), workers, scheduler
-    ) as pool:
+    arguments = tuple(measures), tuple(recounted)
+    with WorkerPool(ScenarioBundle(lattice.scenario), Evaluator, arguments, workers, scheduler) as pool:
         state = SearchState(lattice, measures, pool, kept, run_s, recounted, progress or (lambda done, of: None))
         findings = Findings(state, scenario, probes[0])
         if method == "exact":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.dispatch.programme import Programme, Term
-from cosim.dispatch.window import inputs_at
+from cosim.dispatch.window import forecast_inputs
 from cosim.errors import ScenarioError
 from cosim.physics.converters import input_kw
 from cosim.plant import tables as pl
@@ -51,16 +51,13 @@ def input_ratios(plant: pl.Plant) -> Floats:
 
 def _sizes(layout: Layout, days: Days) -> Sizes:
     plant, scenario = layout.plant, layout.design.scenario
-    inputs = days.of(inputs_at(plant, plant.forecast, np.arange(len(plant.forecast))))
+    inputs = days.of(forecast_inputs(plant))
     sizes = {name: field(plant.parts, name)[:, np.newaxis] for name in SIZES} | {"level": inputs[:, :, pl.LEVEL].T}
     sizes["cost"] = np.zeros((len(plant.parts), 1))
     for name, device in scenario.devices.items():
         sizes["cost"][layout.parts_of[Node("devices", name)][0]] = least_unit_cost(device, scenario.economics)
-    rates = [
-        m.failure.mttr.total_seconds() / m.failure.mean_up_s
-        for m, _ in layout.roles
-        if m.failure and m.failure.mean_up_s
-    ]
+    failures = [member.failure for member, _ in layout.roles if member.failure]
+    rates = [failure.mttr.total_seconds() / failure.mean_up_s for failure in failures if failure.mean_up_s]
     others = [np.delete(inputs, pl.LEVEL, axis=2).ravel(), input_ratios(plant), field(plant.ports, "per_input").ravel()]
     return Sizes(sizes, np.concatenate([*others, rates, *(field(plant.parts, name) for name in _TRAITS)]))
 
@@ -92,15 +89,13 @@ class FirstStage:
         slopes = [self._add_rating(axis, days) for axis in ratings]
         for share in (0.3, 1.0) if ratings else ():  # two more designs, which show whether sizes are linear
             cuts = [share * (axis.values[-1] - axis.values[0]) for axis in ratings]
-            found = _sizes(
-                laid_out(lattice, {a.key: a.values[-1] - c for a, c in zip(ratings, cuts, strict=True)}), days
-            )
+            values = {axis.key: axis.values[-1] - cut for axis, cut in zip(ratings, cuts, strict=True)}
+            found = _sizes(laid_out(lattice, values), days)
             for name, size in self._top.sizes.items():
                 expected = size - sum(cut * slope[name] for cut, slope in zip(cuts, slopes, strict=True))
                 if not np.allclose(found.sizes[name], expected, 1e-6, 1e-6):
-                    refuse(
-                        lattice.scenario, ("vary",), "the method milp needs sizes and costs that are linear in the keys"
-                    )
+                    message = "the method milp needs sizes and costs that are linear in the keys"
+                    refuse(lattice.scenario, ("vary",), message)
 
     def _add_key(self, axis: Axis) -> Ints:
         """A column for how far the key is below its top."""
@@ -128,9 +123,8 @@ class FirstStage:
         loads = field(self._layout.plant.parts, "role") == pl.DEMAND
         same = half.traits.shape == self._top.traits.shape and np.allclose(half.traits, self._top.traits, 1e-9, 0)
         if not same or slope["level"][loads].any() or not any(each.any() for each in slope.values()):
-            refuse(
-                self._lattice.scenario, ("vary", axis.key), "is no rating or count, so the method milp cannot vary it"
-            )
+            message = "is no rating or count, so the method milp cannot vary it"
+            refuse(self._lattice.scenario, ("vary", axis.key), message)
         below, units = self._columns[axis.key], self._layout.design.members[node].count
         cuts = below.repeat(units)
         if node in self._bought:

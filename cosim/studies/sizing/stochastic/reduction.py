@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from cosim.dispatch.window import inputs_at
+from cosim.dispatch.window import forecast_inputs
 from cosim.plant import tables as pl
 from cosim.plant.draws import sample_key
 from cosim.plant.forecast_errors import with_errors
@@ -63,7 +63,7 @@ def typical_days(layout: Layout, most: int) -> Days:
     steps = np.arange(timeline.steps).reshape(-1, int(in_day) // merged, merged)
     spans = np.ptp(plant.forecast, axis=0)
     shapes = (plant.forecast / np.where(spans > 0, spans, 1))[steps].mean(axis=2).reshape(len(steps), -1)
-    levels_kw = inputs_at(plant, plant.forecast, np.arange(timeline.steps))[:, :, pl.LEVEL]
+    levels_kw = forecast_inputs(plant)[:, :, pl.LEVEL]
     units = (field(plant.parts, "stop") - field(plant.parts, "first")) * (field(plant.parts, "role") == pl.DEMAND)
     demands_kw = [levels_kw @ (units * (field(plant.parts, "carrier") == c)) for c in range(len(CARRIERS))]
     peaks = tuple(int(np.argmax(kw) // in_day) for kw in demands_kw if np.ptp(kw) > 0)
@@ -85,7 +85,7 @@ class Outcomes:
 def reduced_outcomes(layout: Layout, days: Days, settings: TwoStage) -> Outcomes:
     """Each unit is up or down afresh in each interval, by its forced outage rate (Hosseinnia et al., section 2.3)."""
     plant, nominal = layout.plant, layout.design.scenario.nominal
-    levels_kw = days.of(inputs_at(plant, plant.forecast, np.arange(len(plant.forecast)))[:, :, pl.LEVEL])
+    levels_kw = days.of(forecast_inputs(plant)[:, :, pl.LEVEL])
     shape = settings.scenarios, len(levels_kw)
     up, factors = np.ones((len(plant.units), *shape), bool), np.ones((len(plant.parts), *shape))
     changes_kw = []  # what tells the scenarios apart: the power that each part has lost or gained

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cosim.dispatch.programme import INFINITY, Programme, Term, scaled, total
-from cosim.dispatch.window import inputs_at
+from cosim.dispatch.window import curve_of, forecast_inputs, running_price
 from cosim.economics.annuity import HOURS_A_YEAR
 from cosim.errors import CosimError
 from cosim.physics.signals import decay, decayed_hours
@@ -37,8 +37,9 @@ class TwoStageProgramme:
         self.shape = len(self.outcomes.probabilities), *days.steps.shape[:2]  # scenario, day, interval
         weights = np.multiply.outer(self.outcomes.probabilities, days.counts.sum(axis=0))
         self.hours = weights.repeat(self.shape[2]) * days.interval_h  # of the run, that each interval stands for
-        inputs = days.of(inputs_at(plant, plant.forecast, np.arange(len(plant.forecast))))
+        inputs = days.of(forecast_inputs(plant))
         self.inputs, self._ratios = np.tile(inputs, (self.shape[0], 1, 1)), input_ratios(plant)
+        self._prices = running_price(plant, self.inputs)
         self.programme = programme = Programme(len(self.hours))
         self._ample_kw = self._ample()
         self.first = FirstStage(lattice, layout, days, programme, self._ample_kw)
@@ -86,12 +87,8 @@ class TwoStageProgramme:
     def _pay(self, terms: list[Term], per_kwh: Floats | float) -> None:
         self.costs += scaled(terms, per_kwh * self.hours)
 
-    def _price(self, index: int) -> Floats:
-        co2_price = self.plant.clock[0].co2_price_per_kg
-        return np.asarray(self.inputs[:, index, pl.OM] + self.inputs[:, index, pl.CO2_FACTOR] * co2_price)
-
     def _run(self, index: int, *flows: Ints) -> None:
-        self._pay([(flow, 1.0) for flow in flows], self._price(index))
+        self._pay([(flow, 1.0) for flow in flows], self._prices[:, index])
         self.co2 += [(flow, self.inputs[:, index, pl.CO2_FACTOR] * self.hours) for flow in flows]
 
     def _source(self, index: int) -> None:
@@ -148,12 +145,12 @@ class TwoStageProgramme:
 
     def _dearest(self, index: int) -> float:
         traded = self.inputs[:, index, [pl.BUY, pl.SELL]].max() + self._tiers(index)[1].max(initial=0)
-        return 1.01 * float(self._price(index).max() + traded) + 1e-4
+        return 1.01 * float(self._prices[:, index].max() + traded) + 1e-4
 
     def _tiers(self, index: int) -> tuple[Floats, Floats]:
         """Their sizes and prices."""
         part = self.plant.parts[index]
-        kwh, bill = np.diff(self.plant.curves[part.curve_first : part.curve_stop], axis=0).T
+        kwh, bill = np.diff(curve_of(self.plant, part), axis=0).T
         return (kwh, bill / kwh) if part.role == pl.EXCHANGE else (kwh[:0], kwh[:0])
 
     def _gains(self, index: int, carrier: int) -> Floats:
@@ -177,17 +174,12 @@ class TwoStageProgramme:
 
     def _store(self, index: int) -> None:
         part, programme, step_h = self.plant.parts[index], self.programme, self.days.interval_h
-        (given,), (taken,), energy = (
-            self._within(index, "max_kw"),
-            self._within(index, "intake_kw"),
-            programme.columns(INFINITY),
-        )
+        (given,), (taken,) = self._within(index, "max_kw"), self._within(index, "intake_kw")
+        energy = programme.columns(INFINITY)
         programme.rows([(energy, 1), *scaled(self._size(index, "max_kwh", while_up=False), -1)], high=0)
         programme.rows([(energy, 1), *scaled(self._size(index, "min_kwh", while_up=False), -1)], low=0)
-        before, filling_h = (
-            np.roll(energy.reshape(self.shape), 1, axis=2).ravel(),
-            decayed_hours(part.decay_per_h, step_h),
-        )
+        before = np.roll(energy.reshape(self.shape), 1, axis=2).ravel()
+        filling_h = decayed_hours(part.decay_per_h, step_h)
         moved = [(taken, -filling_h * part.in_efficiency), (given, filling_h / part.out_efficiency)]
         programme.rows([(energy, 1), (before, -decay(part.decay_per_h, step_h)), *moved], 0, 0)
         self.flows[part.bus] += [(given, 1.0), (taken, -1.0)]
@@ -201,12 +193,8 @@ class TwoStageProgramme:
         self._run(index, forward, backward)
 
     def _exchange(self, index: int) -> None:
-        part, programme, (bought,), (sold,) = (
-            self.plant.parts[index],
-            self.programme,
-            self._within(index, "max_kw"),
-            self._within(index, "intake_kw"),
-        )
+        part, programme = self.plant.parts[index], self.programme
+        (bought,), (sold,) = self._within(index, "max_kw"), self._within(index, "intake_kw")
         if part.tariff_stop > part.tariff_first:
             refuse(self.lattice.scenario, (), "the method milp cannot price a urdb tariff; use exact or genetic")
         buy, sell = self.inputs[:, index, pl.BUY], self.inputs[:, index, pl.SELL]
@@ -214,14 +202,12 @@ class TwoStageProgramme:
         self._run(index, bought)
         self._pay([(bought, buy), (sold, -sell)], 1.0)
         self._other += [(bought, 1.0)] * bool(part.carrier == ELECTRICITY)
-        (tiers_kwh, prices), units = self._tiers(index), part.stop - part.first
-        if len(at := np.flatnonzero((sell > buy + self._price(index) + prices[:1].sum()) & (part.intake_kw > 0))):
+        (tiers_kwh, prices), most_sold_kw = self._tiers(index), (part.stop - part.first) * part.intake_kw
+        if len(at := np.flatnonzero((sell > buy + self._prices[:, index] + prices[:1].sum()) & (part.intake_kw > 0))):
             buying = programme.columns(1.0, whole=True, count=len(at))  # or it would buy in order to sell
             self._switches.trades.append((buying, bought[at], sold[at]))
             programme.rows([(bought[at], 1), (buying, -self._most_bought_kw(index)[at])], high=0, count=len(at))
-            programme.rows(
-                [(sold[at], 1), (buying, units * part.intake_kw)], high=units * part.intake_kw, count=len(at)
-            )
+            programme.rows([(sold[at], 1), (buying, most_sold_kw)], high=most_sold_kw, count=len(at))
         if (np.diff(prices) < 0).any():
             refuse(self.lattice.scenario, (), "the method milp needs tiers whose prices rise; use exact or genetic")
         for counts in self.days.counts if len(prices) else ():
@@ -304,12 +290,10 @@ class TwoStageProgramme:
     def solve(self) -> tuple[Point | None, dict[str, Any]]:
         """The design, if any meets the limits in the scenarios that are kept, and the programme's own figures."""
         costs = self.programme.vector(self.costs)
-        weights = costs + self.programme.vector(
-            self._as_if_served(np.array([self._dearest(n) for n in range(len(self.plant.parts))]))
-        )
-        (x, bound, timed_out), rounded = self._switches.minimise(
-            self.programme, weights, self.first.below_top, self.settings
-        )
+        highest_prices = np.array([self._dearest(index) for index in range(len(self.plant.parts))])
+        weights = costs + self.programme.vector(self._as_if_served(highest_prices))
+        outcome, rounded = self._switches.minimise(self.programme, weights, self.first.below_top, self.settings)
+        x, bound, timed_out = outcome
         if x is None and bound < INFINITY:
             raise CosimError("the programme found no design in its time; raise sizing.milp.time_limit, or keep fewer")
         found = {"scenarios": self.settings.scenarios, "kept": self.shape[0], "typical_days": self.shape[1]}
@@ -317,8 +301,6 @@ class TwoStageProgramme:
             return None, found
         found_cost = float(weights @ x)
         gap = max(found_cost - bound, 0.0) / abs(found_cost) if found_cost and math.isfinite(bound) else None
-        figures = {
-            "annual_cost": float(costs @ x) / self._years,
-            "limits": {k: self._value(k, x) for k in self._measured},
-        }
+        limits = {key: self._value(key, x) for key in self._measured}
+        figures = {"annual_cost": float(costs @ x) / self._years, "limits": limits}
         return self.first.point(x), found | figures | {"gap": gap, "timed_out": timed_out, "rounded": rounded}
