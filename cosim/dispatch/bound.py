@@ -1,4 +1,4 @@
-"""The perfect-foresight bound: what a run would cost at the least, knowing every error and failure beforehand."""
+"""The perfect-foresight bound: the least that a run could cost if every forecast error and failure were known."""
 
 from typing import Any
 
@@ -22,8 +22,8 @@ MOST_INTEGER_INTERVALS = 72  # a longer run, or one with start-ups, is bounded b
 _TIME_LIMIT_S = 600.0
 
 
-class _Witness(Strategy):
-    """Does nothing, and notes each change to the plant."""
+class _Recorder(Strategy):
+    """A strategy that gives no set-points, and records availability and scripted factors at each event."""
 
     def prepare(self, *_: object) -> None:
         self._states: dict[float, tuple[Floats, ...]] = {}
@@ -37,12 +37,12 @@ class _Witness(Strategy):
 
 
 def foreseen(scenario: Scenario) -> Window:
-    """The whole run as it will be, cut at every step and event."""
-    design = Design(scenario.model_copy(update={"strategy": _Witness()}))
+    """The whole run as one window of actual values, cut at every step and event."""
+    design = Design(scenario.model_copy(update={"strategy": _Recorder()}))
     model = Microgrid(design)
     while model.running:
         model.step()
-    assert isinstance(model.manager.strategy, _Witness)
+    assert isinstance(model.manager.strategy, _Recorder)
     states, timeline = model.manager.strategy._states, design.timeline
     edges_s = np.union1d(timeline.edges_s, list(states))
     latest = np.searchsorted(list(states), edges_s[:-1], "right") - 1
@@ -58,7 +58,7 @@ def foreseen(scenario: Scenario) -> Window:
 
 
 def perfect_foresight(scenario: Scenario) -> dict[str, Any] | None:
-    """The least operating cost with firm load served as far as it can be; None if it is not found in time."""
+    """A lower bound on the operating cost, with as much firm load served as can be; None if time runs out."""
     window = foreseen(scenario)
     relaxed = len(window.hours) > MOST_INTEGER_INTERVALS or bool(window.plant.clock[0].has_starts)
     optimiser = Optimiser(window, Terms(time_limit_s=_TIME_LIMIT_S, for_bound=True))
@@ -67,7 +67,7 @@ def perfect_foresight(scenario: Scenario) -> dict[str, Any] | None:
         return None
     plan = optimiser.read(outcome.x)
     firm_kwh = 0.0
-    shed_kw = {side.part: each.shed_kw(side, outcome.x) for each in optimiser.rooms for side in each.sides}
+    shed_kw = {mode.part: each.shed_kw(mode, outcome.x) for each in optimiser.buildings for mode in each.modes}
     for index in window.parts(pl.DEMAND):
         least_kw = plan.levels_kw[:, index] * (1 - window.plant.parts[index].tolerance)
         free = window.inputs[:, index, pl.PENALTY] == 0

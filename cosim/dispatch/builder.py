@@ -1,4 +1,4 @@
-"""What the parts of the programme share: the buses' balances, the costs and the goals that may give way."""
+"""The model builder, which collects the bus balances, costs and goals that the blocks add to the MILP."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -12,8 +12,8 @@ from cosim.plant.tables import Floats, Ints
 from .programme import Programme, Term, scaled
 from .window import Window, running_price
 
-# Goals that are met before cost is counted, the first before the second. Loads rank by falling priority.
-# The first gives way only where a unit that may not stop has no input to run on. `goals.py` meets them.
+# Goals in lexicographic order, all ahead of cost; see `goals.py`. Loads rank by falling priority.
+# MUST_RUN is missed only where a unit that may not stop has no input to run on.
 MUST_RUN, FIRM_LOAD, STANDBY, CO2_CAP, KEPT_FOR_PEAK, PRICED_LOAD, COMFORT, RESERVE, STORED_ENERGY = range(9)
 Rank = tuple[int, float]
 
@@ -31,9 +31,9 @@ class Plan:
     reserves_kw: Floats  # interval, bus: the reserve held against each island's own error, at its lowest bus
     reserve_costs: Floats
     timed_out: bool = False
-    loose: bool = False  # it counts on something that the plant cannot do, and there was no time to forbid that
-    inexact: bool = False  # HiGHS found none of the solutions that were to improve on it, though it had time
-    missed: set[int] = field(default_factory=set)  # the goals that gave way
+    loose: bool = False  # it does what the plant cannot, and time ran out before that could be forbidden
+    inexact: bool = False  # a later solve found no solution, though it had time
+    missed: set[int] = field(default_factory=set)  # the goals that were not met in full
 
     @classmethod
     def empty(cls, window: Window) -> "Plan":
@@ -46,17 +46,19 @@ class Plan:
 
 
 class Block:
-    """A part's share of the programme."""
+    """The variables and constraints of one part of the plant."""
 
     def write(self, plan: Plan, x: Floats) -> None:
-        """Put its set-points in the plan."""
+        """Put the block's set-points in the plan, if it has any."""
 
     def tighten(self, x: Floats) -> bool:
-        """If the solution does what it physically cannot, forbid that from now on, and say so."""
+        """Add lazy constraints if the solution `x` is physically impossible. Returns whether any were added."""
         return False
 
 
 class ModelBuilder:
+    """The MILP of one window while it is being built. `flows` into each bus must add up to its `wanted_kw`."""
+
     def __init__(self, window: Window) -> None:
         self.window, self.programme = window, Programme(len(window.hours))
         self.hours, self.plant = window.hours, window.plant
@@ -67,27 +69,27 @@ class ModelBuilder:
         self.fixed_costs = np.zeros(len(self.hours))
         self.co2: list[Term] = []
         self.fixed_co2_kg = 0.0
-        self.nudges: list[Term] = []  # tiny costs, which settle ties the way that the plant's balance would
+        self.tie_breaks: list[Term] = []  # tiny costs that choose among equal optima as the balance would
         self.later_costs: list[Term] = []  # what the window adds to the bills of the rest of the month
         self.goals: dict[Rank, list[Term]] = defaultdict(list)
         self.is_first = np.arange(len(self.hours)) == 0
-        self.sooner = 2 - np.arange(len(self.hours)) / len(self.hours)  # weighs on the early intervals more
+        self.sooner = 2 - np.arange(len(self.hours)) / len(self.hours)  # a weight that falls from 2 towards 1
 
     def columns(self, high: ArrayLike, low: ArrayLike = 0.0) -> Ints:
         return self.programme.columns(high, low)
 
     def switch(self) -> Ints:
-        """A yes or no for each interval."""
+        """A binary variable for each interval."""
         return self.programme.columns(1.0, whole=True)
 
     def pay(self, terms: list[Term], per_kwh: ArrayLike) -> None:
         self.costs += scaled(terms, np.multiply(per_kwh, self.hours))
 
-    def nudge(self, columns: Ints, weight: ArrayLike) -> None:
-        self.nudges.append((columns, np.multiply(weight, self.hours)))
+    def tie_break(self, columns: Ints, weight: ArrayLike) -> None:
+        self.tie_breaks.append((columns, np.multiply(weight, self.hours)))
 
     def run(self, index: int, terms: list[Term], constant_kw: Floats | float = 0.0) -> None:
-        """Charge a part's running cost and CO2 on the flow that it is rated by."""
+        """Charge a part's running cost and CO2 on its rated flow, which is `terms` plus `constant_kw`."""
         inputs = self.window.inputs[:, index]
         price, co2 = running_price(self.plant, inputs), inputs[:, pl.CO2_FACTOR]
         self.pay(terms, price)

@@ -1,4 +1,4 @@
-"""What a planner expects loads and renewables to do."""
+"""Forecasts of loads and renewables, for the strategies that plan ahead."""
 
 import math
 from dataclasses import dataclass
@@ -18,45 +18,45 @@ from cosim.scenario.series import format_value
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One load or renewable over the whole run, in kW for one unit."""
+    """The series of one load or renewable over the whole run, in kW for one unit."""
 
     device: str
     carrier: str
     step_s: float
     series_kw: Floats  # as the scenario gives it
-    actual_kw: Floats  # with its errors; a fair forecast reads no further than the present step
+    actual_kw: Floats  # with its errors; only a forecast that may see the future reads past the present step
     key: np.uint64 | None  # for a forecast's own draws; None in a nominal run
 
 
 class Forecast(Plugin):
-    """Predicts a load or renewable. Annotated class attributes are its scenario keys."""
+    """The base class of forecasts, which predict a load or renewable. Annotated class attributes are scenario keys."""
 
     entry_point_group = "cosim.forecasts"
 
     def predict(self, track: Track, now: int, stop: int) -> Floats:
-        """kW for each step from the present one, `now`, up to `stop`."""
+        """Return the expected kW in each step from the present one, `now`, up to but not including `stop`."""
         raise NotImplementedError
 
 
 class AsGiven(Forecast):
-    """The scenario's series, which miss by the devices' own `forecast_sigma_kw`."""
+    """The series as the scenario gives them. Actual values differ by each device's `forecast_sigma_kw`."""
 
     def predict(self, track: Track, now: int, stop: int) -> Floats:
         return track.series_kw[now:stop]
 
 
 class Perfect(Forecast):
-    """The actual values. Failures stay unknown."""
+    """The actual values of loads and renewables. Failures are not foreseen."""
 
     def predict(self, track: Track, now: int, stop: int) -> Floats:
         return track.actual_kw[now:stop]
 
 
 class Persistence(Forecast):
-    """The latest actual value at the same point of the period; until there is one, the present value."""
+    """The actual value of one `period` earlier, repeated. Where the run has none yet, the present value."""
 
     period: PositiveDuration = timedelta(hours=24)
-    """Rounded up to whole steps. One step repeats the present value."""
+    """How far back it looks, rounded up to whole steps. A period of one step repeats the present value."""
 
     def predict(self, track: Track, now: int, stop: int) -> Floats:
         period = math.ceil(self.period.total_seconds() / track.step_s)
@@ -65,7 +65,7 @@ class Persistence(Forecast):
 
 
 class Noisy(Forecast, ErrorShape):
-    """The actual values, each off by a random share. The plant's own series are not changed."""
+    """The actual values with a random relative error. The plant's own series are not changed."""
 
     sigma: Annotated[float, Field(ge=0, le=10)]
     """The error's standard deviation, as a share of the actual value."""

@@ -16,16 +16,19 @@ class Solution(NamedTuple):
     x: Floats | None
     bound: float
     timed_out: bool
-    inexact: bool  # a solve found nothing though one before it had, so the later goals and cost were not met
-    missed: set[int]  # the goals that gave way
+    inexact: bool  # a solve failed after an earlier one succeeded, so later goals and cost are not optimised
+    missed: set[int]  # the goals that were not met in full
 
 
 class _Stopped(Exception):
-    """A solve ran out of time or found nothing, so none can build on it."""
+    """A solve ran out of time or found no solution, so the later ones are skipped."""
 
 
 class Goals:
-    """`costs` and `offset` are the objective, in units of `scale`. Without `late`, it is all one when load is shed."""
+    """Minimises each goal's violation in order of rank, and then cost.
+
+    `costs` and `offset` are the objective, in units of `scale`. With `late`, load is shed as late as possible.
+    """
 
     def __init__(
         self, builder: ModelBuilder, solver: Solver, costs: Floats, offset: float, scale: float, late: bool
@@ -39,7 +42,7 @@ class Goals:
         self.missed: set[int] = set()
 
     def meet(self) -> Solution:
-        """Most windows meet every goal and shed nothing, which one solve shows."""
+        """Solve. It first tries with no violation allowed, since that one solve is enough for most windows."""
         firm = [np.flatnonzero(weights) for rank, weights in self.weights.items() if rank not in self.priced]
         for columns in firm:
             self.solver.forbid(columns)
@@ -53,7 +56,7 @@ class Goals:
             for rank in self.weights:
                 self._meet(rank)
             if self.priced and (STANDBY, 0) in self.weights:  # it is needed less if load is shed for its price
-                self._keep(self._least(self.weights[STANDBY, 0]), timed=True)
+                self._keep(self._least(self.weights[STANDBY, 0]), by_interval=True)
             self._minimise(self.costs, self.offset)
         except _Stopped:
             return Solution(self.best.x, -INFINITY, self.best.timed_out, not self.best.timed_out, self.missed)
@@ -64,45 +67,45 @@ class Goals:
         if goal == PRICED_LOAD:
             weights = self._shed_for_price(rank)
         elif goal == FIRM_LOAD:
-            weights = self._least(weights * (1 + self.earliness), ties=self.late)
+            weights = self._least(weights * (1 + self.earliness), break_ties=self.late)
         elif goal == STANDBY:
             weights = self._least_standby(weights)
         else:
             weights = self._least(weights)
-        if self._keep(weights, timed=self.late and goal in (FIRM_LOAD, STANDBY, PRICED_LOAD)):
+        if self._keep(weights, by_interval=self.late and goal in (FIRM_LOAD, STANDBY, PRICED_LOAD)):
             self.missed.add(goal)
 
     def _shed_for_price(self, rank: Rank) -> Floats:
-        """Least cost, with the loads of lower priority worth nothing, so that this one has the first call on all."""
+        """Minimise cost with the loads of lower priority worth nothing, so that this one is served before them."""
         lower = sum((weights for other, weights in self.priced.items() if other > rank), np.zeros(len(self.costs)))
         costs = self.intervals * (self.costs - lower + self.priced[rank] * self.earliness)
         self._minimise(costs, self.intervals * self.offset, self.priced[rank])
         return self.priced[rank] / float(self.priced[rank].max())
 
     def _least_standby(self, weights: Floats) -> Floats:
-        """What it takes to serve all that can be served. So it never runs in place of a grid that is expensive."""
+        """The least standby output that serves all the load that can be served. It never replaces an expensive grid."""
         if not self.priced:
-            return self._least(weights, ties=True)
+            return self._least(weights, break_ties=True)
         shedding = self._least(np.sum(list(self.priced.values()), axis=0) * (1 + self.earliness))
         row = self._limit(np.flatnonzero(shedding), shedding)
-        weights = self._least(weights, ties=True)
+        weights = self._least(weights, break_ties=True)
         self.solver.release(row)
         return weights
 
-    def _least(self, weights: Floats, ties: bool = False) -> Floats:
+    def _least(self, weights: Floats, break_ties: bool = False) -> Floats:
         """Minimise a sum, and return its weights, scaled to at most 1."""
         weights = weights / float(weights.max())
         if self.best.x is None or weights @ self.best.x > 0:
-            self._minimise(self.intervals * weights, 0.0, weights if ties else None)
+            self._minimise(self.intervals * weights, 0.0, weights if break_ties else None)
         return weights
 
-    def _minimise(self, costs: Floats, offset: float, timed: Floats | None = None) -> None:
-        """If any of what is `timed` is used, the solve goes past its gap to settle when."""
+    def _minimise(self, costs: Floats, offset: float, by_interval: Floats | None = None) -> None:
+        """Solve for an objective. If a column of `by_interval` is used, search past the gap to decide when."""
         outcome = self.solver.minimise(costs, offset, self.best.x)
         self.best = outcome if outcome.x is not None else self.best._replace(timed_out=outcome.timed_out)
         if outcome.x is None or outcome.timed_out:
             raise _Stopped
-        if timed is not None and self._is_used(timed, outcome.x):
+        if by_interval is not None and self._is_used(by_interval, outcome.x):
             self.best = outcome._replace(x=self.solver.refine(costs, offset, outcome.x))
 
     @staticmethod
@@ -114,15 +117,15 @@ class Goals:
         found = max(float(weights[columns] @ self.best.x[columns]), 0.0)
         return self.solver.limit(columns, weights[columns], found * (1 + 1e-12) + 1e-9)
 
-    def _keep(self, weights: Floats, timed: bool) -> bool:
-        """Let no later solve make a sum worse, and say whether it is above 0.
+    def _keep(self, weights: Floats, by_interval: bool) -> bool:
+        """Constrain later solves not to make a sum worse. Returns whether the sum is above 0.
 
-        What is `timed` is kept interval by interval. Under one limit, a later solve could spend that limit's slack on
-        moving a trace of shedding to an earlier interval, where it would count as an interruption.
+        With `by_interval`, each interval has its own limit. Under one limit, a later solve could spend that limit's
+        slack on moving a trace of shedding to an earlier interval, where it would count as an interruption.
         """
         assert self.best.x is not None
         columns = np.flatnonzero(weights)
-        groups = self.interval_of[columns] * timed
+        groups = self.interval_of[columns] * by_interval
         used = np.unique(groups[self.best.x[columns] > TOLERANCE])
         for group in used:
             self._limit(columns[groups == group], weights)

@@ -1,7 +1,7 @@
-"""A plan to the end of the billing month, which tells each window what its peak and its energy are worth.
+"""A plan to the end of the billing month, which gives each window its targets for peaks, energy and storage.
 
-A demand charge is paid once for all the days that a peak is shaved, so no window can weigh it alone. The month's plan
-is the same programme over the same forecast. It is never followed: windows take their `Targets` from it.
+A demand charge is paid once for all the days on which a peak is shaved, so no window can weigh it alone. The month's
+plan is the same programme over the same forecast. It is never followed: windows take their `Targets` from it.
 """
 
 import math
@@ -28,17 +28,19 @@ _OVERHANG_S = 2 * _DAY_S
 _ANY_PEAK_KW = 1e9
 _PEAKER_SHARE = 1 / 3  # of the time; a unit that runs for longer is not started for the peak
 _GAP = 1e-4  # at most, since a peak decides only a small share of a month's cost
-_ROUNDS = 4  # of barring a tie from buying in order to sell
+_ROUNDS = 4  # of forbidding a grid connection to buy in order to sell
 
 
-Rests = dict[int, RestOfMonth]  # by tie
+Rests = dict[int, RestOfMonth]  # by grid connection
 
 
-class _Search(NamedTuple):
+class _PeakSearch(NamedTuple):
+    """The month's peaks, as found once for a month and a state of the plant."""
+
     after: int  # the first month that it leaves out
     lasting: bytes  # the availability that it expects
     rests: Rests
-    month: Window | None  # if its peaks are from whole units
+    month: Window | None  # the window that was solved, if the peaks come from an integer solution
     timed_out: bool
 
 
@@ -50,26 +52,26 @@ class _MonthPlan(NamedTuple):
 
 
 def _is_same_forecast(before: Window, now: Window) -> bool:
-    """For two windows with the same end, but for the step that is measured."""
+    """Whether two windows with the same end expect the same, apart from the step that is measured."""
     since = len(before.hours) - len(now.hours) + 1
     same_inputs = np.array_equal(before.inputs[since:], now.inputs[1:])
     return same_inputs and np.array_equal(before.scales[since:], now.scales[1:])
 
 
 def _has_peaker(optimiser: Optimiser, x: Floats) -> bool:
-    """Whether units that must be committed run, but seldom."""
+    """Whether any committed units run, but only for a small share of the time."""
     fleets = [block for block in optimiser.blocks if isinstance(block, Fleet) and block.running]
     shares = [np.mean(total(fleet.output, x, len(optimiser.builder.hours)) > TOLERANCE) for fleet in fleets]
     return any(0 < share < _PEAKER_SHARE for share in shares)
 
 
 def _relaxed(optimiser: Optimiser) -> Floats | None:
-    """A solution with fractions of units, in which next to nothing is bought in order to be sold."""
+    """Solve the linear relaxation, again if need be, until almost nothing is bought in order to be sold."""
     for _ in range(_ROUNDS):
         solution = optimiser.solve(relaxed=True)
         if solution.x is None or solution.timed_out:
             return None
-        if not any([tie.keep_net_way(solution.x) for tie in optimiser.ties]):  # noqa: C419
+        if not any([connection.keep_net_direction(solution.x) for connection in optimiser.connections]):  # noqa: C419
             break
     return solution.x
 
@@ -77,33 +79,33 @@ def _relaxed(optimiser: Optimiser) -> Floats | None:
 class MonthPlanner:
     """Makes the month's plan each day and at each event, as a linear relaxation.
 
-    Fractions of units misjudge what shaving a peak costs. So where units start for the peak, it is searched for once
-    a month with whole units. Later plans go no lower than these, and higher only if the forecast has changed.
+    Fractions of units misprice peak shaving. So where units start for the peak, the peaks are found once a month with
+    whole units. Later plans take no lower peaks than these, and higher ones only if the forecast has changed.
     """
 
     def __init__(self, outlook: Outlook, terms: Callable[[Window], Terms]) -> None:
         self.outlook, self.terms, self.plant = outlook, terms, outlook.layout.plant
-        self._ties = [
+        self._connections = [
             index
             for index, part in enumerate(self.plant.parts)
             if part.role == pl.EXCHANGE and part.stop > part.first and has_monthly_terms(self.plant, index)
         ]
         self._down_since_s = np.full(len(self.plant.units), math.inf)
         self._made_s, self._made_for = -math.inf, (0, b"")
-        self._search: _Search | None = None
+        self._search: _PeakSearch | None = None
         self._plan: _MonthPlan | None = None
 
     def targets(self, window: Window, measured: bool) -> Targets:
-        """A window that reaches the run's end, or has no such tie working, needs none."""
+        """A window's targets: none if it reaches the run's end, or no connection with monthly charges is working."""
         plant, (begin_s, end_s) = self.plant, window.edges_s[[0, -1]]
         run_end_s = window.layout.design.timeline.end_s
-        if not self._ties or end_s >= run_end_s:
+        if not self._connections or end_s >= run_end_s:
             return NO_TARGETS
         after = int(np.searchsorted(plant.months, min(end_s + _DAY_S, run_end_s)))  # the first month that is left out
         available = field(plant.units, "available")
         self._down_since_s = np.where(available < 1, np.minimum(self._down_since_s, begin_s), math.inf)
         repaired = (available < 1) & (begin_s - self._down_since_s < _DAY_S)
-        if not any(window.units(index).any() for index in self._ties):
+        if not any(window.units(index).any() for index in self._connections):
             self._made_s = -math.inf
             return NO_TARGETS
         state = after, available.tobytes() + field(plant.parts, "scale").tobytes()
@@ -112,8 +114,8 @@ class MonthPlanner:
             steps = math.ceil((plant.months[after] + _OVERHANG_S - begin_s) / plant.clock[0].step_s)
             month, lasting = self.outlook.window(steps, measured, repaired), np.where(repaired, 1, available).tobytes()
             if self._search is None or (self._search.after, self._search.lasting) != (after, lasting):
-                hasty = self._search is None and bool(repaired.any())  # as at each start of an outage study
-                self._search = self._search_peaks(month, after, b"" if hasty else lasting, hasty)
+                quick = self._search is None and bool(repaired.any())  # as at each start of an outage study
+                self._search = self._search_peaks(month, after, b"" if quick else lasting, quick)
             self._plan = self._search and self._plan_month(month, self._search)
         if self._search is None or self._plan is None:
             return Targets({}, {}, timed_out=True)
@@ -128,22 +130,26 @@ class MonthPlanner:
         return Optimiser(month, replace(terms, gap=min(terms.gap, _GAP), for_month=True, targets=Targets(drafts, {})))
 
     def _rests(self, optimiser: Optimiser, x: Floats) -> Rests:
-        return {tie.index: tie.bill.rest_of_month(x) for tie in optimiser.ties if tie.index in self._ties}
+        return {
+            connection.index: connection.bill.rest_of_month(x)
+            for connection in optimiser.connections
+            if connection.index in self._connections
+        }
 
-    def _search_peaks(self, month: Window, after: int, lasting: bytes, hasty: bool) -> _Search | None:
+    def _search_peaks(self, month: Window, after: int, lasting: bytes, quick: bool) -> _PeakSearch | None:
         free_kw = {(after, meter): _ANY_PEAK_KW for meter in (pl.NONE, *range(pl.PERIODS))}
-        rests = dict.fromkeys(self._ties, RestOfMonth(free_kw, month.edges_s, np.zeros(len(month.edges_s))))
+        rests = dict.fromkeys(self._connections, RestOfMonth(free_kw, month.edges_s, np.zeros(len(month.edges_s))))
         if (x := _relaxed(first := self._optimiser(month, rests))) is None:
             return None
         rests = {index: rest._replace(peaks_kw=free_kw) for index, rest in self._rests(first, x).items()}
-        if hasty or not _has_peaker(first, x):
-            return _Search(after, lasting, rests, None, False)
+        if quick or not _has_peaker(first, x):
+            return _PeakSearch(after, lasting, rests, None, False)
         solution = (whole := self._optimiser(month, rests)).solve(relaxed=False)
         if solution.x is None:
-            return _Search(after, lasting, rests, None, True)
-        return _Search(after, lasting, self._rests(whole, solution.x), month, solution.timed_out)
+            return _PeakSearch(after, lasting, rests, None, True)
+        return _PeakSearch(after, lasting, self._rests(whole, solution.x), month, solution.timed_out)
 
-    def _plan_month(self, month: Window, search: _Search) -> _MonthPlan | None:
+    def _plan_month(self, month: Window, search: _PeakSearch) -> _MonthPlan | None:
         if (x := _relaxed(optimiser := self._optimiser(month, search.rests))) is None:
             return None
         rests, builder = self._rests(optimiser, x), optimiser.builder

@@ -1,4 +1,4 @@
-"""The least-cost plan for a window."""
+"""The MILP of one window: assembled from its blocks, solved, and read as a plan."""
 
 import time
 from collections.abc import Mapping
@@ -12,26 +12,26 @@ from cosim.plant.tables import CARRIERS, FUEL, Floats, field
 from cosim.scenario.roles import Store
 
 from .blocks.billing import RestOfMonth
-from .blocks.comfort import Rooms
+from .blocks.comfort import Building
 from .blocks.commitment import Fleet, fleets
 from .blocks.dumping import Dumping
 from .blocks.lags import cover_lags
 from .blocks.levels import Loads, Renewable
 from .blocks.reserves import Requirement, Reserves
 from .blocks.storage import Storage
-from .blocks.trade import Line, Tie
+from .blocks.trade import Connection, Line
 from .builder import CO2_CAP, Block, ModelBuilder, Plan
 from .goals import Goals, Solution
 from .programme import SolverError
 from .window import Window, curve_of
 
-_NUDGE = 2e-5  # of a typical price
+_TIE_BREAK = 2e-5  # of a typical price
 
 
 class Targets(NamedTuple):
     """What a window takes from the plan for its month."""
 
-    ties: Mapping[int, RestOfMonth]
+    ties: Mapping[int, RestOfMonth]  # by grid connection
     end_socs: Mapping[int, float]  # by store
     sheds: bool = False  # whether that plan sheds priced load in the window
     timed_out: bool = False
@@ -42,7 +42,7 @@ NO_TARGETS = Targets({}, {})
 
 @dataclass(frozen=True)
 class Terms:
-    """What a plan must do beside serving the loads, and how hard it is looked for."""
+    """A plan's requirements beside serving the loads, and the solver's settings."""
 
     gap: float = 1e-4
     time_limit_s: float = 60.0
@@ -54,11 +54,13 @@ class Terms:
     cover_lags: bool = False
     reserve: Requirement | None = None
     targets: Targets = NO_TARGETS
-    for_month: bool = False  # a plan that only sets targets, so a good solution need not be proved
-    for_bound: bool = False  # leave out what only costs: priorities, nudges, start-ups, parts of minimum times
+    for_month: bool = False  # the plan only sets targets, so its optimality need not be proved
+    for_bound: bool = False  # relax priorities, tie-breaks, start-ups and parts of minimum times
 
 
 class Optimiser:
+    """Finds the least-cost plan for a window."""
+
     def __init__(self, window: Window, terms: Terms) -> None:
         self.window, self.terms = window, terms
         self.builder = builder = ModelBuilder(window)
@@ -69,15 +71,16 @@ class Optimiser:
         stores = [self._storage(index) for index in window.parts(pl.STORE) if window.plant.parts[index].capacity_kwh]
         loads = Loads(builder, not terms.for_bound)
         demands, rooms = window.parts(pl.DEMAND), field(window.plant.parts, "room")
-        buildings = [[n for n in demands if rooms[n] == index] for index in demands if rooms[index] == index]
-        self.rooms = [Rooms(builder, indices, loads, terms.for_bound) for indices in buildings]
-        self.blocks: list[Block] = [loads, *self.rooms, *converters, *stores]
+        groups = [[n for n in demands if rooms[n] == index] for index in demands if rooms[index] == index]
+        self.buildings = [Building(builder, indices, loads, terms.for_bound) for indices in groups]
+        self.blocks: list[Block] = [loads, *self.buildings, *converters, *stores]
         self.blocks += [Renewable(builder, index) for index in window.parts(pl.SOURCE)]
         self.stores, ample_kw, rests = stores, self._ample_kw(stores), terms.targets.ties
-        self.ties = [Tie(builder, index, ample_kw, rests.get(index)) for index in window.parts(pl.EXCHANGE)]
-        self.blocks += self.ties
-        for tie in self.ties if terms.for_month else ():  # a cheap tier is used first, as the forecast may be wrong
-            builder.nudge(tie.out, 2 - builder.sooner)
+        self.connections = [Connection(builder, n, ample_kw, rests.get(n)) for n in window.parts(pl.EXCHANGE)]
+        self.blocks += self.connections
+        if terms.for_month:  # a cheap tier is used first, as the forecast may be wrong
+            for connection in self.connections:
+                builder.tie_break(connection.out, 2 - builder.sooner)
         self.blocks += [Line(builder, index, ample_kw) for index in window.parts(pl.LINK)]
         self.blocks += [Dumping(builder, carrier, self.blocks, ample_kw) for carrier in range(FUEL + 1, len(CARRIERS))]
         for flows, wanted_kw in zip(builder.flows, builder.wanted_kw, strict=True):
@@ -104,10 +107,10 @@ class Optimiser:
         return storage
 
     def _ample_kw(self, stores: list[Storage]) -> float:
-        """More than any flow can be, yet finite. Trade between two ties that have no limits is held to it."""
+        """A big M: more than any flow can be. It also caps trade between two connections that have no limits."""
         window, parts = self.window, self.window.plant.parts
         kw = sum(2 * window.level_kw(n).max() for role in (pl.SOURCE, pl.DEMAND) for n in window.parts(role))
-        kw += sum(side.most_kw.max() for building in self.rooms for side in building.sides)
+        kw += sum(mode.most_kw.max() for building in self.buildings for mode in building.modes)
         kw += sum(bank.charge_kw.max() + bank.discharge_kw.max() for store in stores for bank in store.banks)
         kw += sum(window.units(n).max() * parts[n].intake_kw for n in window.parts(pl.EXCHANGE))
         for index in window.parts(pl.CONVERTER):
@@ -119,7 +122,10 @@ class Optimiser:
         return float(1 + kw / max(np.prod(losses), 1e-3))
 
     def plan(self) -> Plan | None:
-        """None if no solution was found in time. A loose one can be followed, since the balance corrects it."""
+        """Solve, adding lazy constraints until the solution is physically possible. None if none is found in time.
+
+        If time runs out on the way, the plan is `loose`. It can still be followed, since the balance corrects it.
+        """
         solution, loose = self.solve(relaxed=False), False
         if (x := solution.x) is None:
             return None
@@ -136,6 +142,7 @@ class Optimiser:
         return plan
 
     def read(self, x: Floats) -> Plan:
+        """The plan of a solution. Columns that were added after it was found have no cost, and are left out."""
         plan, programme = Plan.empty(self.window), self.builder.programme
         costs, intervals = programme.vector(self.builder.costs)[: len(x)] * x, programme.interval_of()[: len(x)]
         plan.costs = self.builder.fixed_costs + np.bincount(intervals + 1, costs, len(plan.costs) + 1)[1:]
@@ -144,9 +151,9 @@ class Optimiser:
         return plan
 
     def solve(self, relaxed: bool, may_fail: bool = False) -> Solution:
-        """Meet the goals in their order as far as they can be met, and then spend least.
+        """Meet the goals in their order as far as they can be met, and then minimise cost.
 
-        It has no `x` only if time ran out, unless it `may_fail`.
+        The solution has no `x` if time ran out. An infeasible programme raises `SolverError`, unless `may_fail`.
         """
         builder, programme = self.builder, self.builder.programme
         solver = programme.solver(self.terms.gap, self._deadline, relaxed, whole_tiers=self.terms.for_month)
@@ -156,8 +163,8 @@ class Optimiser:
         per_hour = np.abs(costs) / np.append(builder.hours, np.inf)[programme.interval_of()]
         price = float(np.percentile(per_hour[per_hour > 0], 25)) if per_hour.any() else 1.0
         scale = price * float(builder.hours.mean())
-        nudges = programme.vector(builder.nudges) * price * _NUDGE * (not self.terms.for_bound)
-        objective = (costs + programme.vector(builder.later_costs) + nudges) / scale
+        tie_breaks = programme.vector(builder.tie_breaks) * price * _TIE_BREAK * (not self.terms.for_bound)
+        objective = (costs + programme.vector(builder.later_costs) + tie_breaks) / scale
         offset = float(builder.fixed_costs.sum()) / scale
         solution = Goals(builder, solver, objective, offset, scale, late=not self.terms.for_bound).meet()
         if solution.x is None and not (solution.timed_out or may_fail):

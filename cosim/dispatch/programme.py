@@ -1,4 +1,4 @@
-"""A sparse mixed-integer programme, written a row or column for each interval at a time, and HiGHS to solve it."""
+"""A sparse mixed-integer linear programme (MILP), and its solution by HiGHS."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -45,11 +45,13 @@ class SolverError(CosimError):
 
 class Outcome(NamedTuple):
     x: Floats | None  # None if no solution is known
-    bound: float  # which no solution's objective is below
+    bound: float  # a lower bound on the objective
     timed_out: bool
 
 
 class Programme:
+    """A MILP that is built in vectors, with by default one column (variable) or row (constraint) for each interval."""
+
     def __init__(self, intervals: int) -> None:
         self.intervals = intervals
         self.size = self._height = 0
@@ -58,7 +60,7 @@ class Programme:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def columns(self, high: ArrayLike, low: ArrayLike = 0.0, whole: bool = False, count: int | None = None) -> Ints:
-        """A column for each interval, or `count` that belong to none."""
+        """Add a column for each interval, or `count` that belong to no interval. `whole` makes them integers."""
         block = np.empty((4, self.intervals if count is None else count))
         block[0], block[1], block[2], block[3] = low, high, whole, np.arange(self.intervals) if count is None else -1
         self._columns.append(block)
@@ -97,7 +99,7 @@ class Programme:
         return np.concatenate([block[3] for block in self._columns]).astype(np.int64)
 
     def solver(self, gap: float, deadline: float, relaxed: bool = False, whole_tiers: bool = False) -> "Solver":
-        """If `relaxed`, whole numbers may be fractions; with `whole_tiers`, but for those of no interval."""
+        """Pass it to HiGHS. `relaxed` drops integrality; `whole_tiers` keeps it for columns of no interval."""
         low, high, whole, interval = np.concatenate(self._columns, axis=1)
         row_low, row_high = np.concatenate(self._rows, axis=1)
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
@@ -161,7 +163,7 @@ class Solver:
         _check(self.highs.changeRowBounds(row, -INFINITY, INFINITY), "a row's bounds")
 
     def refine(self, costs: Floats, offset: float, x: Floats) -> Floats:
-        """Search a few nodes for a better solution than `x`, by however little. A gap hides what settles ties."""
+        """Search a few nodes with no gap for a better solution than `x`, since a gap hides the tie-breaking costs."""
         if not self.whole.any():
             return x
         options = {"mip_rel_gap": 0.0, "mip_max_nodes": _OPTIONS["mip_max_nodes"]}
@@ -184,7 +186,7 @@ class Solver:
         outcome = self._run()
         if outcome.x is None or not self.whole.any():
             return outcome
-        # A unit that is a millionth on may carry more load than counts as unserved, so settle the rest again.
+        # A unit that is a millionth on may hide unserved load, so fix the rounded integers and solve again.
         columns = np.flatnonzero(self.whole)
         rounded = np.round(outcome.x[columns])
         if np.abs(outcome.x[columns] - rounded).max() > 1e-11:
@@ -197,7 +199,7 @@ class Solver:
 
     def _run(self) -> Outcome:
         status = self._status()
-        if status not in (None, *_ANSWERS):  # most often numerical trouble, which a fresh start by another road avoids
+        if status not in (None, *_ANSWERS):  # most often numerical trouble: start afresh, with presolve toggled
             self.highs.clearSolver()
             self._set({"presolve": "on" if self.highs.getOptionValue("presolve")[1] == "off" else "off"}, self._patient)
             status = self._status()

@@ -1,4 +1,4 @@
-"""The stretch of time that is planned, and what is expected in it."""
+"""The planning horizon: its intervals, and the prices, loads and availability that are expected in each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from .forecasts import Forecast, Track
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Intervals in which nothing changes. The plant's tables give the state at the start of the first."""
+    """A horizon of intervals with constant inputs. The plant's tables give the state at the start of the first."""
 
     layout: Layout
     edges_s: Floats
@@ -37,35 +37,35 @@ class Window:
         return np.diff(self.edges_s) / 3600
 
     def cut(self, at_s: Sequence[float]) -> "Window":
-        """The same, with more edges."""
+        """The same window, with intervals split at the instants `at_s`."""
         edges_s = np.union1d(self.edges_s, np.clip(at_s, self.edges_s[0], self.edges_s[-1]))
         old = np.searchsorted(self.edges_s, edges_s[:-1], "right") - 1
         tables = self.inputs[old], self.scales[old], self.sell_scales[old], self.available[old], self.ramped[old]
         return Window(self.layout, edges_s, *tables)
 
     def units(self, index: int) -> Floats:
-        """How many of a part's units there are to use, with deratings as fractions."""
+        """How many of a part's units are available in each interval. A derated unit counts as a fraction."""
         part = self.plant.parts[index]
         return np.asarray(self.available[:, part.first : part.stop].sum(axis=1))
 
     def level_kw(self, index: int) -> Floats:
-        """What a load wants or a renewable can give. A load that is cut off wants nothing of the plan."""
+        """A load's demand or a renewable's available power. It is 0 for a load that is cut off."""
         return self.inputs[:, index, pl.LEVEL] * self.scales[:, index] * self.units(index) * ~self.is_cut_off(index)
 
     def cut_off_kw(self, index: int) -> Floats:
-        """What a load loses because it is not backed up."""
+        """The demand that a load loses in a grid outage because it is not backed up."""
         return self.inputs[:, index, pl.LEVEL] * self.scales[:, index] * self.units(index) * self.is_cut_off(index)
 
     def is_cut_off(self, index: int) -> NDArray[np.bool_]:
         """Whether a load that needs the grid is without it, in each interval."""
         part = self.plant.parts[index]
-        ties = self.ties(part.carrier) if part.needs_grid else []
-        cut_off = np.full(len(self.hours), bool(ties))
-        for tie in ties:
-            cut_off &= (self.units(tie) == 0) | ~self.joins(part.bus, self.plant.parts[tie].bus)
+        connections = self.connections(part.carrier) if part.needs_grid else []
+        cut_off = np.full(len(self.hours), bool(connections))
+        for connection in connections:
+            cut_off &= (self.units(connection) == 0) | ~self.joins(part.bus, self.plant.parts[connection].bus)
         return cut_off
 
-    def ties(self, carrier: int) -> list[int]:
+    def connections(self, carrier: int) -> list[int]:
         return [index for index in self.parts(pl.EXCHANGE) if self.plant.parts[index].carrier == carrier]
 
     def joins(self, bus: int, other: int) -> NDArray[np.bool_]:
@@ -115,7 +115,7 @@ def curve_of(plant: Plant, part: Part) -> Floats:
 
 
 class Outlook:
-    """What a planner may know: prices, its forecast, the plant as it is, and maintenance to come."""
+    """Makes windows from what a planner may know: prices, its forecast, the plant's state and planned maintenance."""
 
     def __init__(self, layout: Layout, forecast: Forecast) -> None:
         self.layout, self.forecast = layout, forecast

@@ -1,7 +1,7 @@
 """A day of unit commitment in cosim, oemof.solph and PyPSA, on HiGHS with one thread: `make bench-dispatch`.
 
 Each of 28 days is planned from the same state and to the same gap. A time runs from the day's numbers to its
-solved cost, so it holds building the model; cosim's also holds simulating the day and making its result.
+solved cost, so it includes building the model; cosim's also includes simulating the day and making its result.
 """
 
 import logging

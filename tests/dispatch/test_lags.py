@@ -27,7 +27,7 @@ def test_a_store_keeps_the_energy_that_a_late_rise_takes(replan):
     """A rise of 60 kW behind 5 min lacks 5 kWh."""
     battery = {"type": "battery", "capacity_kwh": 20, "initial_soc": 1}
     devices = {"site": load([40, 120]), "mgt": turbine(100, om_per_kwh=0.1, time_constant="5min"), "battery": battery}
-    devices["dear"] = turbine(100, om_per_kwh=0.5)
+    devices["costly"] = turbine(100, om_per_kwh=0.5)
     result = run(devices, 2, end_soc="free", replan=replan)
     assert result.carriers.unserved_kwh["electricity"] < 1e-6
     assert run(devices, 2, cover=False, end_soc="free", replan=replan).carriers.unserved_kwh["electricity"] > 1

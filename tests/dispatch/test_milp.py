@@ -34,7 +34,7 @@ def test_commitment_of_like_units_matches_brute_force(seed):
     draw = random.Random(seed)
     demands, prices = [draw.uniform(0, 120) for _ in range(6)], [draw.uniform(0.05, 0.4) for _ in range(6)]
 
-    def allowed(pattern):  # no run of hours on under 3, nor off under 2, but for the first rest and the last spell
+    def allowed(pattern):  # no run of hours on under 3, nor off under 2, but for the first rest and the last run
         tariff_periods = [(on, len(list(hours))) for on, hours in itertools.groupby(pattern)][:-1]
         return all(n >= (3 if on else 2) or (place, on) == (0, 0) for place, (on, n) in enumerate(tariff_periods))
 
@@ -94,7 +94,7 @@ def test_wear_decides_whether_to_cycle():
         assert run(devices, 2).devices.discharged_kwh["battery"] == pytest.approx(moved, abs=1e-6)
 
 
-def test_a_full_battery_burns_nothing_at_a_negative_price_and_a_tie_does_not_trade_with_itself():
+def test_a_full_battery_burns_nothing_at_a_negative_price_and_a_grid_does_not_trade_with_itself():
     battery = BATTERY | {"initial_soc": 1, "charge_efficiency": 0.9, "discharge_efficiency": 0.9}
     assert run({"battery": battery, "grid": grid(-0.1)}, 3).cost["operating"] == pytest.approx(0, abs=1e-9)
     result = run({"site": load(10), "grid": grid(0.1, export_kw=50, sell_per_kwh=0.2)}, 2)
@@ -137,9 +137,9 @@ def test_a_cheaper_later_tier_must_be_earned():
 
 @pytest.mark.parametrize(("window", "step"), [(None, "1h"), ("15min", "1h"), ("30min", "10min")])
 def test_a_peak_that_is_paid_for_is_free_for_the_rest_of_the_month(window, step):
-    tie = grid(0.1, demand_charge_per_kw=10, demand_window=window)
+    utility = grid(0.1, demand_charge_per_kw=10, demand_window=window)
     result = run(
-        {"site": load(hourly(60, 50)), "mgt": turbine(20, om_per_kwh=0.3), "grid": tie},
+        {"site": load(hourly(60, 50)), "mgt": turbine(20, om_per_kwh=0.3), "grid": utility},
         2,
         step,
         horizon=step if not window else "30min",
@@ -147,16 +147,16 @@ def test_a_peak_that_is_paid_for_is_free_for_the_rest_of_the_month(window, step)
     assert result.cost["operating"] == pytest.approx(400 + 8 + 9)
 
 
-def test_a_line_limit_sends_it_to_the_dear_unit():
+def test_a_line_limit_sends_it_to_the_costly_unit():
     devices = {
         "site": load(80, bus="b"),
         "cheap": turbine(bus="a", om_per_kwh=0.1),
-        "dear": turbine(bus="b", om_per_kwh=1),
+        "costly": turbine(bus="b", om_per_kwh=1),
         "line": {"type": "line", "from_bus": "a", "to_bus": "b", "capacity_kw": 60, "loss": 0.1},
     }
     cut = {"at": "90min", "device": "line", "action": "fail"}
     result = simulate(devices, 2, buses={"a": "electricity", "b": "electricity"}, strategy="milp", events=[cut])
-    assert kw(result, "dear") == [26, (26 + 80) / 2]
+    assert kw(result, "costly") == [26, (26 + 80) / 2]
 
 
 def test_heat_that_the_plan_dumps_at_another_bus_is_no_forecast_error():
@@ -208,17 +208,19 @@ def test_without_a_plan_a_rule_runs_the_window_and_the_result_says_so():
 def test_a_plan_that_ran_out_of_time_is_used_and_counted(monkeypatch):
     solve = Solver._run
     monkeypatch.setattr(Solver, "_run", lambda self: solve(self)._replace(timed_out=True))
-    summary = run({"site": load(40), "dear": turbine(om_per_kwh=1), "grid": grid(0.1)}, 2, horizon="1h").summary
+    summary = run({"site": load(40), "costly": turbine(om_per_kwh=1), "grid": grid(0.1)}, 2, horizon="1h").summary
     assert summary["control"]["timed_out_at"] == ["2025-01-01 00:00:00+00:00", "2025-01-01 01:00:00+00:00"]
     assert summary["cost"]["operating"] == pytest.approx(8)
 
 
 def test_with_no_time_to_tighten_a_plan_it_is_followed_and_the_result_says_so(monkeypatch):
-    """Paid to buy, the first solution charges and discharges at once. The rule would run the dear turbine."""
+    """Paid to buy, the first solution charges and discharges at once. The rule would run the costly turbine."""
     solve, outcomes = Solver._run, iter([None, Outcome(None, 0, True)])
     monkeypatch.setattr(Solver, "_run", lambda self: next(outcomes) or solve(self))
     battery = {"type": "battery", "capacity_kwh": 10, "charge_kw": 20, "charge_efficiency": 0.5, "initial_soc": 1}
-    summary = run({"site": load(40), "dear": turbine(om_per_kwh=1), "grid": grid(-0.1), "battery": battery}, 1).summary
+    summary = run(
+        {"site": load(40), "costly": turbine(om_per_kwh=1), "grid": grid(-0.1), "battery": battery}, 1
+    ).summary
     assert (summary["control"]["loose"], summary["control"]["unplanned"]) == (1, 0)
     assert summary["cost"]["operating"] == pytest.approx(-4)
     assert "corrected by the balance" in summary["warnings"][0]

@@ -9,7 +9,7 @@ from dispatch.sites import cost, shares, sites
 import cosim
 from cosim.dispatch.bound import perfect_foresight
 
-from plants import RULES, RandomPlant, column, load, simulate, turbine
+from plants import RULES, RandomPlant, column, load, scenario, simulate, turbine
 
 SEEDS = range(int(os.environ.get("COSIM_TEST_PLANTS", 20)))
 HOURS = 6
@@ -149,3 +149,11 @@ def test_a_minimum_time_is_weighed_past_the_windows_end(demands, keys, least):
     mgt = turbine(50, min_kw=40, om_per_kwh=0.1, **keys)
     devices = {"site": load(demands), "mgt": mgt, "grid": {"type": "grid", "buy_per_kwh": 1}}
     assert simulate(devices, 8, strategy={"type": "milp", "horizon": "4h"}).cost["operating"] == pytest.approx(least)
+
+
+@pytest.mark.parametrize(("hours", "method"), [(4, "mixed-integer"), (100, "linear relaxation")])
+def test_the_bound_of_a_plant_that_earns_money_is_negative(hours, method):
+    grid = {"type": "grid", "export_kw": 200, "buy_per_kwh": 0.3, "sell_per_kwh": 0.2}
+    devices = {"site": load(20), "mgt": turbine(min_kw=30, om_per_kwh=0.1), "grid": grid}
+    bound = perfect_foresight(scenario(devices, hours))
+    assert (bound["operating_cost"], bound["method"]) == (pytest.approx(hours * (100 * 0.1 - 80 * 0.2)), method)

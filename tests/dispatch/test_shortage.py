@@ -120,8 +120,8 @@ STANDBY = turbine(standby=True, om_per_kwh=0.01)
 @pytest.mark.parametrize("voll", [0, 5])
 @pytest.mark.parametrize("keys", [{}, {"min_kw": 20, "start_cost": 1}])
 def test_a_standby_unit_runs_after_the_grid_and_the_battery_however_cheap(strategy, voll, keys):
-    tie = GRID | {"demand_charge_per_kw": 1, "export_kw": 50, "sell_per_kwh": 0.05}
-    devices = {"site": load(50, voll_per_kwh=voll), "set": STANDBY | keys, "battery": battery(100), "grid": tie}
+    utility = GRID | {"demand_charge_per_kw": 1, "export_kw": 50, "sell_per_kwh": 0.05}
+    devices = {"site": load(50, voll_per_kwh=voll), "set": STANDBY | keys, "battery": battery(100), "grid": utility}
     result = run(devices, 6, strategy | {"reserve_soc": 1}, events=outage(0, 4))
     assert result.carriers.unserved_kwh["electricity"] == near(0)
     assert column(result, "set", "electricity_kw") == near([0, 0, 50, 50, 0, 0])

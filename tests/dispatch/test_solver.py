@@ -8,7 +8,7 @@ from cosim.dispatch.programme import Outcome, Solver
 
 from plants import load, simulate, turbine
 
-DEVICES = {"site": load(40), "dear": turbine(min_kw=5, om_per_kwh=1), "grid": {"type": "grid", "buy_per_kwh": 0.1}}
+DEVICES = {"site": load(40), "costly": turbine(min_kw=5, om_per_kwh=1), "grid": {"type": "grid", "buy_per_kwh": 0.1}}
 
 
 def own_solve(threads):

@@ -1,4 +1,4 @@
-"""What an exchange's bill holds beside the price of each step. It goes on from the month so far."""
+"""Tariffs in the MILP: tiers, demand charges, and fixed and minimum charges, continued from the month so far."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -12,11 +12,11 @@ from cosim.dispatch.window import curve_of
 from cosim.plant import tables as pl
 from cosim.plant.tables import Floats, Ints
 
-_REBATE = 1 - 1e-4  # of the charge for a peak that is to come anyway; the rest keeps it from coming for no gain
+_REBATE = 1 - 1e-4  # of the charge for a peak that the month will reach anyway; the rest deters a needless rise
 
 
-class _Spell(NamedTuple):
-    """A time within one month in which the same charges hold. A curve with no points is no charge."""
+class _TariffPeriod(NamedTuple):
+    """A time within one month in which the same charges apply. A curve with no points is no charge."""
 
     begin_s: float
     end_s: float
@@ -28,19 +28,19 @@ class _Spell(NamedTuple):
 
 
 class RestOfMonth(NamedTuple):
-    """What a plan for whole months expects of one tie."""
+    """The peaks and purchases that the month's plan expects of one grid connection."""
 
     peaks_kw: dict[tuple[int, int], float]  # by month and meter
     edges_s: Floats
     bought_kwh: Floats  # by each edge
-    is_draft: bool = False  # of a month's plan itself, which takes from it when each tier is reached
+    is_draft: bool = False  # it is for the month's plan itself, which reads when each tier is reached
 
     def between_kwh(self, begin_s: float, end_s: float) -> float:
         return float(np.diff(np.interp([begin_s, end_s], self.edges_s, self.bought_kwh))[0])
 
 
 def has_monthly_terms(plant: pl.Plant, index: int) -> bool:
-    """Whether what a tie's kWh costs depends on the rest of the month: by a demand charge or tiers."""
+    """Whether a connection has a demand charge or tiers, so that a kWh's cost depends on the rest of the month."""
     part = plant.parts[index]
     rows = np.asarray(plant.tariff_periods)[part.tariff_first : part.tariff_stop]
     demand = (rows["period_stop"] > rows["period_first"]) | (rows["month_stop"] > rows["month_first"])
@@ -61,9 +61,9 @@ def _cost_at(curve: Floats, amounts: Floats) -> Floats:
     return np.asarray(np.interp(amounts, curve[:, 0], curve[:, 1]) + beyond)
 
 
-def _stretches(periods: Iterable[_Spell]) -> list[list[_Spell]]:
-    """The runs of spells that have the same tiers."""
-    return [list(same) for _, same in itertools.groupby(periods, lambda spell: spell.tiers.tobytes())]
+def _tier_groups(periods: Iterable[_TariffPeriod]) -> list[list[_TariffPeriod]]:
+    """Group consecutive tariff periods that have the same tiers."""
+    return [list(same) for _, same in itertools.groupby(periods, lambda period: period.tiers.tobytes())]
 
 
 def _tangent(curve: Floats, kwh: float) -> Floats:
@@ -80,8 +80,9 @@ class Bill:
         self.builder, self.index, self.part = builder, index, builder.plant.parts[index]
         self.out, self.back, self.out_kw, self.rest = out, back, out_kw, rest
         self._peaks: dict[tuple[int, int], tuple[float, Ints]] = {}  # by month and meter: the peak so far, and its rise
-        self._tiered: list[tuple[list[_Spell], float, float, Ints]] = []  # a month, its energy, scale and last interval
-        self._lumps: list[tuple[Ints, Term]] = []  # costs that belong to no one of their intervals
+        # For each month with tiers: its periods, its energy so far, its price scale and its last interval.
+        self._tiered: list[tuple[list[_TariffPeriod], float, float, Ints]] = []
+        self._lump_sums: list[tuple[Ints, Term]] = []  # costs that arise over several intervals, with those intervals
         part = self.part
         if part.curve_stop > part.curve_first or part.demand_charge_per_kw or part.tariff_stop:
             months_s, edges_s = builder.plant.months, builder.window.edges_s
@@ -90,8 +91,11 @@ class Bill:
                 self._add_year(list(year))
 
     def _add_year(self, months: list[int]) -> None:
-        """`owed` is what a minimum charge exceeds the bill by, but for the costs that the plan decides."""
-        now, year_costs, year_owed, year = self.builder.plant.clock[0].month, list[Term](), 0.0, list[_Spell]()
+        """Add the charges of some months of one year.
+
+        `year_owed` is what the annual minimum exceeds the bill by, before the costs that the plan decides.
+        """
+        now, year_costs, year_owed, year = self.builder.plant.clock[0].month, list[Term](), 0.0, list[_TariffPeriod]()
         for month in months:
             periods = list(self._tariff_periods(month, *self.builder.window.edges_s[[0, -1]]))
             first, hours = periods[0], self._hours(periods[0], periods[-1])
@@ -109,13 +113,13 @@ class Bill:
         if year[0].year_least_per_h:
             self._top_up(year, year_costs, self.part.year_owed * (months[0] // 12 == now // 12), year_owed)
 
-    def _tariff_periods(self, month: int, from_s: float, to_s: float) -> Iterator[_Spell]:
-        """Those of a month, as far as they lie between two instants."""
+    def _tariff_periods(self, month: int, from_s: float, to_s: float) -> Iterator[_TariffPeriod]:
+        """A month's tariff periods, clipped to the time between two instants."""
         plant, part = self.builder.plant, self.part
         begin_s, end_s = max(plant.months[month], from_s), min(plant.months[month + 1], to_s)
         if not part.tariff_stop:
             meters = {pl.NONE: np.array([[0, 0], [1, part.demand_charge_per_kw]])} if part.demand_charge_per_kw else {}
-            yield _Spell(begin_s, end_s, curve_of(plant, part), meters)
+            yield _TariffPeriod(begin_s, end_s, curve_of(plant, part), meters)
             return
         ends_s = pl.field(plant.tariff_periods, "end_s")[part.tariff_first : part.tariff_stop]
         first, last = np.searchsorted(ends_s, begin_s, "right"), np.searchsorted(ends_s, end_s)
@@ -127,22 +131,22 @@ class Bill:
             meters = {meter: plant.curves[a:b] for meter, (a, b) in bills.items() if b > a}
             tiers, stop_s = plant.curves[row["tier_first"] : row["tier_stop"]], min(row["end_s"], end_s)
             hourly = row["fixed_per_h"], row["least_per_h"], row["year_least_per_h"]
-            yield _Spell(begin_s, stop_s, tiers, meters, *hourly)
+            yield _TariffPeriod(begin_s, stop_s, tiers, meters, *hourly)
             begin_s = stop_s
 
-    def _hours(self, first: _Spell, last: _Spell | None = None) -> Floats:
-        """How much of each interval lies in a spell, or in those from one to another."""
+    def _hours(self, first: _TariffPeriod, last: _TariffPeriod | None = None) -> Floats:
+        """The hours of each interval that lie in the tariff period `first`, or from it to `last`."""
         return np.diff(self.builder.window.edges_s.clip(first.begin_s, (last or first).end_s)) / 3600
 
     def _priced(self, hours: Floats) -> list[Term]:
-        """What the energy in so much of each interval costs at that interval's price."""
+        """The cost of energy bought and sold during `hours` of each interval, at that interval's prices."""
         window, index = self.builder.window, self.index
         buy = window.inputs[:, index, pl.BUY] * window.scales[:, index]
         sell = window.inputs[:, index, pl.SELL] * window.sell_scales[:, index]
         return [(self.out, buy * hours), (self.back, -sell * hours)]
 
     def _charge(self, amount: Ints, most: float, start: float, curve: Floats, less: Floats, scale: float = 1) -> Term:
-        """The cost of going `amount` further from `start` along one curve, less the same along another."""
+        """A piecewise-linear cost: the rise of `curve` from `start` to `start + amount`, minus that of `less`."""
         programme = self.builder.programme
         bends = np.union1d(curve[:-1, 0], less[:-1, 0])
         ends = np.concatenate([[start], bends[(bends > start + 1e-9) & (bends < start + most - 1e-9)], [start + most]])
@@ -157,29 +161,29 @@ class Bill:
             programme.rows([(blocks[1:], 1), (filled, -sizes[1:])], high=0, count=len(filled))
         return blocks, prices
 
-    def _add_tiers(self, periods: list[_Spell], number: int, begun: bool) -> Iterator[Term]:
-        """Each stretch costs its curve at the month's energy by its end, less that by its beginning."""
+    def _add_tiers(self, periods: list[_TariffPeriod], number: int, begun: bool) -> Iterator[Term]:
+        """Add tiered prices. Each group of periods costs its curve's rise over the energy that is bought in it."""
         start_kwh, most_kwh, before = self.part.month_kwh * begun, 0.0, list[Term]()
         later = self._later_tiers(number, periods[0].begin_s, start_kwh)
-        if not (len(later) or any(len(spell.tiers) for spell in periods)):
+        if not (len(later) or any(len(period.tiers) for period in periods)):
             return
-        stretches = _stretches(periods)
+        groups = _tier_groups(periods)
         month = np.flatnonzero(self._hours(periods[0], periods[-1]))
         scale, last = float(self.builder.window.scales[month, self.index].min()), month[-1:]
         self._tiered.append((periods, start_kwh, scale, last))
-        for stretch, after in itertools.zip_longest(stretches, stretches[1:]):
-            hours = self._hours(stretch[0], stretch[-1])
+        for group, after in itertools.zip_longest(groups, groups[1:]):
+            hours = self._hours(group[0], group[-1])
             within, most_kwh = np.flatnonzero(hours), most_kwh + float(self.out_kw @ hours)
             so_far = self.builder.programme.columns(most_kwh, count=1)
             self.builder.programme.rows([*before, (self.out[within], hours[within]), (so_far, -1.0)], 0, 0, count=1)
-            before, curve = [(so_far, 1.0)], stretch[0].tiers
+            before, curve = [(so_far, 1.0)], group[0].tiers
             less = after[0].tiers if after else curve[:0]
             if after and self.rest and self.rest.is_draft:  # or each change of period in a month would take a binary
-                reached_kwh = start_kwh + self.rest.between_kwh(periods[0].begin_s, stretch[-1].end_s)
+                reached_kwh = start_kwh + self.rest.between_kwh(periods[0].begin_s, group[-1].end_s)
                 curve, less = _tangent(curve, reached_kwh), _tangent(less, reached_kwh)
             cost = self._charge(so_far, most_kwh, start_kwh, curve, less, scale)
             self.builder.costs.append(cost)
-            self._lumps.append((last, cost))
+            self._lump_sums.append((last, cost))
             yield cost
         if len(later):
             self.builder.later_costs.append(self._charge(so_far, most_kwh, start_kwh, later, later[:0], scale))
@@ -194,7 +198,7 @@ class Bill:
             return np.zeros((0, 2))
         later = [  # each stretch's tiers, and the energy after the window by its beginning and its end
             (own[0].tiers, rest.between_kwh(from_s, own[0].begin_s), rest.between_kwh(from_s, own[-1].end_s))
-            for own in _stretches(self._tariff_periods(month, from_s, rest.edges_s[-1]))
+            for own in _tier_groups(self._tariff_periods(month, from_s, rest.edges_s[-1]))
         ]
         if all(len(tiers) <= 2 for tiers, _, _ in later):
             return np.zeros((0, 2))
@@ -206,17 +210,17 @@ class Bill:
         amounts = np.unique(np.concatenate([tiers[:, 0], tiers[:, 0] - later_kwh]).clip(0).round(6))
         return np.column_stack([amounts, _cost_at(tiers, amounts + later_kwh) - _cost_at(tiers, amounts)])
 
-    def _add_peaks(self, periods: list[_Spell], month: int, begun: bool) -> Iterator[Term]:
+    def _add_peaks(self, periods: list[_TariffPeriod], month: int, begun: bool) -> Iterator[Term]:
         month_s, most_kw = float(self.builder.plant.months[month]), float(self.out_kw.max())
-        for meter, curve in {meter: curve for spell in periods for meter, curve in spell.meters.items()}.items():
-            own = [spell for spell in periods if meter in spell.meters]
+        for meter, curve in {meter: curve for period in periods for meter, curve in period.meters.items()}.items():
+            own = [period for period in periods if meter in period.meters]
             own = [own[0]._replace(end_s=own[-1].end_s)] if meter == pl.NONE else own
             peak_kw = (self.part.month_peak_kw if meter == pl.NONE else self.part.period_peaks_kw[meter]) * begun
             rise = self.builder.programme.columns(most_kw, count=1)
-            within = [self._limit_peak(spell, month_s, rise, peak_kw, begun) for spell in own]
+            within = [self._limit_peak(period, month_s, rise, peak_kw, begun) for period in own]
             cost = self._charge(rise, most_kw, peak_kw, curve, curve[:0])
             self.builder.costs.append(cost)
-            self._lumps.append((np.concatenate(within), cost))
+            self._lump_sums.append((np.concatenate(within), cost))
             self._peaks[month, meter] = peak_kw, rise
             if self.rest and (coming_kw := self.rest.peaks_kw.get((month, meter), 0.0)) > peak_kw:
                 kw = np.array([*curve[curve[:, 0] < coming_kw, 0], coming_kw, coming_kw + 1])
@@ -224,15 +228,15 @@ class Bill:
                 self.builder.later_costs.append(self._charge(rise, most_kw, peak_kw, rebate, curve[:0]))
             yield cost
 
-    def _limit_peak(self, spell: _Spell, month_s: float, rise: Ints, peak_kw: float, begun: bool) -> Ints:
-        """Hold imports in a spell to the peak so far and its `rise`. Returns the spell's intervals."""
+    def _limit_peak(self, period: _TariffPeriod, month_s: float, rise: Ints, peak_kw: float, begun: bool) -> Ints:
+        """Limit imports in a tariff period to the peak so far plus its `rise`. Returns the period's intervals."""
         programme, part, edges_s = self.builder.programme, self.part, self.builder.window.edges_s
-        within, span_s = np.flatnonzero(self._hours(spell)), part.demand_window_s
+        within, span_s = np.flatnonzero(self._hours(period)), part.demand_window_s
         if not span_s:
             programme.rows([(self.out[within], 1), (rise, -1)], high=peak_kw, count=len(within))
             return within
         # The meter's windows that an edge touches, and one more on each side, stand for all.
-        edges_s = edges_s[within[0] : within[-1] + 2].clip(spell.begin_s, spell.end_s) - month_s
+        edges_s = edges_s[within[0] : within[-1] + 2].clip(period.begin_s, period.end_s) - month_s
         meters = np.unique((edges_s // span_s)[:, np.newaxis] + [-1, 0, 1])
         meters = meters[((meters + 1) * span_s > edges_s[0]) & (meters * span_s < edges_s[-1])]
         so_far_kw = (meters == part.window) * begun * part.window_kwh * 3600 / span_s
@@ -244,14 +248,14 @@ class Bill:
         programme.add(rows[row], [(self.out[interval], np.diff(cuts_s)[counted] / span_s)])
         return within
 
-    def _top_up(self, periods: list[_Spell], paid: list[Term], owed_before: float, owed_more: float) -> Term:
-        """What brings the bill up to its minimum, in place of what has been booked for that so far."""
+    def _top_up(self, periods: list[_TariffPeriod], paid: list[Term], owed_before: float, owed_more: float) -> Term:
+        """Add the payment that brings the bill up to its minimum. It replaces what has been booked for that so far."""
         top_up = self.builder.programme.columns(pl.UNLIMITED, count=1)
         within = np.flatnonzero(self._hours(periods[0], periods[-1]))
         self.builder.programme.rows([(top_up, 1.0), *paid], low=owed_before + owed_more, count=1)
         self.builder.costs.append((top_up, 1.0))
         self.builder.fixed_costs[within[-1]] -= max(owed_before, 0)
-        self._lumps.append((within[-1:], (top_up, 1.0)))
+        self._lump_sums.append((within[-1:], (top_up, 1.0)))
         return top_up, 1.0
 
     def rest_of_month(self, x: Floats) -> RestOfMonth:
@@ -264,12 +268,12 @@ class Bill:
     def write(self, plan: Plan, x: Floats) -> None:
         """Put the costs into the intervals in which they arise."""
         kw = x[self.out]
-        for periods, month_kwh, scale, last in self._tiered:  # moved out of their lump
-            for spell in periods:
-                so_far_kwh = month_kwh + np.append(0, np.cumsum(kw * self._hours(spell)))
-                costs = scale * np.diff(_cost_at(spell.tiers, so_far_kwh))
+        for periods, month_kwh, scale, last in self._tiered:  # spread the tiers' lump sums
+            for period in periods:
+                so_far_kwh = month_kwh + np.append(0, np.cumsum(kw * self._hours(period)))
+                costs = scale * np.diff(_cost_at(period.tiers, so_far_kwh))
                 plan.costs += costs
                 plan.costs[last] -= costs.sum()
                 month_kwh = so_far_kwh[-1]
-        for within, (columns, prices) in self._lumps:
+        for within, (columns, prices) in self._lump_sums:
             plan.costs[within[np.argmax(kw[within])]] += float(np.multiply(x[columns], prices).sum())

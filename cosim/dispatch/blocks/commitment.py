@@ -1,8 +1,7 @@
-"""Converters in the programme: unit commitment on piecewise-linear curves.
+"""Converters in the MILP: clustered unit commitment on piecewise-linear part-load curves.
 
-Like units are planned together, as a whole number that run on each piece of the curve and their total output
-there. That is exact, and has none of the symmetry that slows a solver. Units with ramps or hot starts are planned
-one by one.
+Identical units are planned together, as the number that run on each piece of the curve and their total output there.
+That is exact, and has none of the symmetry that slows a solver. Units with ramps or hot starts are planned one by one.
 """
 
 import itertools
@@ -21,51 +20,52 @@ from cosim.plant import tables as pl
 from cosim.plant.tables import CARRIERS, NONE, UNLIMITED, Floats, Ints, field
 
 from .standby import may_be_needed
-from .starting import Staging, ready_s
+from .starting import StartUps, ready_s
 
 
 class Piece(NamedTuple):
+    """One linear piece of a part-load curve, in one direction of a reversible unit."""
+
     direction: int
     output: Ints
     running: Ints | None  # None where units may start and stop freely
     slope: float  # of its input
 
 
-def fleets(builder: ModelBuilder, index: int, most_pieces: int, strict_times: bool) -> Iterator["Fleet"]:
+def fleets(builder: ModelBuilder, index: int, most_pieces: int, for_bound: bool) -> Iterator["Fleet"]:
+    """Split a converter's units into clusters that can be planned together."""
     part = builder.plant.parts[index]
     ramps = min(part.ramp_up_kw, part.ramp_down_kw) < part.max_kw
     alike: dict[object, list[int]] = defaultdict(list)
     for row in range(part.first, part.stop):
         if (available := builder.window.available[:, row]).any() and part.max_kw > 0:
-            alone = ramps or (not strict_times and (part.hot_within_s or builder.plant.units[row].starting))
+            alone = ramps or (not for_bound and (part.hot_within_s or builder.plant.units[row].starting))
             alike[row if alone else available.tobytes()].append(row)
     for rows in alike.values():
-        yield Fleet(builder, index, rows, most_pieces, strict_times)
+        yield Fleet(builder, index, rows, most_pieces, for_bound)
 
 
 class Fleet(Block):
-    """Units of one converter that the programme need not tell apart."""
+    """A cluster of one converter's units, which the programme need not tell apart."""
 
-    def __init__(
-        self, builder: ModelBuilder, index: int, rows: list[int], most_pieces: int, strict_times: bool
-    ) -> None:
+    def __init__(self, builder: ModelBuilder, index: int, rows: list[int], most_pieces: int, for_bound: bool) -> None:
         self.builder, self.index, self.rows = builder, index, rows
         self.part = part = builder.plant.parts[index]
         self.units = [builder.plant.units[row] for row in rows]
         self.ramps = min(part.ramp_up_kw, part.ramp_down_kw) < part.max_kw
         self.most_kw = part.max_kw * builder.window.available[:, rows[0]]
         self.most_kw[self.most_kw < part.min_kw] = 0
-        if part.standby and strict_times:
+        if part.standby and for_bound:
             self.most_kw *= may_be_needed(builder.window, index)
         self.least_kw = np.full(len(builder.hours), part.min_kw)
         steps = builder.window.edges_s[:-1] // builder.plant.clock[0].step_s
         self._firsts = np.searchsorted(steps, steps)  # each interval's step begins with this interval
         if self.ramps:  # the plant has worked out what its ramp allows at first
-            ranged = slice(1 if strict_times else np.count_nonzero(self._firsts == 0))
+            ranged = slice(1 if for_bound else np.count_nonzero(self._firsts == 0))
             self.most_kw[ranged] = self.most_kw[ranged].clip(0, max(part.ramp_up_kw, part.min_kw))
             ranged = ranged if self.units[0].on else slice(1)
             self.least_kw[ranged], self.most_kw[ranged] = self.units[0].least_kw, self.units[0].most_kw
-        self.staging: Staging | None = None
+        self.start_ups: StartUps | None = None
         self.readied = np.zeros(len(builder.hours))  # the interval from which a unit that is starting is on
         if self.units[0].starting:
             self.readied = np.diff(builder.window.edges_s[:-1] >= self.units[0].switched_s, prepend=0.0)
@@ -73,7 +73,7 @@ class Fleet(Block):
         self.flows: dict[int, list[Term]] = defaultdict(list)  # into each bus
         self.spare: list[Term] = []  # what is held in reserve
         corners_kw = self._corners_kw(most_pieces)
-        on_standby = part.standby and not strict_times
+        on_standby = part.standby and not for_bound
         for direction in (1, -1) if part.reversible else (1,):
             for low_kw, high_kw in itertools.pairwise(corners_kw):
                 self._add_piece(direction, low_kw, high_kw, is_committed(part) or on_standby or len(corners_kw) > 2)
@@ -82,11 +82,11 @@ class Fleet(Block):
         self.output: list[Term] = [(piece.output, 1.0) for piece in self.pieces]
         self.running: list[Term] = [(piece.running, 1.0) for piece in self.pieces if piece.running is not None]
         builder.run(index, self.output)
-        builder.nudges += scaled(self.running, builder.hours * 0.01 * part.max_kw)
+        builder.tie_breaks += scaled(self.running, builder.hours * 0.01 * part.max_kw)
         if on_standby:  # a unit that idles counts as if it gave a hundredth of its rating
             used = [*self.output, *scaled(self.running, 0.01 * part.max_kw)]
             builder.goals[STANDBY, 0] += scaled(used, builder.hours * builder.sooner)
-        switching = self._add_switching(strict_times) if self.running else None
+        switching = self._add_switching(for_bound) if self.running else None
         if self.ramps:
             self._add_ramps(switching)
 
@@ -113,7 +113,7 @@ class Fleet(Block):
             if least_kw.any():
                 builder.programme.rows([(output, 1), (running, -least_kw)], low=0)
         elif least_kw.any():
-            builder.programme.rows([(output, 1), *self._excuse(least_kw)], low=least_kw)
+            builder.programme.rows([(output, 1), *self._must_run_slack(least_kw)], low=least_kw)
         self.pieces.append(Piece(direction, output, running, slope))
         drawn: list[Term] = [(output, slope)]
         if running is not None:
@@ -128,7 +128,7 @@ class Fleet(Block):
                 self.flows[port.bus] += made
                 builder.made[port.bus] += made
 
-    def _add_switching(self, strict_times: bool) -> tuple[Ints, Ints] | None:
+    def _add_switching(self, for_bound: bool) -> tuple[Ints, Ints] | None:
         """Starts, stops and minimum times. An outage stops a unit at no cost, whatever its minimum up time."""
         builder, part, programme, count = self.builder, self.part, self.builder.programme, len(self.rows)
         if not (part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s + part.start_s > 0 or self.ramps):
@@ -139,8 +139,8 @@ class Fleet(Block):
         out = part.max_kw * builder.window.available[:, self.rows[0]] < max(part.min_kw, 1e-300)
         outages = np.cumsum(out)
         starts, stops = builder.columns(count), builder.columns(count)
-        if part.staged and not strict_times:
-            self.staging = Staging(builder, part, self.units, out, starts, stops)
+        if part.staged and not for_bound:
+            self.start_ups = StartUps(builder, part, self.units, out, starts, stops)
         else:
             builder.costs += [(starts, part.start_cost), (stops, part.stop_cost * ~out)]
         were_on = first * sum(unit.on for unit in self.units) + self.readied
@@ -148,35 +148,35 @@ class Fleet(Block):
         kept_on, kept_off = np.zeros(len(first)), np.zeros(len(first))
         for unit in self.units if builder.plant.clock[0].started else ():
             locked = np.maximum(edges_s[:-1] - part.lead_s, builder.plant.clock[0].now_s) < unlocks_s(part, unit)
-            locked = edges_s[1:] <= unlocks_s(part, unit) if strict_times else locked
-            from_s = ready_s(builder.plant, part, unit) if self.staging and part.start_s else -math.inf
+            locked = edges_s[1:] <= unlocks_s(part, unit) if for_bound else locked
+            from_s = ready_s(builder.plant, part, unit) if self.start_ups and part.start_s else -math.inf
             unready = edges_s[:-1] < from_s
             if unit.on or unit.starting:
                 kept_on += (locked | (first & unit.must_run)) & (outages == 0) & ~unready
             kept_off += unready if unit.on or unit.starting else unready | locked
-        up = programme.rows([*self.running, (starts, -1), *self._excuse(kept_on)], low=kept_on)
+        up = programme.rows([*self.running, (starts, -1), *self._must_run_slack(kept_on)], low=kept_on)
         down = programme.rows([*self.running, (stops, 1)], high=count - kept_off)
-        rest_s = part.min_down_s + (part.hot_start_s if self.staging else 0.0)
+        rest_s = part.min_down_s + (part.hot_start_s if self.start_ups else 0.0)
         for rows, switches, span_s, sign in ((up, starts, part.min_up_s, -1), (down, stops, rest_s, 1)):
             for back in range(1, len(first)):
                 since_s = edges_s[: -back - 1]
-                binds = edges_s[back + 1 :] - since_s <= span_s if strict_times else edges_s[back:-1] - since_s < span_s
+                binds = edges_s[back + 1 :] - since_s <= span_s if for_bound else edges_s[back:-1] - since_s < span_s
                 if not binds.any():
                     break
                 binds &= (outages[back:] == outages[:-back]) | (sign > 0)
                 programme.add(rows[back:][binds], [(switches[:-back][binds], sign)])
         return starts, stops
 
-    def _excuse(self, most: Floats) -> list[Term]:
-        """A way out of having to run, for a unit that may be starved of its input."""
+    def _must_run_slack(self, most: Floats) -> list[Term]:
+        """A slack variable on having to run, for a unit whose input may be lacking."""
         if self.part.bus == NONE or not most.any():
             return []
-        excused = self.builder.columns(most)
-        self.builder.goals[MUST_RUN, 0].append((excused, 1 / most.max()))
-        return [(excused, 1.0)]
+        slack = self.builder.columns(most)
+        self.builder.goals[MUST_RUN, 0].append((slack, 1 / most.max()))
+        return [(slack, 1.0)]
 
     def _add_ramps(self, switching: tuple[Ints, Ints] | None) -> None:
-        """Each interval is bound to the last of the step before its own."""
+        """Ramp limits, between each interval and the last interval of the step before."""
         part, available = self.part, self.builder.window.available[:, self.rows[0]]
         before = (self._firsts - 1).clip(0)
         binds = self.builder.window.ramped & (self._firsts > 0) & (available >= available[before])
@@ -195,9 +195,9 @@ class Fleet(Block):
                 self.ramp_up_rows = rows if sign > 0 else self.ramp_up_rows
 
     def reserve(self, direction: int) -> list[tuple[Ints, float]]:
-        """Columns for how much higher the units on each piece could go, within their ramp.
+        """Add columns for the spinning reserve of the units on each piece, within their ramp limit.
 
-        With each is the most input that a kW of it takes: the steepest slope from that piece up.
+        Each is returned with the most input that a kW of it takes: the steepest slope from that piece up.
         """
         programme, pieces = self.builder.programme, [piece for piece in self.pieces if piece.direction == direction]
         found = []
@@ -216,8 +216,8 @@ class Fleet(Block):
     def write(self, plan: Plan, x: Floats) -> None:
         """Choose which units run: those that may switch, and have waited longest."""
         part, edges_s, rows = self.part, self.builder.window.edges_s, np.array(self.rows)
-        if self.staging:
-            self.staging.write(plan, x)
+        if self.start_ups:
+            self.start_ups.write(plan, x)
         on = field(self.builder.plant.units, "on")[rows].tolist()
         switched_s = field(self.builder.plant.units, "switched_s")[rows].tolist()
         outputs_kw = [x[piece.output].tolist() for piece in self.pieces]

@@ -1,7 +1,7 @@
-"""Dumping in the programme.
+"""Dumping of surplus energy in the MILP.
 
-The plant dumps only what stores, exports and curtailment cannot take, and no set-point changes that. The programme
-may dump freely until a solution is seen to dump out of turn.
+The plant dumps only what stores, exports and curtailment cannot take, and no set-point changes that. Lazy constraints
+enforce this order once a solution breaks it.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from cosim.plant.tables import Floats, Ints
 
 from .levels import Renewable
 from .storage import Storage
-from .trade import Line, Tie
+from .trade import Connection, Line
 
 _SEEN = 10 * TOLERANCE
 
@@ -25,17 +25,18 @@ class Dumping(Block):
     def __init__(self, builder: ModelBuilder, carrier: int, blocks: Sequence[Block], ample_kw: float) -> None:
         self.builder, self.ample_kw, self._ordered = builder, ample_kw, False
         self.buses = range(builder.plant.bus_ranges[carrier], builder.plant.bus_ranges[carrier + 1])
-        takers = [block for block in blocks if isinstance(block, Renewable | Storage | Tie | Line)]
+        takers = [block for block in blocks if isinstance(block, Renewable | Storage | Connection | Line)]
         self.takers = [block for block in takers if block.part.carrier == carrier]
         self.dumped: dict[int, Ints] = {}
         for bus in (bus for bus in self.buses if builder.made[bus]):
             self.dumped[bus] = dumped = builder.columns(ample_kw)
             builder.flows[bus].append((dumped, -1.0))
-            builder.nudge(dumped, builder.sooner)
+            builder.tie_break(dumped, builder.sooner)
             if self.takers:
                 builder.programme.rows([(dumped, 1.0), *scaled(builder.made[bus], -1)], high=0)
 
-    def _out_of_turn(self, x: Floats) -> bool:
+    def _dumps_too_soon(self, x: Floats) -> bool:
+        """Whether the solution dumps what a store, an export or curtailment could still take."""
         over = {bus: np.zeros(len(self.builder.hours), bool) for bus in self.buses}
         over |= {bus: x[dumped] > _SEEN for bus, dumped in self.dumped.items()}
         for _ in self.buses:  # a surplus spreads along lines that have room
@@ -47,7 +48,7 @@ class Dumping(Block):
             room = np.zeros(len(self.builder.hours), bool)
             if isinstance(block, Renewable):
                 room = x[block.taken] > _SEEN
-            elif isinstance(block, Tie):
+            elif isinstance(block, Connection):
                 room = x[block.back] - x[block.out] < block.back_kw - _SEEN
             elif isinstance(block, Storage):
                 for bank in block.banks:
@@ -58,7 +59,7 @@ class Dumping(Block):
         return False
 
     def tighten(self, x: Floats) -> bool:
-        if self._ordered or not self._out_of_turn(x):
+        if self._ordered or not self._dumps_too_soon(x):
             return False
         self._ordered, rows = True, self.builder.programme.rows
         over = {bus: self.builder.switch() for bus in self.buses}
@@ -68,7 +69,7 @@ class Dumping(Block):
             here = over[block.part.bus]
             if isinstance(block, Renewable):
                 rows([(block.taken, 1), (here, block.most_kw)], high=block.most_kw)
-            elif isinstance(block, Tie):
+            elif isinstance(block, Connection):
                 rows([(block.out, 1), (here, block.out_kw)], high=block.out_kw)
                 rows([(block.back, 1), (here, -block.back_kw)], low=0)
             elif isinstance(block, Line):

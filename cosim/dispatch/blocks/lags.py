@@ -1,7 +1,7 @@
-"""Cover for lags: in each interval, the balance can find what lagging converters lack of their planned flows.
+"""Reserve for lags: in each interval, fast devices must be able to supply what lagging converters fall short by.
 
-A unit that is told `lead` early has made the share `1 - exp(-lead / time_constant)` of the next change by an
-interval's end, and has the rest of the last one still to make at its start. The worse of the two must be covered.
+A unit that gets its set-point `lead` early has made the share `1 - exp(-lead / time_constant)` of the next change by an
+interval's end, and has the rest of the last one still to make at its start. The larger shortfall must be covered.
 """
 
 import math
@@ -20,7 +20,7 @@ from .commitment import Fleet
 from .dumping import Dumping
 from .levels import Renewable
 from .storage import Storage
-from .trade import Tie
+from .trade import Connection
 
 
 def cover_lags(builder: ModelBuilder, blocks: Sequence[Block]) -> None:
@@ -49,7 +49,7 @@ def _lag_s(fleet: Fleet, carrier: int) -> float:
 
 
 def _lack(fleet: Fleet, bus: int, carrier: int, left: float) -> Term:
-    """The most that it gives a bus less than planned. `left` is the share of a change that is made after its time."""
+    """A fleet's largest shortfall on a bus in each interval. `left` is the share of a change that comes late."""
     builder, flow = fleet.builder, fleet.flows[bus]
     lack, rise = builder.columns(INFINITY), [*flow, *scaled(earlier(flow), -1)]
     first_kw = -left * _flow_kw(fleet, bus, carrier) if builder.plant.clock[0].started else -INFINITY  # starts settled
@@ -59,7 +59,7 @@ def _lack(fleet: Fleet, bus: int, carrier: int, left: float) -> Term:
 
 
 def _flow_kw(fleet: Fleet, bus: int, carrier: int) -> float:
-    """Into a bus, at the set-points that are in force."""
+    """A fleet's flow into a bus, at the set-points that are in force."""
     plant, port, total_kw = fleet.builder.plant, fleet.builder.plant.ports[fleet.index, carrier], 0.0
     for unit in (unit for unit in fleet.units if unit.on):
         made_kw = abs(unit.target_kw)
@@ -74,7 +74,7 @@ def _flow_kw(fleet: Fleet, bus: int, carrier: int) -> float:
 def _spare(
     builder: ModelBuilder, blocks: Sequence[Block], buses: list[int], span_h: float
 ) -> tuple[list[Term], Floats]:
-    """What the balance takes on some buses before it sheds load, as terms and a constant."""
+    """The spare power that the balance can call on at some buses before it sheds load, as terms and a constant."""
     terms, spare_kw = list[Term](), np.zeros(len(builder.hours))
     for block in blocks:
         if isinstance(block, Dumping):
@@ -82,7 +82,7 @@ def _spare(
         elif isinstance(block, Renewable) and block.part.bus in buses:
             terms.append((block.taken, -1.0))
             spare_kw += block.most_kw
-        elif isinstance(block, Tie) and block.part.bus in buses:
+        elif isinstance(block, Connection) and block.part.bus in buses:
             terms += [(block.out, -1.0), (block.back, 1.0)]
             spare_kw += block.out_kw
         elif isinstance(block, Storage) and block.part.bus in buses:

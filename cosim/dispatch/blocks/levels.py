@@ -13,6 +13,8 @@ from cosim.plant.tables import CARRIERS, FUEL, NONE, UNLIMITED, Floats, Ints
 
 
 class Renewable(Block):
+    """A source that may be curtailed."""
+
     def __init__(self, builder: ModelBuilder, index: int) -> None:
         self.index, self.part, self.most_kw = index, builder.plant.parts[index], builder.window.level_kw(index)
         self.taken, penalty = builder.columns(self.most_kw), builder.window.inputs[:, index, pl.PENALTY]
@@ -20,7 +22,7 @@ class Renewable(Block):
         builder.run(index, [(self.taken, 1.0)])
         builder.pay([(self.taken, -1.0)], penalty)
         builder.fixed_costs += penalty * self.most_kw * builder.hours
-        builder.nudge(self.taken, -0.25 * builder.sooner)
+        builder.tie_break(self.taken, -0.25 * builder.sooner)
 
     def write(self, plan: Plan, x: Floats) -> None:
         plan.parts_kw[:, self.index] = np.where(x[self.taken] < self.most_kw - TOLERANCE, x[self.taken], UNLIMITED)
@@ -43,16 +45,16 @@ def _yields(window: Window) -> Floats:
 
 
 class Loads(Block):
-    """All loads. One with a value of lost load is traded against cost; any other is firm, and served first.
+    """All loads. One with a value of lost load is traded against cost; any other is firm, and is served first.
 
-    Priority holds either way: a load counts as worth more than its energy is to any below it, also through a
-    converter, and as firm if one of them is.
+    Priorities apply to both kinds. A load is valued above what its energy is worth to any load of lower priority, also
+    through a converter, and is firm if one of those is.
     """
 
     def __init__(self, builder: ModelBuilder, by_priority: bool) -> None:
         self.builder, self.by_priority = builder, by_priority
         self.served: dict[int, tuple[Floats, list[Term]]] = {}  # a constant and terms, for each load
-        self.true_costs: list[Term] = []  # what corrects the worth that priority has raised
+        self.true_costs: list[Term] = []  # takes raised values back to the true value of lost load
         alike: dict[tuple[float, int, bytes, int], list[int]] = defaultdict(list)
         for index in builder.window.parts(pl.DEMAND):
             part, voll = builder.plant.parts[index], builder.window.inputs[:, index, pl.PENALTY]
@@ -69,7 +71,7 @@ class Loads(Block):
             self._add(alike[key], key[0] * by_priority, voll, worth)
 
     def _add(self, indices: list[int], priority: float, voll: Floats, worth: Floats) -> None:
-        """Loads that are shed together, in proportion."""
+        """Add a group of loads that are shed together, in proportion."""
         builder = self.builder
         least_kw = {n: builder.window.level_kw(n) * (1 - builder.plant.parts[n].tolerance) for n in indices}
         all_kw = np.sum(list(least_kw.values()), axis=0)
@@ -77,7 +79,7 @@ class Loads(Block):
         price = np.where(firm, voll, worth)
         builder.pay([(shed, 1.0)], price)
         self.true_costs.append((shed, (voll - price) * builder.hours))
-        builder.nudge(shed, 4 * builder.sooner)
+        builder.tie_break(shed, 4 * builder.sooner)
         if firm.any():
             builder.goals[FIRM_LOAD, -priority].append((shed[firm], builder.hours[firm]))
         if self.by_priority and not firm.all():
@@ -87,7 +89,7 @@ class Loads(Block):
             terms: list[Term] = [(shed, -least_kw[index] / np.where(all_kw > 0, all_kw, 1))]
             for _ in range(2 if part.tolerance else 0):  # up to the demand, and beyond it
                 band: Ints = builder.columns(level_kw * part.tolerance)
-                builder.nudge(band, -0.5 if len(terms) == 1 else 3.0)
+                builder.tie_break(band, -0.5 if len(terms) == 1 else 3.0)
                 terms.append((band, 1.0))
             builder.fixed_costs += voll * builder.window.cut_off_kw(index) * builder.hours
             self.served[index] = least_kw[index], terms

@@ -17,7 +17,7 @@ from cosim.plant.tables import CARRIERS, COOLING, ELECTRICITY, FUEL, HEAT, NONE,
 from cosim.scenario.roles import Demand, Source
 
 from .commitment import Fleet
-from .trade import Line, Tie
+from .trade import Connection, Line
 
 DRAWS = 4000  # of each error, for an empirical quantile
 
@@ -53,22 +53,24 @@ def needed_kw(window: Window, confidences: Mapping[int, float], empirical: bool)
 
 
 def offers(plant: Plant, index: int) -> list[tuple[int, int]]:
-    """The carriers on which a converter can hold reserve, and its direction for each. A generator's is power."""
+    """The carriers on which a converter can hold reserve, each with its direction. For CHP it is electricity alone."""
     ports = [(c, plant.ports[index, c]) for c in (ELECTRICITY, HEAT, COOLING) if plant.ports[index, c].bus != NONE]
     return [(c, -1 if port.direction < 0 else 1) for c, port in ports if port.direction or c == ports[0][0]]
 
 
 @dataclass(frozen=True)
 class Requirement:
+    """The reserve that a plan must hold, and its price."""
+
     needs_kw: Floats  # interval, bus
     prices: Floats  # interval, carrier
     electric_cooling_share: float | None
 
 
 class Reserves(Block):
-    """Each island's running converters hold its own need, and what later carriers' reserve would draw.
+    """Reserve on each island's running converters: its own need, plus what the reserve of other carriers would draw.
 
-    The fuel for all of it must be to hand at once, within the limits of the supplies and the fuel lines.
+    The fuel for all of it must be available at once, within the limits of the supplies and the fuel lines.
     """
 
     def __init__(self, builder: ModelBuilder, blocks: Sequence[Block], required: Requirement) -> None:
@@ -98,7 +100,7 @@ class Reserves(Block):
                 self.costs += scaled(every, required.prices[:, carrier] * builder.hours)
         builder.costs += self.costs
         if plant.clock[0].fuel_limited:
-            self._find_fuel([b for b in blocks if isinstance(b, Tie | Line) and b.part.carrier == FUEL])
+            self._find_fuel([b for b in blocks if isinstance(b, Connection | Line) and b.part.carrier == FUEL])
 
     def _hold(self, fleet: Fleet, carrier: int, direction: int, passed: dict[int, list[Term]]) -> list[Term]:
         plant, part, pieces = self.builder.plant, fleet.part, fleet.reserve(direction)
@@ -110,13 +112,13 @@ class Reserves(Block):
         gain = self.builder.window.inputs[:, fleet.index, pl.GAIN + carrier]
         return [(held, gain + plant.ports[fleet.index, carrier].per_input * drawn) for held, _ in pieces]
 
-    def _find_fuel(self, network: Sequence[Tie | Line]) -> None:
-        """A second set of fuel flows, which gives each bus that much more than the planned flows do."""
+    def _find_fuel(self, network: Sequence[Connection | Line]) -> None:
+        """Add a second set of fuel flows, which would supply the reserve's fuel on top of the planned flows."""
         more: dict[int, list[Term]] = {bus: scaled(terms, -1) for bus, terms in self._burned.items()}
         for block in network:
             part = block.part
             out: list[Term] = [(self.builder.columns(block.out_kw), 1.0), (block.out, -1.0)]
-            if isinstance(block, Tie):
+            if isinstance(block, Connection):
                 more.setdefault(int(part.bus), []).extend(out)
                 continue
             back: list[Term] = [(self.builder.columns(block.back_kw), 1.0), (block.back, -1.0)]

@@ -21,9 +21,9 @@ def may_be_needed(window: Window, index: int) -> NDArray[np.bool_]:
         return needed
     lines = [n for n in window.parts(pl.LINK) if plant.parts[n].carrier == ELECTRICITY]
     most_kw = _most_drawn_kw(window) / np.prod(field(plant.parts, "out_efficiency")[lines])
-    for tie in window.ties(ELECTRICITY):
-        ample = window.joins(int(buses[ELECTRICITY]), plant.parts[tie].bus)
-        for carrying in (tie, *lines):
+    for connection in window.connections(ELECTRICITY):
+        ample = window.joins(int(buses[ELECTRICITY]), plant.parts[connection].bus)
+        for carrying in (connection, *lines):
             ample &= window.units(carrying) * plant.parts[carrying].max_kw >= most_kw
         needed &= ~ample
     step_s, edges_s = plant.clock[0].step_s, window.edges_s

@@ -1,4 +1,4 @@
-"""Start-ups and shut-downs that take time, in the programme.
+"""Start-ups and shut-downs that take time, in the MILP.
 
 A unit runs from the edge of an interval, and is started just in time for it. So a window is also cut where each unit
 could first be ready, and a stop and the next start lie far enough apart for both.
@@ -44,8 +44,8 @@ class Charge(NamedTuple):
     interval: Ints
 
 
-class Staging:
-    """The starts and stops of like units. Those that can start hot, or are starting, come one at a time."""
+class StartUps:
+    """The starts and stops of a fleet. A unit that can start hot, or is starting, is a fleet of its own."""
 
     def __init__(
         self, builder: ModelBuilder, part: Part, units: list[Unit], out: Mask, starts: Ints, stops: Ints
@@ -70,7 +70,7 @@ class Staging:
         rows([*kinds, (starts, -1.0)], 0, 0)
 
     def _in_time(self, wait_s: float) -> Mask:
-        """The edges for which a start is not too late, and meets no outage."""
+        """Whether a start that takes `wait_s` can be complete at each edge, without meeting an outage."""
         begins_s = self.edges_s[:-1] - wait_s
         first_s = self.clock.now_s
         if self.part.hot_within_s and self.clock.started and not (self.units[0].on or self.units[0].starting):
@@ -107,7 +107,7 @@ class Staging:
         self.builder.co2.append((columns, burn_kw * co2))
 
     def write(self, plan: Plan, x: Floats) -> None:
-        """A start is paid for when it begins, which may be under an earlier plan than the running is."""
+        """Move each start's cost to the interval in which it begins, which may fall under an earlier plan."""
         for columns, cost, interval in self.charges:
             plan.costs += np.bincount(interval, x[columns] * cost, len(columns)) - x[columns] * cost
 

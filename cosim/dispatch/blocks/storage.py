@@ -27,12 +27,12 @@ class Bank(NamedTuple):
 
 
 class Storage(Block):
-    """A store's units. They may charge and discharge at once until a solution is seen to do so."""
+    """A store's units. Lazy constraints forbid charging and discharging at once, and discharging below `min_soc`."""
 
     def __init__(
         self, builder: ModelBuilder, index: int, end_soc: float, reserve_soc: float, for_peak: bool = False
     ) -> None:
-        """With `for_peak`, the end level comes before priced load, which a month's plan has weighed it against."""
+        """With `for_peak`, `end_soc` ranks above priced load, since the month's plan has already weighed the two."""
         self.builder, self.index = builder, index
         self.part = part = builder.plant.parts[index]
         self.discharging: Ints | None = None
@@ -49,6 +49,7 @@ class Storage(Block):
             self._keep(end_soc * (last == len(last)), KEPT_FOR_PEAK)
 
     def _keep(self, least_soc: Floats, goal: int) -> None:
+        """Add a goal that the state of charge is at least `least_soc` at each interval's end."""
         builder, part = self.builder, self.part
         least_kwh = np.minimum(least_soc * part.capacity_kwh, part.max_kwh)
         # What is down cannot be helped, and must not make every window a shortage.
@@ -66,10 +67,10 @@ class Storage(Block):
             wanted_kwh = soc * self.part.capacity_kwh * len(bank.rows)
             lacking = self.builder.columns(wanted_kwh)
             self.builder.programme.rows([(lacking, 1), (bank.energy, 1)], low=wanted_kwh)
-            self.builder.nudge(lacking, 1.0)
+            self.builder.tie_break(lacking, 1.0)
 
     def socs(self, x: Floats) -> Floats:
-        """At each edge, the mean of the units that work then."""
+        """The mean state of charge of the working units, at each edge."""
         available = self.builder.window.available[:, [bank.rows[0] for bank in self.banks]].T > 0
         working = np.where(available.any(axis=0), available, True)
         kwh = np.array([np.append(bank.first_kwh, x[bank.energy]) for bank in self.banks])
@@ -96,7 +97,7 @@ class Storage(Block):
         builder.run(self.index, [(charge, 1.0), (discharge, 1.0)])
         builder.pay([(charge, part.in_wear_per_kwh), (discharge, part.out_wear_per_kwh)], 1.0)
         round_trip = part.in_efficiency * part.out_efficiency
-        builder.nudge(discharge, 1 + 2 / round_trip)  # more than wasting a surplus in the store would save in nudges
+        builder.tie_break(discharge, 1 + 2 / round_trip)  # so that wasting a surplus in the store never wins
         limits = charge_kw, discharge_kw, units * part.intake_kw, count * part.max_kwh
         return Bank(rows, charge, discharge, energy, *limits, first_kwh, np.asarray(floor_kwh, float))
 

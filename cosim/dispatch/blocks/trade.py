@@ -11,7 +11,7 @@ from .billing import Bill, RestOfMonth
 
 
 class TwoWay(Block):
-    """Flows in two directions, which may both be used until a solution is seen to do so."""
+    """A flow in two directions. A lazy constraint forbids using both at once."""
 
     def __init__(self, builder: ModelBuilder, index: int, out_kw: Floats, back_kw: Floats) -> None:
         self.builder, self.index, self.part = builder, index, builder.plant.parts[index]
@@ -37,11 +37,11 @@ class Line(TwoWay):
             builder.flows[near].append((sent, -1.0))
             builder.flows[far].append((sent, part.out_efficiency))
             builder.run(index, [(sent, 1.0)])
-            builder.nudge(sent, 0.1 + 4 * (1 - part.out_efficiency))
+            builder.tie_break(sent, 0.1 + 4 * (1 - part.out_efficiency))
 
 
-class Tie(TwoWay):
-    """An exchange: `out` is what it imports."""
+class Connection(TwoWay):
+    """A connection to a grid or a fuel supply. `out` is what it imports, and `back` what it exports."""
 
     def __init__(self, builder: ModelBuilder, index: int, ample_kw: float, rest: RestOfMonth | None = None) -> None:
         part, window = builder.plant.parts[index], builder.window
@@ -51,11 +51,11 @@ class Tie(TwoWay):
         builder.run(index, [(self.out, 1.0)])
         builder.pay([(self.out, window.scales[:, index])], window.inputs[:, index, pl.BUY])
         builder.pay([(self.back, -window.sell_scales[:, index])], window.inputs[:, index, pl.SELL])
-        builder.nudge(self.out, 0.1 * (part.carrier != pl.FUEL))
+        builder.tie_break(self.out, 0.1 * (part.carrier != pl.FUEL))
         self.bill = Bill(builder, index, self.out, self.back, self.out_kw, rest)
 
-    def keep_net_way(self, x: Floats) -> bool:
-        """Where it both buys and sells, bar the lesser, and say so. This is `tighten` without whole numbers."""
+    def keep_net_direction(self, x: Floats) -> bool:
+        """Like `tighten`, but with no binaries: where it both buys and sells, forbid the smaller flow."""
         bought, sold = x[self.out], x[self.back]
         barred = np.where(bought < sold, self.out, self.back)[np.minimum(bought, sold) > TOLERANCE]
         self.builder.programme.rows([(barred, 1)], high=0, count=len(barred))

@@ -1,4 +1,4 @@
-"""One design's money: its year, its whole life, and its payback against a base."""
+"""The economics of one design: annual cost, net present cost, levelised cost, and payback against a base design."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +21,7 @@ from .measures import OF_THE_RUN
 
 @dataclass(frozen=True)
 class Year:
-    """A year of one run and its repeats."""
+    """The costs and figures of a year that is made of one run and its repeats."""
 
     cost: dict[str, float]
     figures: dict[str, float]  # over the simulated period
@@ -45,7 +45,7 @@ def _figures(family: Family, plant: pl.Plant) -> dict[str, float]:
 
 
 def year_of(family: Family, sample: int | None) -> Year:
-    """A sample, or the nominal run."""
+    """Run one sample of the family's current design, or with None the nominal run, and scale it to a year."""
     driver = family.driver(sample is None, True)
     row = driver.run_within(sample or 0, 1, np.zeros(0))[0][0]
     figures = _figures(family, driver.plant)
@@ -68,7 +68,7 @@ def year_of(family: Family, sample: int | None) -> Year:
 
 
 class Appraisal:
-    """The mean of some runs of a design."""
+    """A design's economics, from the mean of some years."""
 
     def __init__(self, years: list[Year], economics: Economics) -> None:
         self.cost, self.figures, self.repeated, self.lives_years = (

@@ -1,4 +1,4 @@
-"""What a design must at least lose, and spend on power, as an ideal plant of its units shows."""
+"""Lower bounds on a design's unserved energy and its cost of electricity, from an idealised plant of its units."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -21,19 +21,19 @@ _MOST_KEPT = 30_000
 
 
 def has_fixed_demand(layout: Layout) -> bool:
-    """Whether every sample has the demand and the renewables of the series, or less of the renewables."""
+    """Whether every sample has the demand of the series, and at most their renewable power."""
     varies = any(member.failure and isinstance(role, Demand) for member, role in layout.roles)
     varies |= bool(layout.plant.clock[0].has_rooms)  # whose demand depends on how they were served
     return not (varies or layout.design.scripts or layout.plant.actual is not layout.plant.forecast)
 
 
 def _by_counts(parts: list[int], find: Callable[[Floats], T]) -> Callable[[Sequence[int]], T]:
-    """`find` from the counts of some parts, given those of all. Many designs have these alike, so it is remembered."""
+    """Cache `find`, which takes the unit counts of `parts` alone. The result takes the counts of all parts."""
     kept = lru_cache(_MOST_KEPT)(lambda *counts: find(np.array(counts, float)))
     return lambda counts: kept(*[counts[index] for index in parts])
 
 
-class Capacity:
+class IdealPlant:
     """One carrier of an ideal plant: on one bus, every unit always up and at its most, and one store with no loss.
 
     `least_loss` gives its unserved kWh and hours from the units of each part. No real plant of the same units loses
@@ -43,18 +43,18 @@ class Capacity:
     def __init__(self, layout: Layout, carrier: int) -> None:
         plant, timeline = layout.plant, layout.design.timeline
         inputs, parts = forecast_inputs(plant), np.asarray(plant.parts)
-        on, makers = parts["carrier"] == carrier, field(plant.ports, "bus")[:, carrier] != NONE
-        sources, demands, stores, ties = (
+        on, converters = parts["carrier"] == carrier, field(plant.ports, "bus")[:, carrier] != NONE
+        sources, demands, stores, connections = (
             on & (parts["role"] == r) for r in (pl.SOURCE, pl.DEMAND, pl.STORE, pl.EXCHANGE)
         )
-        kw = inputs[:, :, pl.LEVEL] * (sources - demands * (1 - parts["tolerance"])) + parts["max_kw"] * ties
-        for index in np.flatnonzero(makers).tolist():
+        kw = inputs[:, :, pl.LEVEL] * (sources - demands * (1 - parts["tolerance"])) + parts["max_kw"] * connections
+        for index in np.flatnonzero(converters).tolist():
             part = plant.parts[index]
             drawn_kw = curve_of(plant, part)[:, 1].max(initial=0)
             kw[:, index] += inputs[:, index, pl.GAIN + carrier].clip(0) * part.max_kw
             kw[:, index] += plant.ports[index, carrier].per_input * drawn_kw
-        self.parts: list[int] = np.flatnonzero(sources | demands | stores | ties | makers).tolist()
-        kw, dispatched = kw[:, self.parts], (makers | ties)[self.parts]
+        self.parts: list[int] = np.flatnonzero(sources | demands | stores | connections | converters).tolist()
+        kw, dispatched = kw[:, self.parts], (converters | connections)[self.parts]
         store = np.array([parts["intake_kw"], parts["max_kw"], parts["max_kwh"] - parts["min_kwh"]]) * stores
         self._varying, firm_kw = np.flatnonzero(np.ptp(kw, axis=0) > 0), kw[0] * (np.ptp(kw, axis=0) == 0)
         self._series_kw, self._step_h = np.ascontiguousarray(kw[:, self._varying]), timeline.step_s / 3600
@@ -62,30 +62,31 @@ class Capacity:
         self._dispatched_kw, self._free_kw = firm_kw * dispatched, firm_kw * ~dispatched
         self.least_loss = _by_counts(self.parts, self._least_loss)
 
-    def _lack(self, counts: Floats, firm_kw: float, most_kw: float) -> tuple[Floats, float]:
+    def _shortfall(self, counts: Floats, firm_kw: float, most_kw: float) -> tuple[Floats, float]:
         so_far_kwh, store = np.zeros(CHECKPOINTS + 1), self._store @ counts
-        hours = _lack(self._series_kw, counts[self._varying], self._step_h, firm_kw, most_kw, store, so_far_kwh)
+        hours = _shortfall(self._series_kw, counts[self._varying], self._step_h, firm_kw, most_kw, store, so_far_kwh)
         return so_far_kwh, hours
 
     def _least_loss(self, counts: Floats) -> tuple[float, float]:
         if self._lowest_kw @ counts >= 0:
             return 0.0, 0.0
-        so_far_kwh, hours = self._lack(counts, float((self._free_kw + self._dispatched_kw) @ counts), math.inf)
+        so_far_kwh, hours = self._shortfall(counts, float((self._free_kw + self._dispatched_kw) @ counts), math.inf)
         return float(so_far_kwh[-1]), hours
 
-    def least_lack_kwh(self, counts: Floats, up_to_ratings: bool) -> Floats:
-        """What renewables and stores leave to be made, bought or shed, from each stage on. `counts` is for `parts`.
+    def least_shortfall_kwh(self, counts: Floats, up_to_ratings: bool) -> Floats:
+        """The energy that renewables and stores leave to be generated, bought or shed, from each checkpoint on.
 
-        With `up_to_ratings`, only what the makers and ties are large enough for.
+        `counts` is for `parts`. With `up_to_ratings`, only what converters and grid connections could supply is
+        counted.
         """
         most_kw = float(self._dispatched_kw @ counts) if up_to_ratings else math.inf
-        so_far_kwh = self._lack(counts, float(self._free_kw @ counts), most_kw)[0]
-        fuller_kwh = np.append(0, np.full(CHECKPOINTS, self._store[2] @ counts))  # a real store than the ideal one
+        so_far_kwh = self._shortfall(counts, float(self._free_kw @ counts), most_kw)[0]
+        fuller_kwh = np.append(0, np.full(CHECKPOINTS, self._store[2] @ counts))  # a real store may be fuller
         return np.asarray(so_far_kwh[-1] - so_far_kwh - fuller_kwh).clip(0)
 
 
 def _least_power_prices(layout: Layout) -> Floats:
-    """By part, the least that a kWh of electricity costs if it makes, buys or sheds it; infinite if it does none."""
+    """By part, the lowest cost of a kWh of electricity that it generates, buys or sheds; otherwise infinite."""
     plant = layout.plant
     parts, lowest, highest = np.asarray(plant.parts), plant.inputs.copy(), plant.inputs.copy()
     lowest[tuple(plant.feeds.T)], highest[tuple(plant.feeds.T)] = plant.forecast.min(axis=0), plant.forecast.max(axis=0)
@@ -107,36 +108,37 @@ def _least_power_prices(layout: Layout) -> Floats:
     return prices
 
 
-def least_power_costs(layout: Layout, power: Capacity, sheds_last: bool) -> Callable[[Sequence[int]], Floats]:
-    """From the units of each part, what a run must spend on making, buying or shedding electricity from each stage on.
+def least_power_costs(layout: Layout, power: IdealPlant, sheds_last: bool) -> Callable[[Sequence[int]], Floats]:
+    """A function from each part's unit count to the least cost of electricity from each checkpoint on.
 
-    `sheds_last` promises that the run sheds nothing while a maker or a tie is under its rating.
+    `sheds_last` promises that the run sheds nothing while a converter or a grid connection is under its rating.
     """
     prices, shed = _least_power_prices(layout)[power.parts], field(layout.plant.parts, "role")[power.parts] == pl.DEMAND
 
     def costs(counts: Floats) -> Floats:
         found, there = np.zeros(CHECKPOINTS + 1), counts > 0
         if 0 < (price := prices[there].min(initial=math.inf)) < math.inf:
-            found = price * power.least_lack_kwh(counts, False)
+            found = price * power.least_shortfall_kwh(counts, False)
         if sheds_last and max(price, 0) < (dispatched := prices[there & ~shed].min(initial=math.inf)) < math.inf:
-            found = np.maximum(found, dispatched * power.least_lack_kwh(counts, True))
+            found = np.maximum(found, dispatched * power.least_shortfall_kwh(counts, True))
         return found
 
     return _by_counts(power.parts, costs)
 
 
 @compiled
-def _lack(
+def _shortfall(
     series_kw: Floats, counts: Floats, step_h: float, firm_kw: float, most_kw: float, store: Floats, so_far_kwh: Floats
 ) -> float:
-    """Write the energy lacking before each stage, and return the hours. No more of a deficit than `most_kw` counts.
+    """Write the shortfall up to each checkpoint to `so_far_kwh`, and return the hours of shortfall.
 
-    A store that starts full, and gives or takes whenever it can, leaves the least.
+    A deficit counts up to `most_kw`. The store starts full and charges or discharges whenever it can, which leaves the
+    least shortfall.
     """
     in_kw, out_kw, room_kwh = store[0], store[1], store[2]
     stored_kwh, lost_kwh, lost_h, steps = room_kwh, 0.0, 0.0, len(series_kw)
-    for stage in range(CHECKPOINTS):
-        for step in range(stage * steps // CHECKPOINTS, (stage + 1) * steps // CHECKPOINTS):
+    for checkpoint in range(CHECKPOINTS):
+        for step in range(checkpoint * steps // CHECKPOINTS, (checkpoint + 1) * steps // CHECKPOINTS):
             net_kw = firm_kw
             for column in range(len(counts)):
                 net_kw += series_kw[step, column] * counts[column]
@@ -145,5 +147,5 @@ def _lack(
             stored_kwh = min(stored_kwh + moved_kwh, room_kwh)
             lost_kwh += max(moved_kwh - (net_kw + _SURE_KW) * step_h, 0.0)
             lost_h += step_h * (net_kw + out_kw < -_SURE_KW)
-        so_far_kwh[stage + 1] = lost_kwh
+        so_far_kwh[checkpoint + 1] = lost_kwh
     return lost_h

@@ -1,4 +1,4 @@
-"""Finding out about one design after another, no further than is needed. This is what a worker does."""
+"""Evaluating designs on a worker, in stages, and stopping as soon as a design is ruled out."""
 
 import functools
 import math
@@ -22,19 +22,21 @@ from .family import Family, can_recount
 from .lattice import Lattice, Point, brief
 from .measures import OF_FREQUENCY, SLACK, Measure, excess
 
-# How far a design has come: its cost is known, it meets its limits on the samples, and on fresh ones too.
-OPEN, COSTED, HOLDS, CONFIRMED = range(4)
-# Why it came no further: it missed a limit in a run, or its capacity shows that it must. Other text is a fault in it.
+# The stages: not yet costed, costed, meets its limits on the search's samples, and meets them on fresh ones too.
+OPEN, COSTED, FEASIBLE, CONFIRMED = range(4)
+# Rejections: it missed a limit in a run, or its capacity shows that it must. Other text is a scenario fault.
 MISSES, TOO_SMALL = "misses", "too small"
 _FOR_SHORTCUTS = 3  # samples, about, in which shortcuts save what it costs to prepare them
 
 
 class Evaluation(NamedTuple):
+    """What is known of one design. A journal stores the fields in this order."""
+
     stage: int
-    out: str  # empty while it may come further
-    cost: float  # a year's; while OPEN, the least that it can be
+    rejection: str  # empty unless the design is ruled out
+    cost: float  # annual; while OPEN, a lower bound
     values: Sequence[float]  # by measure; NaN where unknown
-    samples: float  # of the search's that were run; where it is too few, the values are those so far
+    samples: float  # how many of the search's were run; if not all, the values are those so far
 
 
 def _no_limits(family: Family) -> Floats:
@@ -43,7 +45,7 @@ def _no_limits(family: Family) -> Floats:
 
 class Evaluator:
     def __init__(self, scenario: Scenario, measures: Sequence[Measure], recounted: Sequence[bool]) -> None:
-        """`recounted` says of each key whether it is a count that a family may differ in."""
+        """`recounted` says of each varied key whether it is a count in which the designs of a family may differ."""
         self.lattice, self.measures, self._recounted = Lattice(scenario), measures, recounted
         self.search = self.lattice.search
         self._unknown = [math.nan] * len(measures)
@@ -65,9 +67,9 @@ class Evaluator:
             if isinstance(family, str):
                 evaluation = Evaluation(OPEN, family, math.inf, self._unknown, 0)
             elif known is None or known.stage == OPEN:
-                evaluation = self._cost(family, ceiling, hasty=True)
+                evaluation = self._cost(family, ceiling, stop_early=True)
             else:
-                evaluation = self._check(family, known, hasty=True)
+                evaluation = self._check(family, known, stop_early=True)
             evaluations.append((point, evaluation))
             if evaluation.stage == enough and evaluation.cost <= ceiling:
                 break
@@ -76,9 +78,9 @@ class Evaluator:
     def in_full(self, point: Point) -> list[tuple[Point, Evaluation]]:
         """A design's cost and all its measures, whatever limits it misses."""
         family = self._valid(point)
-        evaluation = self._cost(family, math.inf, hasty=False)
+        evaluation = self._cost(family, math.inf, stop_early=False)
         if evaluation.samples < self.search.samples:
-            evaluation = self._check(family, evaluation._replace(out=""), hasty=False)
+            evaluation = self._check(family, evaluation._replace(rejection=""), stop_early=False)
         return [(point, evaluation)]
 
     def rows(self, point: Point, first: int, samples: int) -> tuple[Floats, Floats]:
@@ -89,18 +91,18 @@ class Evaluator:
         return self._sample(family, first, samples, _no_limits(family))[0], np.zeros((0, 0))
 
     def years(self, values: dict[str, Any], samples: Sequence[int | None]) -> list[Year]:
-        """Runs of any design, on the lattice or not."""
+        """Run some samples of any design, whether or not it is on the lattice."""
         family = Family(Design(self.lattice.scenario_with(values)))
         return [year_of(family, sample) for sample in samples]
 
     def warnings(self, values: dict[str, Any]) -> list[str]:
-        """Those of a design's run, and of its frequency if that is limited. A month's charges are prorated here."""
+        """The warnings of a design's run and frequency screening, but for that on part months, which are prorated."""
         scenario = self.lattice.scenario_with(values)
-        said = run(scenario).summary["warnings"]
+        warnings = run(scenario).summary["warnings"]
         if any(measure.index in OF_FREQUENCY for measure in self.measures):
             screening = screen(Design(scenario.model_copy(update={"nominal": True})), traced=False)
-            said += [*screening.warnings, *doubts(screening.outcomes)]
-        return [warning for warning in said if "the run covers part of a month" not in warning]
+            warnings += [*screening.warnings, *doubts(screening.outcomes)]
+        return [warning for warning in warnings if "the run covers part of a month" not in warning]
 
     def samples_needed(self, point: Point, asked: int) -> int:
         return self._samples(self._valid(point), asked)
@@ -112,7 +114,7 @@ class Evaluator:
         return family
 
     def family(self, point: Point) -> Family | str:
-        """With the design in hand; or what is wrong with it."""
+        """The design's family, with the design chosen in it; or the fault that makes the design invalid."""
         shared = tuple(-1 if recounted else n for n, recounted in zip(point, self._recounted, strict=True))
         family = self._family(shared)
         if family is None:
@@ -132,17 +134,18 @@ class Evaluator:
             return brief(error)
         return Family(design) if all(can_recount(design, name) for _, name, _ in shared) else None
 
-    def _cost(self, family: Family, ceiling: float, hasty: bool) -> Evaluation:
+    def _cost(self, family: Family, ceiling: float, stop_early: bool) -> Evaluation:
+        """The first stage: find the annual cost, unless a lower bound on it passes `ceiling`."""
         expected = self.search.cost == "expected" or self.lattice.scenario.nominal  # one set of runs gives everything
         power_cost = float(family.least_power_costs(not expected)[0])
         least_cost = family.least_fixed_cost + (power_cost - family.most_earned) / family.years
         if least_cost > ceiling:
             return Evaluation(OPEN, "", least_cost, self._unknown, 0)
-        if hasty and excess(self.measures, floors := self._floors(family)):
-            return Evaluation(OPEN, TOO_SMALL, least_cost, floors, 0)
+        if stop_early and excess(self.measures, lower_bounds := self._least_losses(family)):
+            return Evaluation(OPEN, TOO_SMALL, least_cost, lower_bounds, 0)
         samples = self._samples(family, self.search.samples) if expected else 1
-        allowed = self._allowed(family, samples) if expected and hasty else _no_limits(family)
-        if ceiling < math.inf:  # what the runs may cost above their floors, even if they earn all that they can
+        allowed = self._allowed(family, samples) if expected and stop_early else _no_limits(family)
+        if ceiling < math.inf:  # what the runs may cost above their lower bounds, even if they earn all they can
             allowed[tally.COST] = (ceiling - least_cost) * family.years * samples
         rows, runs, reached = self._costed_samples(family, 0 if expected else None, samples, allowed)
         values = list(self._unknown)
@@ -156,15 +159,15 @@ class Evaluator:
         for n, _ in self._of_the_run:
             values[n] = figures[n]
         missed, whole = excess(self.measures, values) > 0, expected or not self._sampled
-        stage = HOLDS if whole and not missed else COSTED
+        stage = FEASIBLE if whole and not missed else COSTED
         return Evaluation(stage, MISSES * missed, cost, values, whole * self.search.samples)
 
     def _costed_samples(
         self, family: Family, first: int | None, samples: int, allowed: Floats
     ) -> tuple[Floats, Floats, float]:
-        """Runs with whole books, from a sample or else nominal: their totals, their figures, and how many were run.
+        """Run with a full ledger, from the sample `first` or else nominal. Returns totals, figures and samples run.
 
-        The cost that is `allowed` is beyond each run's floor.
+        The cost that is `allowed` is on top of each run's lower bound.
         """
         driver, rows, runs, reached = family.driver(first is None, True), [], [], 0.0
         allowed = allowed.copy()
@@ -186,12 +189,12 @@ class Evaluator:
                 break
         return np.array(rows), np.array(runs), reached
 
-    def _check(self, family: Family, known: Evaluation, hasty: bool) -> Evaluation:
-        """On the search's samples, or on the fresh ones if it holds on those."""
-        fresh = known.stage == HOLDS
+    def _check(self, family: Family, known: Evaluation, stop_early: bool) -> Evaluation:
+        """Check the limits on the search's samples, or on the fresh ones if the design has passed those."""
+        fresh = known.stage == FEASIBLE
         first = self.search.samples * fresh
         samples = self._samples(family, (fresh and self.search.fresh_samples) or self.search.samples)
-        allowed = self._allowed(family, samples) if hasty else _no_limits(family)
+        allowed = self._allowed(family, samples) if stop_early else _no_limits(family)
         values = list(known.values)
         if fresh and self.search.cost == "expected":
             rows, runs, reached = self._costed_samples(family, first, samples, allowed)
@@ -200,14 +203,14 @@ class Evaluator:
         else:
             rows, reached = self._sample(family, first, samples, allowed)
         values = self._means(values, rows, reached)
-        holds = reached == samples and not excess(self.measures, values)
-        known = known._replace(stage=known.stage + holds, out=MISSES * (not holds))
+        meets = reached == samples and not excess(self.measures, values)
+        known = known._replace(stage=known.stage + meets, rejection=MISSES * (not meets))
         if fresh:
             return known
         return known._replace(values=values, samples=reached if reached < samples else self.search.samples)
 
     def _sample(self, family: Family, first: int, samples: int, allowed: Floats) -> tuple[Floats, float]:
-        """In growing batches, and with shortcuts once it looks as if enough samples will be run to pay for them."""
+        """Run samples in growing batches, with the driver's shortcuts once enough are likely to be run to pay off."""
         driver, rows, reached = family.driver(False, False), np.zeros((0, family.width)), 0.0
         while reached == len(rows) < samples and ((sums := rows.sum(axis=0)) <= allowed).all():
             batch = min(max(len(rows), 1), samples - len(rows))
@@ -220,7 +223,7 @@ class Evaluator:
         return rows, reached
 
     def _samples(self, family: Family, asked: int) -> int:
-        """One stands for all where nothing is drawn. Python code shows that by giving two samples alike."""
+        """How many samples to run: one if nothing is random. A run of the agents counts so if two samples agree."""
         if family.is_random:
             return asked
         if family.engine == "compiled" or self.lattice.scenario.nominal:
@@ -243,16 +246,17 @@ class Evaluator:
                 allowed[measure.column] = min(allowed[measure.column], most)
         return allowed
 
-    def _floors(self, family: Family) -> list[float]:
-        floors = list(self._unknown)
-        for n, measure in self._sampled if family.has_floors else ():
+    def _least_losses(self, family: Family) -> list[float]:
+        """Lower bounds on the limited reliability indices, from the ideal plant; NaN where there is none."""
+        lower_bounds = list(self._unknown)
+        for n, measure in self._sampled if family.has_lower_bounds else ():
             if measure.limit is not None and measure.block < len(CARRIERS):
                 kwh, hours = family.least_loss(measure.carrier)
                 if measure.index == "unserved_fraction":
-                    floors[n] = kwh and kwh / family.demand_kwh(measure.block)
+                    lower_bounds[n] = kwh and kwh / family.demand_kwh(measure.block)
                 else:
-                    floors[n] = {"eens_kwh": kwh, "lole_h": hours}.get(measure.index, math.nan)
-        return floors
+                    lower_bounds[n] = {"eens_kwh": kwh, "lole_h": hours}.get(measure.index, math.nan)
+        return lower_bounds
 
 
 def recounted_keys(lattice: Lattice, probes: Sequence[Design]) -> list[bool]:

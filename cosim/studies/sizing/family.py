@@ -1,4 +1,4 @@
-"""Running designs. Those that differ only in their counts are a *family*, and share one set of tables."""
+"""Running designs. Those that differ only in their unit counts are a *family*, and share one set of tables."""
 
 import copy
 import math
@@ -26,11 +26,11 @@ from cosim.simulation.driver import AgentDriver, CompiledDriver
 from cosim.simulation.engines import choose_engine, runs_as_pools
 from cosim.studies.frequency.screening import limited_figures
 
-from .capacity import Capacity, has_fixed_demand, least_power_costs
-from .floors import least_unit_cost, most_earned, scales_prices
+from .capacity import IdealPlant, has_fixed_demand, least_power_costs
+from .lower_bounds import least_unit_cost, most_earned, scales_prices
 from .measures import CO2, OF_FREQUENCY, RENEWABLE
 from .proration import prorated
-from .repeats import Carried, Driver, over_a_year, with_draws
+from .repeats import CarriedState, Driver, over_a_year, with_draws
 
 
 def can_recount(design: Design, name: str) -> bool:
@@ -51,6 +51,8 @@ class MeanRun(NamedTuple):
 
 
 class Family:
+    """The tables and drivers of a family, laid out for its largest design. `choose` sets the current design."""
+
     def __init__(self, design: Design) -> None:
         self.design = design = prorated(design)
         self.engine = choose_engine(design)[0]
@@ -63,8 +65,8 @@ class Family:
         self._laid_devices = {name: device.count for name, device in self.devices.items()}
         self.has_fixed_demand = has_fixed_demand(layout)
         # A device with a model of its own may yield more than its roles say.
-        self.has_floors = self.has_fixed_demand and all(device._compiles for device in self.devices.values())
-        scaled, self._carried = scales_prices(design.scenario), Carried(layout.plant)
+        self.has_lower_bounds = self.has_fixed_demand and all(device._compiles for device in self.devices.values())
+        scaled, self._carried = scales_prices(design.scenario), CarriedState(layout.plant)
         earned = ((layout.parts_of[n][0], most_earned(m, design.timeline, scaled)) for n, m in design.members.items())
         self._earners = [(index, most) for index, most in earned if most]
         roles, carriers = field(layout.plant.parts, "role"), field(layout.plant.parts, "carrier")
@@ -74,14 +76,17 @@ class Family:
         stacked = field(layout.plant.units, "part")[field(layout.plant.units, "stack") != NONE]
         self._ageing = {layout.roles[index][0].node.name: int(index) for index in stacked}
         self.width = tally.HEAD + tally.INDICES * (len(CARRIERS) + len(self.demands))
-        self._capacities: dict[int, Capacity] = {}
+        self._ideal_plants: dict[int, IdealPlant] = {}
         self._power_costs: dict[bool, Callable[[Sequence[int]], Floats]] = {}
         self._drivers: dict[tuple[bool, bool], Driver] = {}
         self._screened: dict[tuple[int, ...], dict[str, float]] = {}
         self.choose({})
 
     def choose(self, counts: Mapping[str, int]) -> None:
-        """Make one of the family the design in hand. It `repeats` if a year's runs may differ in how they start."""
+        """Make the design with these unit counts the current one.
+
+        It `repeats` if its run is shorter than a year and carries state over from one repeat to the next.
+        """
         self._recounts, self.counts = counts, {**self._laid_devices, **counts}
         self.part_counts = self._laid.copy()
         for name, count in counts.items():
@@ -92,7 +97,7 @@ class Family:
         self.repeats = self.years < 1 and any(self.part_counts[index] for index in self._carried.parts)
 
     def driver(self, nominal: bool, whole_books: bool) -> Driver:
-        """Set to the design in hand."""
+        """A driver that is set to the current design. With `whole_books`, it keeps the full ledger."""
         if (nominal, whole_books) not in self._drivers:
             design = with_draws(self.design, nominal=True) if nominal else copy.copy(self.design)
             made = AgentDriver(design) if self.engine == "agents" else CompiledDriver(design, whole_books=whole_books)
@@ -116,7 +121,7 @@ class Family:
 
     @cached_property
     def _demand_kwh(self) -> list[list[float]]:
-        """Block of a row of totals, part: what one unit wants."""
+        """One unit's demand over the run, by block of a row of totals and then by part."""
         timeline, kwh = self.design.timeline, np.zeros((len(self._laid), len(CARRIERS) + len(self.demands)))
         for n, (index, carrier) in enumerate(zip(self.demands, self._demand_carriers, strict=True)):
             mean_kw = np.mean(timeline.means(self.layout.roles[index][1].level_kw))  # type: ignore[union-attr]
@@ -124,28 +129,28 @@ class Family:
         return list(kwh.T.tolist())
 
     def demand_kwh(self, block: int) -> float:
-        """The same in every sample, or infinite if it is not."""
+        """A carrier's or a load's demand over the run; infinite if it differs between samples."""
         return float(sum(map(mul, self.part_counts, self._demand_kwh[block]))) if self.has_fixed_demand else math.inf
 
-    def _capacity(self, carrier: int) -> Capacity:
-        if carrier not in self._capacities:
-            self._capacities[carrier] = Capacity(self.layout, carrier)
-        return self._capacities[carrier]
+    def _ideal_plant(self, carrier: int) -> IdealPlant:
+        if carrier not in self._ideal_plants:
+            self._ideal_plants[carrier] = IdealPlant(self.layout, carrier)
+        return self._ideal_plants[carrier]
 
     def least_loss(self, carrier: int) -> tuple[float, float]:
-        return self._capacity(carrier).least_loss(self.part_counts)
+        return self._ideal_plant(carrier).least_loss(self.part_counts)
 
     def least_power_costs(self, nominal: bool) -> Floats:
-        """What the run without failures, or any sample, must spend on electricity from each stage on."""
-        if not self.has_floors:
+        """A lower bound on the cost of electricity from each checkpoint on, in the nominal run or in any sample."""
+        if not self.has_lower_bounds:
             return np.zeros(CHECKPOINTS + 1)
         if nominal not in self._power_costs:  # the rules that plan pools shed last, and such a plant has no lag
             sheds_last = nominal and self.engine == "compiled" and runs_as_pools(self.layout)
-            self._power_costs[nominal] = least_power_costs(self.layout, self._capacity(ELECTRICITY), sheds_last)
+            self._power_costs[nominal] = least_power_costs(self.layout, self._ideal_plant(ELECTRICITY), sheds_last)
         return self._power_costs[nominal](self.part_counts)
 
     def mean_run(self, driver: Driver, sample: int, cost: float) -> MeanRun:
-        """From the run that the driver has just made at `cost`. Its plant may then hold a later one."""
+        """The mean of a year's runs, of which the driver has just made the first at `cost`. It may run more."""
         parts, shape = np.asarray(driver.plant.parts), driver.plant.totals.shape
         rows = {name: range(parts["first"][index], parts["stop"][index]) for name, index in self._ageing.items()}
 
@@ -166,7 +171,7 @@ class Family:
         return MeanRun(cost, found[: math.prod(shape)].reshape(shape), lives)
 
     def fixed_cost(self, run: MeanRun) -> float:
-        """A year's, with the lives that the runs give."""
+        """The annuities and fixed maintenance of a year, with the lives that cycling in `run` gives."""
         cost = self.least_fixed_cost
         for name, lives in run.lives_years.items():
             device = self.devices[name]
@@ -175,7 +180,7 @@ class Family:
         return cost
 
     def _frequency(self) -> dict[str, float]:
-        """The worst that a single loss does in any step of the nominal run of the design in hand."""
+        """The worst effects of a single contingency in any step of the current design's nominal run."""
         if (counts := tuple(self.counts.values())) not in self._screened:
             design = with_draws(self.design, nominal=True)
             design.members = {

@@ -1,4 +1,4 @@
-"""What follows a search: checking its winner on fresh samples, pricing it, and saying all that it falls short in."""
+"""The end of a search: checking the best design on fresh samples, appraising it, and writing summary and warnings."""
 
 import math
 from collections.abc import Callable, Collection, Iterator
@@ -18,7 +18,7 @@ from cosim.scenario.saving import scenario_files
 from cosim.simulation.engines import choose_engine
 
 from .appraisal import Appraisal
-from .evaluator import CONFIRMED, COSTED, HOLDS, MISSES, OPEN, TOO_SMALL, Evaluation
+from .evaluator import CONFIRMED, COSTED, FEASIBLE, MISSES, OPEN, TOO_SMALL, Evaluation
 from .intervals import interval_of_runs, interval_of_samples, longest_repair_h
 from .lattice import Point, base_design
 from .measures import OF_FREQUENCY, OF_THE_RUN, excess, rounded
@@ -31,10 +31,10 @@ STATUSES = ("holds", "not checked", "misses a limit", "too dear", "too small", "
 
 
 def _status(evaluation: Evaluation) -> str:
-    if evaluation.stage >= HOLDS:
+    if evaluation.stage >= FEASIBLE:
         return "holds"
-    if evaluation.out:
-        return {MISSES: "misses a limit", TOO_SMALL: "too small"}.get(evaluation.out, "invalid")
+    if evaluation.rejection:
+        return {MISSES: "misses a limit", TOO_SMALL: "too small"}.get(evaluation.rejection, "invalid")
     return "not checked" if evaluation.stage == COSTED else "too dear"
 
 
@@ -52,8 +52,11 @@ class Findings:
     def conclude(
         self, cheapest: Callable[[int], Point | None], tried: Collection[Point], best: Point | None = None
     ) -> None:
-        """`cheapest` gives the cheapest design that reaches a stage. It adds to `tried` what it looks at."""
-        best = best or cheapest(HOLDS)
+        """Choose and describe the best design, the base and the alternatives.
+
+        `cheapest` gives the cheapest design that reaches a stage, and adds the designs that it evaluates to `tried`.
+        """
+        best = best or cheapest(FEASIBLE)
         if best is None:
             self._found["nearest"] = self._nearest(list(tried))
         else:
@@ -75,7 +78,7 @@ class Findings:
         return Appraisal([year for years in done for year in years], design.scenario.economics)
 
     def _fresh(self, point: Point, design: Design) -> dict[str, Any]:
-        """The design on samples that the search has not seen."""
+        """Check a design's limits on samples that the search has not seen, with confidence intervals."""
         pool, search, evaluation = self.state.pool, self.search, self.state.evaluations[point]
         asked = search.fresh_samples or search.samples
         (samples,) = pool.in_order([("samples_needed", point, asked)])
@@ -100,12 +103,12 @@ class Findings:
                 "clearly": bounded and not (measure.excess(mean + half) or measure.excess(mean - half)),
             }
         holds = all(limit["holds"] for limit in limits.values())
-        if evaluation.stage == HOLDS and not evaluation.out:
-            self.state.note(point, evaluation._replace(stage=HOLDS + holds, out=MISSES * (not holds)))
+        if evaluation.stage == FEASIBLE and not evaluation.rejection:
+            self.state.note(point, evaluation._replace(stage=FEASIBLE + holds, rejection=MISSES * (not holds)))
         check = {"samples": asked, "first_sample": search.samples, "limits": limits, "holds": holds}
         return check | ({"annual_cost": interval_of_runs(runs[:, 0])} if len(runs) else {})
 
-    def _brief(self, point: Point) -> dict[str, Any]:
+    def _figures(self, point: Point) -> dict[str, Any]:
         evaluation = self.state.evaluations[point]
         figures = {m.key: float(value) for m, value in zip(self.state.measures, evaluation.values, strict=True)}
         limits = {measure.key: figures.pop(measure.key) for _, measure in self._limits}
@@ -116,18 +119,18 @@ class Findings:
     def _describe(self, name: str, point: Point, base: Appraisal) -> dict[str, Any]:
         design = Design(self.lattice.scenario_with(self.lattice.values(point)))
         self._files[name] = study_files(design)
-        found, check = self._brief(point), self._fresh(point, design)
+        found, check = self._figures(point), self._fresh(point, design)
         appraisal = self._appraise(found["design"], design)
         found |= {"strategy": design.strategy.type_name(), "engine": choose_engine(design)[0]}
         found |= {"holds": check["holds"] and not found["missed"], "check": check, "edges": self.lattice.edges(point)}
         found |= appraisal.summary() | appraisal.payback(base)
-        (said,) = self.state.pool.in_order([("warnings", found["design"])])
-        own = [*self._unsure(found["check"]), *self._unsustained(found), *said]
+        (warnings,) = self.state.pool.in_order([("warnings", found["design"])])
+        own = [*self._sampling_warnings(found["check"]), *self._initial_state_warnings(found), *warnings]
         self._warnings += own if name == "best" else [f"{name}: {each}" for each in own if each not in self._warnings]
         return found
 
-    def _unsure(self, check: dict[str, Any]) -> Iterator[str]:
-        """What the fresh samples are too few to show."""
+    def _sampling_warnings(self, check: dict[str, Any]) -> Iterator[str]:
+        """Warn of what the fresh samples are too few to show."""
         few = f"fewer than {FEW} of the {check['samples']:,} fresh samples differ from the rest"
         unclear = {key: each["rough"] for key, each in check["limits"].items() if each["holds"] and not each["clearly"]}
         if rough := ", ".join(key for key in unclear if unclear[key]):
@@ -137,8 +140,8 @@ class Findings:
         if check.get("annual_cost", {}).get("rough"):
             yield f"the expected cost and its interval cannot be trusted: {few}; run more"
 
-    def _unsustained(self, found: dict[str, Any]) -> Iterator[str]:
-        """Limits are on the run as it is written, which may live on what its stores and buildings start with."""
+    def _initial_state_warnings(self, found: dict[str, Any]) -> Iterator[str]:
+        """Warn if the run does well only because of its initial stored energy or indoor temperature."""
         repeated, advice = found["repeated"], "size on a longer run, or start its stores emptier"
         worse = {m.key: repeated[m.key] for _, m in self._limits if m.key in OF_THE_RUN and m.excess(repeated[m.key])}
         worse = {key: value for key, value in worse.items() if key not in found["missed"]}
@@ -146,12 +149,12 @@ class Findings:
             worse["unserved_kwh"] = repeated["unserved_kwh"]
         for key, value in worse.items():
             figures = f"{key} is {number(found[key])} in the run, but {number(value)} when the run repeats for a year"
-            yield f"the design lives on the state that it starts in: {figures}; {advice}"
+            yield f"the design relies on the state that it starts in: {figures}; {advice}"
 
     def _nearest(self, tried: list[Point]) -> dict[str, Any] | None:
-        """Runs that were cut short only suggest how far a design misses, so those that seem nearest are run in full."""
+        """The design that misses the limits by least. Runs cut short only suggest it, so some are run in full."""
         evaluations, measures = self.state.evaluations, self.state.measures
-        missing = [point for point in tried if evaluations[point].out in (MISSES, TOO_SMALL)]
+        missing = [point for point in tried if evaluations[point].rejection in (MISSES, TOO_SMALL)]
 
         def is_whole(point: Point) -> bool:
             return evaluations[point].stage > OPEN and evaluations[point].samples == self.search.samples
@@ -164,7 +167,7 @@ class Findings:
             if not missing or is_whole(missing[0]):
                 break
             self.state.in_full([point for point in missing[:4] if not is_whole(point)])
-        return self._brief(min(filter(is_whole, missing), key=distance)) if missing else None
+        return self._figures(min(filter(is_whole, missing), key=distance)) if missing else None
 
     def _table(self) -> pd.DataFrame:
         """Every design that was looked at. A figure is given only where it is known in full."""
@@ -199,51 +202,57 @@ class Findings:
             "limits": self.search.limits,
             "objectives": list(self.search.objectives),
             **self._found,
-            "ranked": [self._brief(point) for point in self.state.ranking(self._tried)[: self.search.ranked]],
-            "pareto": [self._brief(point) for point in self.state.pareto_front(self._tried)] if many else None,
+            "ranked": [self._figures(point) for point in self.state.ranking(self._tried)[: self.search.ranked]],
+            "pareto": [self._figures(point) for point in self.state.pareto_front(self._tried)] if many else None,
             "milp": self.milp,
-            "warnings": list(dict.fromkeys([*self._doubts(method), *self._warnings])),
+            "warnings": list(dict.fromkeys([*self._study_warnings(method), *self._warnings])),
         }
         files = {f"{name}/{file}": data for name, own in self._files.items() for file, data in own.items()}
         winner = best and self.lattice.scenario_with(best["design"])
         return Sizing(summary, table, winner, scenario_files(self._scenario) | files)
 
-    def _doubts(self, method: str) -> list[str]:
-        best, base, doubts = self._found["best"], self._found["base"], []
-        faults = [v.out for point in self._tried if _status(v := self.state.evaluations[point]) == "invalid"]
+    def _study_warnings(self, method: str) -> list[str]:
+        best, base, warnings = self._found["best"], self._found["base"], []
+        faults = [v.rejection for point in self._tried if _status(v := self.state.evaluations[point]) == "invalid"]
         if faults:
-            doubts.append(f"{len(faults):,} designs are not valid scenarios and were left out; the first: {faults[0]}")
+            left_out = f"{len(faults):,} designs are not valid scenarios and were left out"
+            warnings.append(f"{left_out}; the first: {faults[0]}")
         if self.milp is not None and self.milp["design"] is None:
-            doubts.append("no design meets the limits in the programme, so the largest ones were simulated")
+            warnings.append("no design meets the limits in the programme, so the largest ones were simulated")
         if self.milp and self.milp.get("timed_out"):
-            doubts.append("the programme ran out of time, so its design may not be its best")
+            warnings.append("the programme ran out of time, so its design may not be its best")
         if self.milp and self.milp.get("rounded") and (gap := self.milp["gap"] or 0) > self.search.milp.gap:
-            doubts.append(f"the programme is too large to solve in full; its design is proved to within {gap:.1%}")
+            warnings.append(f"the programme is too large to solve in full; its design is proved to within {gap:.1%}")
         if self.milp and self._scenario.events:
-            doubts.append("the programme does not see scripted events; the simulation does")
-        doubts += _left_out(self._probe) if self.milp else []
+            warnings.append("the programme does not see scripted events; the simulation does")
+        warnings += _left_out(self._probe) if self.milp else []
         if best is None:
-            return [f"no design {'' if method == 'exact' else 'that was tried '}meets the limits", *doubts]
+            return [f"no design {'' if method == 'exact' else 'that was tried '}meets the limits", *warnings]
         checked = best["check"]["limits"]
         if missed := list(dict.fromkeys([*best["missed"], *(key for key in checked if not checked[key]["holds"])])):
             where = "in simulation" if best["missed"] else "on fresh samples"
-            other = "see cheapest_that_holds" if self._found["cheapest_that_holds"] else "no other was found that holds"
-            doubts.append(f"the best design misses {', '.join(missed)} {where}; {other}")
+            other = (
+                "see cheapest_that_holds"
+                if self._found["cheapest_that_holds"]
+                else "no other was found that meets them"
+            )
+            warnings.append(f"the best design misses {', '.join(missed)} {where}; {other}")
         planned = self.milp["annual_cost"] if self.milp and self.milp["design"] else best["annual_cost"]
         if abs(planned - best["annual_cost"]) > _MOST_APART * abs(best["annual_cost"]):
             both = f"{number(planned)} a year in the programme and {number(best['annual_cost'])} in simulation"
-            doubts.append(f"the best design costs {both}, so the gap does not show that it is the cheapest; try exact")
-        doubts += [
-            f"the best design has {key} at the {end} of its range; a wider one may hold a better design"
+            advice = "so the gap does not show that it is the cheapest; try exact"
+            warnings.append(f"the best design costs {both}, {advice}")
+        warnings += [
+            f"the best design has {key} at the {end} of its range; a wider one may contain a better design"
             for key, end in best["edges"].items()
             if best["design"][key] != 0
         ]
         best_kwh, base_kwh = (each["repeated"]["unpriced_unserved_kwh"] for each in (best, base))
         if best_kwh > 1e-3:
-            doubts.append("the best design's cost leaves out load that it sheds, which has no voll_per_kwh")
+            warnings.append("the best design's cost leaves out load that it sheds, which has no voll_per_kwh")
         if base_kwh > best_kwh + 1e-3:
-            doubts.append("the base design sheds more load that has no price, which lengthens the payback")
-        return doubts
+            warnings.append("the base design sheds more load that has no price, which lengthens the payback")
+        return warnings
 
 
 def _left_out(design: Design) -> list[str]:

@@ -18,8 +18,8 @@ from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 
 from cosim.plant.tables import Floats
 
-from .evaluator import HOLDS, MISSES, TOO_SMALL
-from .exact import settle
+from .evaluator import FEASIBLE, MISSES, TOO_SMALL
+from .exact import evaluate_all
 from .lattice import Point
 from .measures import SLACK, excess
 from .search_state import SearchState
@@ -30,8 +30,8 @@ _MARGIN = 0.03  # of a range, by which genes may pass its ends, so that the ends
 _MATINGS, _GAIN = 20, 1e-4
 
 
-def breed(state: SearchState, seed: int) -> list[Point]:
-    """Returns the designs that were tried, none twice."""
+def genetic_search(state: SearchState, seed: int) -> list[Point]:
+    """Run the algorithm. Returns the designs that were tried, none twice."""
     settings, lasts = state.lattice.search.genetic, np.array(state.lattice.shape) - 1
     many = len(state.lattice.search.objectives) > 1
     margin = np.maximum(0.5, _MARGIN * lasts)
@@ -40,28 +40,28 @@ def breed(state: SearchState, seed: int) -> list[Point]:
     survivors: list[Point] = []
     best, idle = math.inf, 0
     for generation in range(settings.generations):
-        young: list[Point] = []
+        offspring: list[Point] = []
         for _ in range(_MATINGS):
             if survivors:
                 genes = _mate(problem, survivors, random)
             else:
                 genes = LHS().do(problem, settings.population, random_state=random).get("X")
             points = map(tuple, np.rint(genes).clip(0, lasts).astype(int).tolist())
-            young = list(dict.fromkeys([*young, *(point for point in points if point not in tried)]))
-            if len(young := young[: settings.population]) == settings.population:
+            offspring = list(dict.fromkeys([*offspring, *(point for point in points if point not in tried)]))
+            if len(offspring := offspring[: settings.population]) == settings.population:
                 break
-        if not young:
+        if not offspring:
             break
-        tried |= dict.fromkeys(young)
+        tried |= dict.fromkeys(offspring)
         full = not many and len(survivors) == settings.population
         worst = penalised_cost(state, survivors[-1]) if full else math.inf
-        ceiling = worst if worst < _PENALTY / 1e3 else math.inf  # a dearer design could not survive, so needs no check
-        settle(state, young, HOLDS, ceiling)
+        ceiling = worst if worst < _PENALTY / 1e3 else math.inf  # a costlier design cannot survive, so is not checked
+        evaluate_all(state, offspring, FEASIBLE, ceiling)
         if many:
-            survivors = _by_front(state, [*survivors, *young], settings.population, random)
-            gained = not set(state.pareto_front(list(tried))).isdisjoint(young)
+            survivors = _by_front(state, [*survivors, *offspring], settings.population, random)
+            gained = not set(state.pareto_front(list(tried))).isdisjoint(offspring)
         else:
-            able = [point for point in young if state.evaluations[point].cost <= ceiling]
+            able = [point for point in offspring if state.evaluations[point].cost <= ceiling]
             survivors = sorted([*survivors, *able], key=lambda point: (penalised_cost(state, point), point))
             survivors, gained = survivors[: settings.population], False
         lowest = min(penalised_cost(state, point) for point in survivors)
@@ -74,9 +74,9 @@ def breed(state: SearchState, seed: int) -> list[Point]:
 
 def penalised_cost(state: SearchState, point: Point) -> float:
     evaluation = state.evaluations[point]
-    if evaluation.stage >= HOLDS or not evaluation.out:
+    if evaluation.stage >= FEASIBLE or not evaluation.rejection:
         return evaluation.cost
-    if evaluation.out not in (MISSES, TOO_SMALL):
+    if evaluation.rejection not in (MISSES, TOO_SMALL):
         return math.inf
     return max(evaluation.cost, 0) + _PENALTY * (1 + max(excess(state.measures, evaluation.values), SLACK))
 
@@ -93,12 +93,12 @@ def _mate(problem: Problem, survivors: Sequence[Point], random: np.random.Genera
 
 
 def _by_front(state: SearchState, points: Sequence[Point], most: int, random: np.random.Generator) -> list[Point]:
-    """Those that hold, by front and then by room on it; then the others, by how far they miss."""
-    holding = [point for point in points if state.evaluations[point].stage >= HOLDS]
-    others = sorted(set(points) - set(holding), key=lambda point: (penalised_cost(state, point), point))
-    if holding:
-        population = Population.new("F", state.objectives(holding), "number", np.arange(len(holding)))
+    """NSGA-II's survivors: feasible designs by front and crowding distance, then the others by how far they miss."""
+    feasible = [point for point in points if state.evaluations[point].stage >= FEASIBLE]
+    others = sorted(set(points) - set(feasible), key=lambda point: (penalised_cost(state, point), point))
+    if feasible:
+        population = Population.new("F", state.objectives(feasible), "number", np.arange(len(feasible)))
         kept = RankAndCrowding().do(Problem(), population, n_survive=most, random_state=random)
         order = np.lexsort((-kept.get("crowding"), kept.get("rank")))
-        holding = [holding[number] for number in kept.get("number")[order]]
-    return [*holding, *others][:most]
+        feasible = [feasible[number] for number in kept.get("number")[order]]
+    return [*feasible, *others][:most]

@@ -36,14 +36,14 @@ def longest_repair_h(design: Design) -> float:
 
 
 def _is_rough(values: Floats) -> bool:
-    """Whether all but a few have one value, be that 0 or a loss that they share."""
+    """Whether fewer than `FEW` samples differ from the most common value, which says little of the tail."""
     ordered = np.sort(values)
     alike = np.searchsorted(ordered, ordered + 1e-9 * np.abs(ordered) + 1e-12, "right") - np.arange(len(values))
     return bool(len(values) - alike.max() < FEW)
 
 
 def _widened(found: dict[str, Any], values: Floats, unseen: float) -> dict[str, Any]:
-    """One value stands for a plant in which nothing is random. `unseen` is what a sample might add to the others."""
+    """Widen an interval by `unseen`, which an unseen event might add. A single value means that nothing is random."""
     if len(values) == 1:
         return found | {"rough": False}
     chance = -math.expm1(math.log(0.05) / len(values))
@@ -51,12 +51,12 @@ def _widened(found: dict[str, Any], values: Floats, unseen: float) -> dict[str, 
 
 
 def interval_of_runs(values: Floats) -> dict[str, Any]:
-    """For a cost, CO2 or a share. Nothing says how far these can go, so a `rough` interval is no bound."""
+    """The interval of a cost, CO2 or a share. These have no known maximum, so a `rough` interval is no bound."""
     return _widened(estimate(values), values, float(np.abs(values - values.mean()).max()))
 
 
 def interval_of_samples(measure: Measure, rows: Floats, timeline: Timeline, repair_h: float) -> dict[str, Any]:
-    """For a reliability index.
+    """The interval of a reliability index.
 
     An unseen event is taken to be as bad as the worst sample, or to lose all load for `repair_h`. Where the interval
     is `rough`, it is taken to lose all load for the whole run.

@@ -1,4 +1,4 @@
-"""The file in which a search keeps what it has learnt, so that it can be resumed."""
+"""The journal: a file of a search's evaluations so far, from which it can be resumed."""
 
 import json
 import re
@@ -11,8 +11,8 @@ from .evaluator import Evaluation
 from .lattice import Point
 
 FORMAT = 1
-_CORRECTED_IN = "0.2.0"  # the last version that corrected results which a journal holds
-Verdicts = list[tuple[Point, Evaluation]]
+_CORRECTED_IN = "0.2.0"  # the last version that corrected the results in a journal
+Evaluations = list[tuple[Point, Evaluation]]
 
 
 def _numbers(version: str) -> list[int]:
@@ -20,7 +20,7 @@ def _numbers(version: str) -> list[int]:
 
 
 class Journal:
-    """A line that names the scenario and cosim's version, and then a line of verdicts for each finished task."""
+    """JSON lines: one that names the scenario and cosim's version, then one of evaluations for each finished task."""
 
     def __init__(self, path: Path | None, digest: str, resume: bool) -> None:
         self.path, self.evaluations = path, dict[Point, Evaluation]()
@@ -66,7 +66,7 @@ class Journal:
             with path.open("r+b") as file:
                 file.truncate(len(whole) + 1)
 
-    def add(self, evaluations: Verdicts) -> None:
+    def add(self, evaluations: Evaluations) -> None:
         self.evaluations.update(evaluations)
         if self.path:
             try:

@@ -1,4 +1,4 @@
-"""The designs that a search may try. A design is a *point*: for each key, the number of one of its values."""
+"""The design space. A design is a *point*: for each varied key, the index of one of its values."""
 
 import math
 from collections.abc import Sequence
@@ -18,6 +18,8 @@ _MOST_VALUES, _CONTINUOUS_VALUES = 1_000_000, 2000
 
 @dataclass(frozen=True)
 class Axis:
+    """One key of `sizing.vary`, with the values that it may take."""
+
     key: str
     path: KeyPath
     values: Sequence[Any]
@@ -70,8 +72,10 @@ def brief(error: ScenarioError) -> str:
 
 
 class Lattice:
+    """Every combination of the values of the varied keys."""
+
     def __init__(self, scenario: Scenario) -> None:
-        """`scenario` has its strategies named."""
+        """`scenario` comes from `with_strategies_named`."""
         self.scenario, self.search = scenario, search_of(scenario)
         data = scenario.model_dump(mode="json", exclude_none=True)
         self.axes = [self._axis(key, given, data) for key, given in self.search.vary.items()]
@@ -85,7 +89,7 @@ class Lattice:
         return {axis.key: axis.values[n] for axis, n in zip(self.axes, point, strict=True)}
 
     def scenario_with(self, values: dict[str, Any]) -> Scenario:
-        """Raises `ScenarioError` if the values do not go together."""
+        """The scenario of a design. Raises `ScenarioError` if the values do not go together."""
         changes: dict[str, Any] = {"sizing": None}
         if "strategy" in values:  # first, since its own keys may follow
             name = values["strategy"]
@@ -152,7 +156,7 @@ class Lattice:
 
 
 def base_design(lattice: Lattice, scenario: Scenario) -> Design:
-    """What payback is measured against. `scenario` is the one in which a fault is to be shown."""
+    """The design against which payback is measured. A fault in it is reported against `scenario`."""
     try:
         return Design(lattice.scenario_with(lattice.search.base))
     except ScenarioError as error:

@@ -1,4 +1,4 @@
-"""What a search may limit or trade against cost."""
+"""The figures that a search may limit or trade against cost."""
 
 import math
 from collections.abc import Sequence
@@ -31,6 +31,8 @@ SLACK = 1e-9  # of a limit or a cost: what is put down to rounding
 
 @dataclass(frozen=True)
 class Measure:
+    """One such figure, with its limit if it has one."""
+
     key: str
     limit: float | None
     index: str  # a reliability index, or one of OF_THE_RUN or OF_FREQUENCY
@@ -43,7 +45,7 @@ class Measure:
 
     @property
     def column(self) -> int:
-        """The total that it grows with."""
+        """The column of a row of totals that it grows with."""
         return tally.HEAD + tally.INDICES * self.block + _TOTALS[self.index]
 
     def parts(self, rows: Floats) -> tuple[Floats, Floats | None]:
@@ -54,14 +56,14 @@ class Measure:
         return totals, block[:, tally.INTERRUPTIONS] if self.index == "duration_h" else None
 
     def mean(self, rows: Floats, samples: float) -> float:
-        """Over as many samples as were run, of which the last may be unfinished."""
+        """Its mean over the `samples` that were run, of which the last may be unfinished."""
         tops, bottoms = self.parts(rows)
         if bottoms is not None:
             return float(tops.sum() / (bottoms.sum() or 1))
         return float(tops.sum() / (len(rows) if self.index == "unserved_fraction" else samples))
 
     def excess(self, value: float) -> float:
-        """By what share of itself the limit is missed; of a limit of 0, by how much."""
+        """How far `value` misses the limit, as a share of the limit; for a limit of 0, in its own unit."""
         if self.limit is None or math.isnan(value):
             return 0.0
         over = (self.limit - value if self.index in (RENEWABLE, NADIR) else value - self.limit) / (self.limit or 1)
@@ -69,7 +71,7 @@ class Measure:
 
 
 def rounded(values: Floats) -> Floats:
-    """To ten digits, so that figures which differ by rounding alone are equal."""
+    """Round to ten digits, so that figures which differ by rounding errors alone are equal."""
     mantissas, exponents = np.frexp(values)
     return np.asarray(np.ldexp(mantissas.round(10), exponents))
 

@@ -44,7 +44,7 @@ _STATUSES = {
 }
 _MARKED = {
     "best": ("Best", "star"),
-    "cheapest_that_holds": ("Holds on fresh samples", "diamond"),
+    "cheapest_that_holds": ("Meets the limits on fresh samples", "diamond"),
     "nearest": ("Nearest", "square"),
 }
 
@@ -141,8 +141,8 @@ class _Designs:
         self.keys = list(designs.columns[: cast(int, designs.columns.get_loc("status"))])
         self._costed = designs[designs["annual_cost"].notna()]
         self._left_out = ""
-        if len(holding := self._costed["annual_cost"][self._costed["status"] == "holds"]):
-            near = self._costed["annual_cost"] <= holding.max() + 0.25 * abs(holding.min())
+        if len(feasible := self._costed["annual_cost"][self._costed["status"] == "holds"]):
+            near = self._costed["annual_cost"] <= feasible.max() + 0.25 * abs(feasible.min())
             if not near.all():  # a plant that pays for much lost load would squash the rest
                 self._costed = self._costed[near]
                 self._left_out = f" Far more expensive ones are left out: {(~near).sum():,}."

@@ -38,12 +38,12 @@ def design_value(value: object) -> str:
 
 
 def limited(key: str, value: float) -> str:
-    """Three digits would not tell one frequency from another."""
+    """Format a figure that may have a limit. A frequency needs more than the usual three digits."""
     return f"{value:.3f}" if key.endswith("_hz") else number(value)
 
 
 def _estimate(key: str, limit: dict[str, Any]) -> str:
-    """Folders of version 0.1.0 have no `rough`."""
+    """Format a mean with its interval. Folders of version 0.1.0 have no `rough`."""
     spread = "(rough)" if limit.get("rough") else f"± {number(limit['ci95'])}"
     return f"{limited(key, limit['mean'])} {spread}"
 

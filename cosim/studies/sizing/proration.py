@@ -38,8 +38,8 @@ def _is_monthly(role: Role) -> TypeGuard[Exchange]:
 def prorated(design: Design) -> Design:
     """The design itself, if it has no monthly charges or runs for a calendar year of 8,760 h."""
     timeline, months_s = design.timeline, design.timeline.months_s
-    ties = [role for member in design.members.values() for role in member.roles if _is_monthly(role)]
-    if not ties:
+    connections = [role for member in design.members.values() for role in member.roles if _is_monthly(role)]
+    if not connections:
         return design
     calendar_s, billed_months = months_s.clip(0, timeline.end_s), 12 * timeline.hours / HOURS_A_YEAR
     months, whole = float((np.diff(calendar_s) / np.diff(months_s)).sum()), np.array_equal(calendar_s, months_s)
@@ -47,7 +47,7 @@ def prorated(design: Design) -> Design:
         return design
     periods = min(max(round(months), 1), timeline.steps)
     # Terms change with the calendar's months, and can be prorated for each. A plain tariff is alike in all periods.
-    if whole or (periods > 1 and all(tie.terms for tie in ties)):
+    if whole or (periods > 1 and all(connection.terms for connection in connections)):
         edges_s = calendar_s
     else:
         edges_s = np.linspace(0, timeline.steps, periods + 1).round() * timeline.step_s
@@ -73,13 +73,13 @@ def prorated(design: Design) -> Design:
 def _terms(
     terms: Sequence[Terms], months_s: Floats, edges_s: Floats, covered: Floats, stretch: float
 ) -> Iterator[Terms]:
-    """Each billing period covers a share of a calendar month, and stands for `stretch` times that of a year's twelve.
+    """The tariff's terms for each billing period, which is `covered` of a month and pays `stretch` times that.
 
     Where a period straddles two seasons, each peak is priced at the mean of their rates.
     """
 
     def part(each: Terms, key: str, period_s: float, share: float) -> float:
-        """Of its month's bill, that a period pays. What a tariff states by the day is paid by the day."""
+        """The share of its month's bill that a period pays. What a tariff states by the day is paid by the day."""
         month_s = np.diff(months_s)[np.searchsorted(months_s, each.end_s) - 1]
         return float(period_s / month_s if key in each.daily else share * stretch)
 
@@ -116,7 +116,7 @@ def _widened(bill: Points, share: float) -> Points:
 
 
 def _mean(bills: dict[Points, float]) -> Points:
-    """Of piecewise-linear bills, by their weights. Each begins at the origin, and its last piece goes on for ever."""
+    """The weighted mean of piecewise-linear bills. Each begins at the origin, and its last piece has no end."""
     amounts = np.array(sorted({amount for bill in bills for amount, _ in bill}))
     costs = np.zeros(len(amounts))
     for bill in filter(None, bills):

@@ -27,7 +27,7 @@ def with_draws(design: Design, **keys: int | bool) -> Design:
     return design
 
 
-class Carried:
+class CarriedState:
     """What goes from the end of a run to the start of the next.
 
     That is stored energy with its open cycles, indoor temperature, and which units are on where that matters.
@@ -43,11 +43,11 @@ class Carried:
         self.parts: list[int] = np.unique([*owners[stores], *rooms, *owners[switches]]).tolist()
 
     def state(self, plant: Plant) -> bytes:
-        """The same for plants that are alike in all but their open cycles."""
+        """A key that is equal for plants whose carried state is alike, apart from their open rainflow cycles."""
         values = np.concatenate([field(getattr(plant, table), name)[rows] for table, name, rows in self._places])
         return bytes(np.rint(values / self._alike).astype(np.int64))
 
-    def hand_on(self, ended: Plant, start: Plant) -> None:
+    def carry_over(self, ended: Plant, start: Plant) -> None:
         for table, name, rows in self._places:
             field(getattr(start, table), name)[rows] = field(getattr(ended, table), name)[rows]
         start.reversals[:] = ended.reversals
@@ -77,7 +77,7 @@ def _mean_of(runs: Iterator[tuple[Floats, bytes]], first_state: bytes, times: fl
 
 
 def over_a_year(
-    driver: Driver, sample: int, cost: float, carried: Carried, read: Callable[[Plant], Floats], times: float
+    driver: Driver, sample: int, cost: float, carried: CarriedState, read: Callable[[Plant], Floats], times: float
 ) -> Floats:
     """The mean operating cost of a year's runs, and then the mean of what `read` finds after each.
 
@@ -94,7 +94,7 @@ def over_a_year(
             before, state = state, carried.state(plant)
             yield np.append(cost, read(plant)), state + before * cycles  # open cycles tell of the run before
             if isinstance(driver, CompiledDriver):
-                carried.hand_on(plant, start)
+                carried.carry_over(plant, start)
                 cost = driver.run_within(sample, 1, np.zeros(0))[0][0, tally.COST]
             else:
                 plant, cost = _run_agents(driver.design, sample, carried, plant)
@@ -106,10 +106,10 @@ def over_a_year(
             table[:] = values
 
 
-def _run_agents(design: Design, sample: int, carried: Carried, ended: Plant) -> tuple[Plant, float]:
+def _run_agents(design: Design, sample: int, carried: CarriedState, ended: Plant) -> tuple[Plant, float]:
     design = with_draws(design, sample=sample)
     layout = Layout(design, for_study=True)
-    carried.hand_on(ended, layout.plant)
+    carried.carry_over(ended, layout.plant)
     model = Microgrid(design, layout=layout)
     while model.running:
         model.step()

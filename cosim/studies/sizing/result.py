@@ -23,18 +23,18 @@ from .printout import sizing_report
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sizing(StudyResult):
-    """What `size` gave. `print` shows the best designs."""
+    """The result of `size`. `print` shows the best designs."""
 
     summary: dict[str, Any]
-    """As `--json` prints it."""
+    """The summary, as `cosim size --json` prints it."""
     designs: pd.DataFrame
-    """Every design that was looked at: first those that hold, cheapest first."""
+    """A row for each design that was evaluated. Those that meet the limits come first, cheapest first."""
     _winner: Scenario | Path | None
     _files: dict[str, bytes]
 
     @cached_property
     def scenario(self) -> Scenario | None:
-        """The best design, ready to run. For an opened folder, this loads any plug-in that it names."""
+        """The best design's scenario, or None. For an opened folder, this loads any plug-in that it names."""
         return load(self._winner) if isinstance(self._winner, Path) else self._winner
 
     def _printout(self) -> Printout:

@@ -1,4 +1,4 @@
-"""All that a search knows of its designs, and the handing out of work to learn more."""
+"""The state of a search: the evaluations so far, their ranking, and the tasks that workers get to add to them."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -8,8 +8,8 @@ import numpy as np
 from cosim.parallel.workers import WorkerPool
 from cosim.plant.tables import Floats
 
-from .evaluator import HOLDS, OPEN, Evaluation
-from .journal import Journal, Verdicts
+from .evaluator import FEASIBLE, OPEN, Evaluation
+from .journal import Evaluations, Journal
 from .lattice import Lattice, Point
 from .measures import RENEWABLE, Measure, rounded
 
@@ -27,12 +27,12 @@ class SearchState:
         recounted: Sequence[bool],
         progress: Callable[[int, int], None],
     ) -> None:
-        """`run_s` is roughly what one run takes. How work is cut rests on that, and never on the workers."""
+        """`run_s` is roughly what one run takes. Task sizes depend on it, and never on the number of workers."""
         self.lattice, self.measures, self.pool, self.progress = lattice, measures, pool, progress
         self._journal, self.evaluations, self.run_s, self._recounted = journal, journal.evaluations, run_s, recounted
 
     def task_size(self, stage: int) -> int:
-        """Of designs that are at a stage. Most that are sampled drop out early."""
+        """How many designs at a stage make one task. Most that are sampled drop out early."""
         sampled = stage > OPEN or self.lattice.search.cost == "expected"
         runs = max(self.lattice.search.samples / 10, 1) if sampled else 1
         return min(max(int(_TASK_S / (runs * self.run_s)), 1), _MOST_IN_TASK)
@@ -45,7 +45,7 @@ class SearchState:
         points: Sequence[Point],
         ceiling: float = math.inf,
         enough: int | None = None,
-        done: Callable[[Verdicts], None] | None = None,
+        done: Callable[[Evaluations], None] | None = None,
     ) -> None:
         """Take designs, which come cheapest first, one stage further. A task ends at its first that is at `enough`."""
         costed = [point for point in points if self.stage(point) > OPEN]
@@ -54,8 +54,8 @@ class SearchState:
             others.sort(key=lambda point: [n for n, free in zip(point, self._recounted, strict=True) if not free])
         size = min(self.task_size(OPEN), max(len(others) // 8, 1))
         shares = [others[first : first + size] for first in range(0, len(others), size)]
-        hands = min(max(len(costed) // self.task_size(OPEN + 1), 4), len(costed))
-        shares += [costed[hand::hands] for hand in range(hands)]
+        tasks = min(max(len(costed) // self.task_size(OPEN + 1), 4), len(costed))
+        shares += [costed[task::tasks] for task in range(tasks)]
         # A task of designs with no cost yet is not in order of cost, so it has no reason to end early.
         stops = [None if self.stage(share[0]) == OPEN else enough for share in shares]
         cases = ([(point, self.evaluations.get(point)) for point in share] for share in shares)
@@ -67,31 +67,31 @@ class SearchState:
     def in_full(self, points: Sequence[Point]) -> None:
         self._do((("in_full", point) for point in points), None)
 
-    def _do(self, tasks: Iterable[tuple[object, ...]], done: Callable[[Verdicts], None] | None) -> None:
+    def _do(self, tasks: Iterable[tuple[object, ...]], done: Callable[[Evaluations], None] | None) -> None:
         for _, evaluations in self.pool.as_finished(tasks):
             self._journal.add(evaluations)
             if done:
                 done(evaluations)
 
     def objectives(self, points: Sequence[Point]) -> Floats:
-        """Design, objective: signed so that less is better, and with rounding noise taken off."""
+        """The objectives by design, signed so that less is better, and rounded."""
         keys, objectives = ["cost", *(measure.key for measure in self.measures)], self.lattice.search.objectives
         values = np.array([[self.evaluations[point].cost, *self.evaluations[point].values] for point in points])
         signs = [-1 if key == RENEWABLE else 1 for key in objectives]
         return rounded(values[:, [keys.index(key) for key in objectives]] * signs)
 
     def ranking(self, points: Sequence[Point]) -> list[Point]:
-        """Those that hold, cheapest first; equals in the lattice's order."""
-        holding = [point for point in points if self.evaluations[point].stage >= HOLDS]
-        costs = rounded(np.array([self.evaluations[point].cost for point in holding]))
-        return [point for _, point in sorted(zip(costs.tolist(), holding, strict=True))]
+        """The designs that meet the limits, cheapest first; equals in the lattice's order."""
+        feasible = [point for point in points if self.evaluations[point].stage >= FEASIBLE]
+        costs = rounded(np.array([self.evaluations[point].cost for point in feasible]))
+        return [point for _, point in sorted(zip(costs.tolist(), feasible, strict=True))]
 
     def pareto_front(self, points: Sequence[Point]) -> list[Point]:
-        """Those that no other betters in one objective without being worse in another. Of equals, the cheapest."""
-        if not (holding := self.ranking(points)):
+        """The designs that meet the limits and that no other dominates. Of equals, the cheapest."""
+        if not (feasible := self.ranking(points)):
             return []
-        values, kept = self.objectives(holding), list[int]()
-        for row in np.lexsort(values.T[::-1]).tolist():  # in this order, nothing later betters what is kept
+        values, kept = self.objectives(feasible), list[int]()
+        for row in np.lexsort(values.T[::-1]).tolist():  # in this order, no later row dominates a kept one
             if not (values[kept] <= values[row]).all(axis=1).any():
                 kept.append(row)
-        return [holding[row] for row in sorted(kept)]
+        return [feasible[row] for row in sorted(kept)]

@@ -1,4 +1,4 @@
-"""The cheapest plant that meets its limits."""
+"""The sizing study: choosing a search method and running it."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,12 +14,12 @@ from cosim.plant.tables import Floats
 from cosim.scenario.model import Scenario
 from cosim.simulation.engines import choose_engine, rough_sample_s
 
-from .evaluator import HOLDS, Evaluator, recounted_keys
-from .exact import Field, all_points, coarser, settle
+from .evaluator import FEASIBLE, Evaluator, recounted_keys
+from .exact import ExactSearch, all_points, coarser, evaluate_all
 from .findings import Findings
-from .floors import least_costs
 from .journal import Journal
 from .lattice import Lattice, Point, refuse, with_strategies_named
+from .lower_bounds import least_costs
 from .measures import OF_FREQUENCY, measures_of
 from .result import Sizing
 from .search_state import SearchState
@@ -40,9 +40,10 @@ def size(
     resume: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sizing:
-    """Search the designs in the scenario's `sizing`.
+    """Find the cheapest design that meets the limits in the scenario's `sizing`.
 
-    What is learnt of each design goes at once to the file `journal`, from which `resume` goes on.
+    `method` is `exact`, `genetic` or `milp`. By default it is `exact` if the designs are few enough, and otherwise
+    `genetic`. Each evaluation is written at once to the file `journal`, from which `resume` continues a stopped search.
     """
     if method not in (None, "exact", "genetic", "milp"):
         raise InputError("method must be exact, genetic or milp")
@@ -56,7 +57,7 @@ def size(
     families = math.prod(n for n, free in zip(lattice.shape, recounted, strict=True) if not free)
     run_s += _BUILD_S * families / lattice.size
     method, reason = _choose(lattice, method, run_s)
-    floors = least_costs(lattice, probes[0]).ravel() if method == "exact" else np.zeros(0)
+    lower_bounds = least_costs(lattice, probes[0]).ravel() if method == "exact" else np.zeros(0)
     if method == "milp":
         from .stochastic.two_stage import TwoStageProgramme
 
@@ -68,7 +69,7 @@ def size(
         state = SearchState(lattice, measures, pool, kept, run_s, recounted, progress or (lambda done, of: None))
         findings = Findings(state, scenario, probes[0])
         if method == "exact":
-            _exact(findings, floors)
+            _exact(findings, lower_bounds)
         elif method == "genetic":
             _genetic(findings)
         else:
@@ -96,34 +97,35 @@ def _choose(lattice: Lattice, asked: Method | None, run_s: float) -> tuple[Metho
     return "genetic", f"{lattice.size:,} designs would take long"
 
 
-def _exact(findings: Findings, floors: Floats) -> None:
+def _exact(findings: Findings, lower_bounds: Floats) -> None:
     state = findings.state
     points = all_points(state.lattice)
     if len(state.lattice.search.objectives) > 1:
-        settle(state, [tuple(point) for point in points.tolist()], HOLDS, show=True)
+        evaluate_all(state, [tuple(point) for point in points.tolist()], FEASIBLE, show=True)
     subsets = coarser(state.lattice, points)
 
     def cheapest(goal: int) -> Point | None:
-        return Field(state, points, floors, goal, state.lattice.search.ranked if goal == HOLDS else 1).cheapest(subsets)
+        wanted = state.lattice.search.ranked if goal == FEASIBLE else 1
+        return ExactSearch(state, points, lower_bounds, goal, wanted).cheapest(subsets)
 
     findings.conclude(cheapest, state.evaluations)
 
 
 def _cheapest_of(state: SearchState, points: Sequence[Point], goal: int) -> Point | None:
-    return Field(state, np.array(sorted(points)), np.full(len(points), -math.inf), goal).cheapest(show=False)
+    return ExactSearch(state, np.array(sorted(points)), np.full(len(points), -math.inf), goal).cheapest(show=False)
 
 
 def _genetic(findings: Findings) -> None:
-    from .genetic import breed
+    from .genetic import genetic_search
 
     state = findings.state
     seed = state.lattice.search.genetic.seed
-    tried = breed(state, state.lattice.scenario.seed if seed is None else seed)
+    tried = genetic_search(state, state.lattice.scenario.seed if seed is None else seed)
     findings.conclude(lambda goal: _cheapest_of(state, tried, goal), tried)
 
 
 def _milp(findings: Findings, point: Point | None, figures: dict[str, Any]) -> None:
-    """Simulate the programme's design. If it misses a limit, look ever further around it for one that holds."""
+    """Simulate the programme's design. If it misses a limit, look ever further around it for one that meets them."""
     state, lattice = findings.state, findings.state.lattice
     centre = point or tuple(n - 1 for n in lattice.shape)
 

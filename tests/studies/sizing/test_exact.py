@@ -1,4 +1,4 @@
-"""The method `exact` against brute force, and the floors on which it passes designs over."""
+"""The method `exact` against brute force, and the lower bounds on which it passes designs over."""
 
 import itertools
 import os
@@ -18,8 +18,8 @@ from cosim.simulation.model import Microgrid
 from cosim.studies.sizing import exact
 from cosim.studies.sizing.appraisal import year_of
 from cosim.studies.sizing.family import Family
-from cosim.studies.sizing.floors import least_costs
 from cosim.studies.sizing.lattice import Lattice, with_strategies_named
+from cosim.studies.sizing.lower_bounds import least_costs
 from cosim.studies.sizing.proration import prorated
 
 from plants import RULES, RandomPlant, hourly, load, scenario, steady_plant, turbine
@@ -46,7 +46,7 @@ def priced_plant(seed):
 
 
 def annual_cost(plant, sample, run):
-    """Of one design by itself, with no floor and no run cut short. `test_year.py` holds this to runs of a year."""
+    """Of one design by itself, with no bound and no run cut short. `test_year.py` checks this against whole years."""
     design = Design(plant)
     family = Family(design)
     cost = year_of(family, sample).cost["total"]
@@ -133,8 +133,8 @@ def test_exact_finds_what_brute_force_finds_for_every_kind_of_key(kind):
     keys = {"fuels": {"gas": {"price_per_kwh": 0.04}}, "economics": {"discount_rate": 0.05, "years": 20}}
     plant = scenario(TRADER, 24, events=events, sizing={"vary": vary, "ranked": 1}, **keys)
     lattice, table = Lattice(with_strategies_named(plant)), []
-    floors = least_costs(lattice, lattice.probe()[0]).ravel()
-    for values, floor in zip(itertools.product(*vary.values()), floors, strict=True):
+    lower_bounds = least_costs(lattice, lattice.probe()[0]).ravel()
+    for values, floor in zip(itertools.product(*vary.values()), lower_bounds, strict=True):
         with suppress(cosim.ScenarioError):
             table.append(annual_cost(made_with(plant, dict(zip(vary, values, strict=True))), None, None))
             assert floor <= table[-1] + 1e-6
@@ -175,14 +175,14 @@ def test_no_sample_loses_or_costs_less_than_its_floor(seed):
 
 
 def assert_spends_its_floors(plant, nominal):
-    """From every stage on, by a run of the agents."""
+    """From every checkpoint on, by a run of the agents."""
     family = Family(Design(plant))
     model, spent = Microgrid(prorated(Design(plant.override({"nominal": nominal}))), for_study=True), [0.0]
     while model.running:
         model.step()
         spent.append(tally.operating_cost(model.plant))
     starts = np.arange(CHECKPOINTS + 1) * (len(spent) - 1) // CHECKPOINTS
-    assert family.has_floors
+    assert family.has_lower_bounds
     assert (family.least_power_costs(nominal) <= spent[-1] - np.array(spent)[starts] + 1e-9).all()
     return family.least_power_costs(nominal)[0], spent[-1]
 
@@ -231,18 +231,20 @@ def test_the_floor_on_power_is_the_bill_of_an_ideal_plant():
         "mgt": turbine(om_per_kwh=0.1),
         "battery": {"type": "battery", "capacity_kwh": 30, "charge_kw": 50, "discharge_kw": 50, "initial_soc": 1},
     }
-    floors = Family(Design(scenario(devices, 64))).least_power_costs(nominal=True)
+    lower_bounds = Family(Design(scenario(devices, 64))).least_power_costs(nominal=True)
     cycle_kwh = 100 + 60 + 80 - 30  # the turbine's most, then the load; the battery keeps 30 of the sun's 50
-    assert floors[[0, 32, 64]] == pytest.approx([0.1 * (16 * cycle_kwh - 30), 0.1 * (8 * cycle_kwh - 30), 0], abs=0.01)
+    assert lower_bounds[[0, 32, 64]] == pytest.approx(
+        [0.1 * (16 * cycle_kwh - 30), 0.1 * (8 * cycle_kwh - 30), 0], abs=0.01
+    )
     lagging = scenario(devices, 64).override({"mgt.time_constant": "1h"})
     assert not Family(Design(lagging)).least_power_costs(nominal=True).any()  # it may shed, and that is free
     for voll, price in ((0.04, 0.04), (5, 0.1)):
-        floors = Family(Design(lagging.override({"site.voll_per_kwh": voll}))).least_power_costs(nominal=False)
-        assert floors[0] == pytest.approx(price * (16 * (cycle_kwh + 40) - 30), abs=0.01)
+        lower_bounds = Family(Design(lagging.override({"site.voll_per_kwh": voll}))).least_power_costs(nominal=False)
+        assert lower_bounds[0] == pytest.approx(price * (16 * (cycle_kwh + 40) - 30), abs=0.01)
 
 
 @pytest.mark.parametrize("engine", ["compiled", "agents"])
-def test_a_run_is_cut_short_once_the_power_to_come_makes_it_too_dear(engine):
+def test_a_run_is_cut_short_once_the_power_to_come_makes_it_too_expensive(engine):
     devices = {"site": load(50, om_per_kwh=0.01, voll_per_kwh=1), "mgt": turbine(om_per_kwh=0.1)}
     family = Family(Design(scenario(devices, 1280)))
     family.engine = engine

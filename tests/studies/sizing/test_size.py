@@ -180,7 +180,7 @@ def test_a_stopped_search_goes_on_without_running_a_design_again(method, here, m
             asked.append([])
             raise KeyboardInterrupt
         found = advance(self, designs, *rest)
-        asked.append([(point, evaluation.stage, evaluation.out) for point, evaluation in found])
+        asked.append([(point, evaluation.stage, evaluation.rejection) for point, evaluation in found])
         return found
 
     whole = cosim.size(plant, method=method, workers=1).summary

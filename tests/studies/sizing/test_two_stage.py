@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.dispatch.programme import Outcome, Solver
+from cosim.errors import CosimError
 from cosim.studies.sizing.stochastic import switches
 from cosim.studies.sizing.stochastic.reduction import select_forward
 
@@ -170,6 +172,28 @@ def test_an_optimum_that_is_not_next_to_the_relaxations_is_found(
     assert (found["design"], found["annual_cost"]) == (whole["design"], pytest.approx(whole["annual_cost"]))
 
 
+def test_the_gap_of_a_plant_that_earns_money_is_a_share_of_its_earnings(monkeypatch):
+    """The objective is negative, so the bound lies below the cost by `gap` times the cost's magnitude."""
+    grid = {"type": "grid", "import_kw": 100, "export_kw": 200, "buy_per_kwh": 0.05, "sell_per_kwh": 0.2}
+    devices = {"site": load(20, voll_per_kwh=3), "mgt": turbine(capex_per_kw=100, om_per_kwh=0.12), "grid": grid}
+    outcomes, minimise = [], switches.Switches.minimise
+    monkeypatch.setattr(switches, "_FEW", 0)
+    monkeypatch.setattr(switches.Switches, "minimise", lambda *a: outcomes.append(minimise(*a)) or outcomes[-1])
+    summary = sized(devices, {"mgt.rated_kw": {"min": 0, "max": 120}}, {}, 24, milp={"gap": 0})
+    cost, bound = 120 * 100 + 8760 * (120 * 0.12 - 100 * 0.2), 365 * outcomes[0][0].bound
+    assert summary["milp"]["annual_cost"] == pytest.approx(cost)
+    assert bound < 1.01 * cost < 0
+    assert summary["milp"]["gap"] == pytest.approx((cost - bound) / -cost)
+    assert any("proved to within" in warning for warning in summary["warnings"])
+
+
+@pytest.mark.parametrize("bound", [-np.inf, -5.0, 5.0])
+def test_a_programme_that_runs_out_of_time_is_not_called_infeasible(bound, monkeypatch):
+    monkeypatch.setattr(Solver, "_run", lambda self: Outcome(None, bound, True))
+    with pytest.raises(CosimError, match="found no design in its time"):
+        sized({"site": load(10), "mgt": turbine()}, {"mgt.count": {"min": 0, "max": 1}}, {}, 24)
+
+
 PEAK = {"daily": [50] * 23 + [100]}
 
 
@@ -190,7 +214,7 @@ def test_shed_load_does_not_dodge_a_demand_charge(carrier, voll):
     assert (summary["milp"]["annual_cost"], summary["best"]["annual_cost"]) == pytest.approx((cost, cost))
 
 
-def test_load_beyond_a_ties_limit_is_no_part_of_its_peak():
+def test_load_beyond_a_grids_limit_is_no_part_of_its_peak():
     grid = {"type": "grid", "import_kw": 1, "buy_per_kwh": 0.1, "demand_charge_per_kw": 15}
     vary = {"grid.import_kw": {"min": 0, "max": 120}}
     summary = sized({"site": load(PEAK, voll_per_kwh=0.3), "grid": grid}, vary, {}, 24, milp={"gap": 0})

@@ -15,8 +15,8 @@ from cosim.plant.layout import Layout
 from cosim.plant.network import Node
 from cosim.plant.tables import Floats, Ints, field
 from cosim.scenario.roles import Demand
-from cosim.studies.sizing.floors import least_unit_cost
 from cosim.studies.sizing.lattice import Axis, Lattice, Point, brief, refuse
+from cosim.studies.sizing.lower_bounds import least_unit_cost
 from cosim.studies.sizing.proration import prorated
 
 from .reduction import Days
@@ -26,14 +26,14 @@ _TRAITS = ("in_efficiency", "out_efficiency", "decay_per_h", "in_wear_per_kwh", 
 
 
 class Sizes(NamedTuple):
-    """For one unit of each part: what a rating may change, and what it may not."""
+    """For one unit of each part: the `sizes` that a varied rating may change, and the `traits` that it may not."""
 
     sizes: dict[str, Floats]  # part, interval
     traits: Floats
 
 
 def laid_out(lattice: Lattice, values: dict[str, float]) -> Layout:
-    """The largest design, but for `values`."""
+    """The tables of the design that has `values`, and every other key at its maximum."""
     tops = {axis.key: axis.values[-1] for axis in lattice.axes}
     try:
         return Layout(prorated(Design(lattice.scenario_with(tops | values))), for_study=True)
@@ -70,9 +70,9 @@ def check_keys(lattice: Lattice) -> None:
 
 
 class FirstStage:
-    """A yes or no for each unit that may be bought, and for each rating how far it is below its top.
+    """The investment variables: a binary for each unit, and for each rating how far it is below its maximum.
 
-    A unit's size is linear in the ratings, so its product with the yes or no is exact as a further column.
+    A unit's size is linear in the ratings, so its product with the binary is linearised exactly (McCormick).
     """
 
     def __init__(self, lattice: Lattice, layout: Layout, days: Days, programme: Programme, ample_kw: float) -> None:
@@ -149,7 +149,7 @@ class FirstStage:
         return terms
 
     def point(self, x: Floats) -> Point:
-        """A continuous rating is rounded up."""
+        """The design of a solution. A continuous rating is rounded up."""
         found = []
         for axis in self._lattice.axes:
             value = axis.values[-1] - x[self._columns[axis.key][0]] - 1e-6 * (axis.values[-1] - axis.values[0])

@@ -1,6 +1,6 @@
-"""Solving the two-stage programme when its intervals hold more yes-or-no choices than a solver can search.
+"""Solving the two-stage programme, with a rounding heuristic where it has too many second-stage binaries.
 
-They are then settled from the linear relaxation, which also gives the bound that the design is measured against.
+Those are then fixed from the linear relaxation, which also gives the lower bound for the design's gap.
 """
 
 import time
@@ -18,13 +18,15 @@ _FEW, _ROUNDS = 500, 50
 
 @dataclass
 class Switches:
-    trades: list[tuple[Ints, Ints, Ints]] = field(default_factory=list)  # whether a tie buys; what it buys and sells
+    """The binary variables of the second stage."""
+
+    trades: list[tuple[Ints, Ints, Ints]] = field(default_factory=list)  # whether a grid buys; bought; sold
     losses: list[tuple[Ints, list[Term]]] = field(default_factory=list)  # whether load is lost, and what is shed
 
     def minimise(
         self, programme: Programme, weights: Floats, below_top: Ints, settings: TwoStage
     ) -> tuple[Outcome, bool]:
-        """Also says whether the switches came from the relaxation. With `below_top` at 0, the plant is largest."""
+        """Solve, and say whether the binaries came from the relaxation. `below_top` at 0 is the largest plant."""
         deadline = time.monotonic() + settings.time_limit.total_seconds()
 
         def solver(relaxed: bool = False) -> Solver:
@@ -45,7 +47,7 @@ class Switches:
         return whole.minimise(weights), False
 
     def _settle(self, linear: Solver, settled: Solver, weights: Floats, x: Floats, below_top: Ints, gap: float) -> None:
-        """A plant that buys and one that sells may each be a local optimum, so the largest and smallest start too."""
+        """Fix binaries by local search from `x`, and from the largest and smallest plants, which may do better."""
         if self.trades:
             trades = buying, _, _ = tuple(np.concatenate([trade[n] for trade in self.trades]) for n in range(3))
             starts: list[Floats | None] = [x]
@@ -62,7 +64,7 @@ class Switches:
 
 
 def _descend(linear: Solver, weights: Floats, trades: Sequence[Ints], start: Floats, gap: float) -> Floats | None:
-    """Each tie trades the way of its net flow, and tries the other way wherever it is idle, while that gains."""
+    """Local search: each connection trades in its net direction, and tries the other wherever it is idle."""
     buying, bought, sold = trades
     x, way, costs = None, np.where(start[bought] > start[sold], 1.0, 0.0), [np.inf, np.inf]
     for _ in range(_ROUNDS):
@@ -70,7 +72,7 @@ def _descend(linear: Solver, weights: Floats, trades: Sequence[Ints], start: Flo
         if (found := linear.minimise(weights).x) is None:
             break
         x, costs = found, [*costs, float(weights @ found)]
-        if costs[-3] - costs[-1] <= 0.01 * gap * abs(costs[-1]):  # in two rounds an idle tie has tried both ways
+        if costs[-3] - costs[-1] <= 0.01 * gap * abs(costs[-1]):  # two rounds try both directions
             break
         way = np.where(x[bought] + x[sold] > TOLERANCE, way, 1 - way)
     return x

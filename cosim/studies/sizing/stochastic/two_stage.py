@@ -27,6 +27,8 @@ from .switches import Switches
 
 
 class TwoStageProgramme:
+    """The MILP of the method `milp`: investment, and dispatch in every scenario that is kept."""
+
     def __init__(self, lattice: Lattice, measures: Sequence[Measure]) -> None:
         check_keys(lattice)
         self.lattice, self.settings = lattice, lattice.search.milp
@@ -50,7 +52,7 @@ class TwoStageProgramme:
         self._renewable, self._other = list[Term](), list[Term]()  # kW of electricity
         self._demands: list[tuple[int, Ints, Floats, Floats]] = []  # carrier, what is shed, its most, the demand
         self._switches = Switches()
-        self._metered: list[tuple[int, Ints]] = []  # a tie with a demand charge, and what it buys
+        self._metered: list[tuple[int, Ints]] = []  # a connection with a demand charge, and what it buys
         self._years = layout.design.timeline.hours / HOURS_A_YEAR
         adders = self._source, self._demand, self._converter, self._store, self._exchange, self._link
         for index, part in enumerate(plant.parts):
@@ -66,7 +68,7 @@ class TwoStageProgramme:
         self._measured = {m.key: self._limit(m) for m in seen}
 
     def _ample(self) -> float:
-        """More than any flow that has no limit could be."""
+        """A big M: more than any flow that has no limit could be."""
         parts = np.asarray(self.plant.parts)
         sizes = np.where(parts["max_kw"] < pl.UNLIMITED, parts["max_kw"], 0) * (1 + self._ratios)
         sizes += np.where(parts["intake_kw"] < pl.UNLIMITED, parts["intake_kw"], 0)
@@ -102,13 +104,13 @@ class TwoStageProgramme:
     def _wanted_kw(self, index: int) -> Floats:
         return sum((np.asarray(kw) for _, kw in self._size(index, "level")), np.zeros(len(self.hours)))
 
-    def _most_bought_kw(self, tie: int) -> Floats:
-        """What all else on the tie's carrier can take, by interval. The less it is, the tighter the relaxation."""
-        own, kw = self.plant.parts[tie], np.zeros(len(self.hours))
+    def _most_bought_kw(self, connection: int) -> Floats:
+        """The most that the connection's carrier can take, by interval. A smaller big M tightens the relaxation."""
+        own, kw = self.plant.parts[connection], np.zeros(len(self.hours))
         for index, part in enumerate(self.plant.parts):
             if part.role == pl.DEMAND and part.carrier == own.carrier:
                 kw += self._wanted_kw(index)
-            elif index != tie and part.carrier == own.carrier:
+            elif index != connection and part.carrier == own.carrier:
                 lost = 2 * (1 - part.out_efficiency) * (part.role == pl.LINK)  # both ways
                 kw += (part.stop - part.first) * (part.intake_kw + part.max_kw * (self._ratios[index] + lost))
         return kw.clip(max=min((own.stop - own.first) * own.max_kw, self._ample_kw))
@@ -126,7 +128,7 @@ class TwoStageProgramme:
         self._demands.append((part.carrier, shed, least_kw, wanted_kw))
 
     def _as_if_served(self, rates: Floats) -> list[Term]:
-        """A load with no price is served before anything is saved. So shedding it counts as the worst way to serve it.
+        """Charge shed load that has no price as if it were served in the worst way, so that shedding saves nothing.
 
         `rates` is by part: the most that a kWh of its rated flow costs, or emits.
         """
@@ -143,12 +145,12 @@ class TwoStageProgramme:
                 found.append(rates[index])
         return float(max(found))
 
-    def _dearest(self, index: int) -> float:
+    def _highest_price(self, index: int) -> float:
         traded = self.inputs[:, index, [pl.BUY, pl.SELL]].max() + self._tiers(index)[1].max(initial=0)
         return 1.01 * float(self._prices[:, index].max() + traded) + 1e-4
 
     def _tiers(self, index: int) -> tuple[Floats, Floats]:
-        """Their sizes and prices."""
+        """The sizes and prices of a connection's tiers."""
         part = self.plant.parts[index]
         kwh, bill = np.diff(curve_of(self.plant, part), axis=0).T
         return (kwh, bill / kwh) if part.role == pl.EXCHANGE else (kwh[:0], kwh[:0])
@@ -219,7 +221,7 @@ class TwoStageProgramme:
         self._metered += [(index, bought)] * bool(part.demand_charge_per_kw)
 
     def _demand_charge(self, index: int, bought: Ints) -> None:
-        """A plant draws on its tie before it sheds. So shed load counts in a month's peak, up to the tie's limit."""
+        """A plant imports before it sheds. So shed load counts in a month's peak, up to the connection's limit."""
         part, programme = self.plant.parts[index], self.programme
         up = self.outcomes.up[part.first : part.stop].max(axis=0, initial=0)
         drawn = [(shed, up * self._drawn(c, part.carrier), most_kw) for c, shed, most_kw, _ in self._demands]
@@ -290,7 +292,7 @@ class TwoStageProgramme:
     def solve(self) -> tuple[Point | None, dict[str, Any]]:
         """The design, if any meets the limits in the scenarios that are kept, and the programme's own figures."""
         costs = self.programme.vector(self.costs)
-        highest_prices = np.array([self._dearest(index) for index in range(len(self.plant.parts))])
+        highest_prices = np.array([self._highest_price(index) for index in range(len(self.plant.parts))])
         weights = costs + self.programme.vector(self._as_if_served(highest_prices))
         outcome, rounded = self._switches.minimise(self.programme, weights, self.first.below_top, self.settings)
         x, bound, timed_out = outcome

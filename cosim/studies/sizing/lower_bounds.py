@@ -1,4 +1,4 @@
-"""What a design must at least cost, whatever runs it."""
+"""Lower bounds on a design's annual cost that need no simulation."""
 
 import itertools
 import math
@@ -31,10 +31,10 @@ def least_unit_cost(device: Device, economics: Economics) -> float:
 
 
 def least_costs(lattice: Lattice, probe: Design) -> Floats:
-    """For every design, in the lattice's shape: a year's fixed cost, less all that it could earn.
+    """A lower bound for every design, in the lattice's shape: its annual fixed cost, less all that it could earn.
 
-    Both are sums over the devices and fuels, each of which is worked out for every combination of its own keys.
-    `probe` is any of the designs, and lends its calendar, weather and buses.
+    Both are sums over the devices and fuels, each of which is worked out for every combination of its own keys. `probe`
+    is any of the designs, and lends its calendar, weather and buses.
     """
     scenario, total = lattice.scenario, np.zeros(lattice.shape)
     probe = Design(probe.scenario)  # a copy, since making a member adds to its network and its faults
@@ -58,7 +58,7 @@ def least_costs(lattice: Lattice, probe: Design) -> Floats:
 
 
 def _over_own_keys(lattice: Lattice, node: Node, own: list[int], unit_cost: Callable[[Scenario], float]) -> Floats:
-    """A unit's cost times the count, along the axes `own`. Keys that do not go together give no floor."""
+    """A unit's cost times the count, along the axes `own`. Keys that do not go together give no bound."""
     counted = next((n for n in own if lattice.axes[n].is_count), None)
     own = [n for n in own if n != counted]
     each = np.zeros([size if n in own else 1 for n, size in enumerate(lattice.shape)])
@@ -82,14 +82,14 @@ def scales_prices(scenario: Scenario) -> bool:
 
 def most_earned(member: Member, timeline: Timeline, scaled: bool) -> float:
     """The most that one unit can take off the operating cost of a run. It may be infinite."""
-    ties, earned = [role for role in member.roles if isinstance(role, Exchange)], 0.0
-    prices = member.om_per_kwh, member.co2_kg_per_kwh, *(tie.buy_per_kwh for tie in ties)
+    exchanges, earned = [role for role in member.roles if isinstance(role, Exchange)], 0.0
+    prices = member.om_per_kwh, member.co2_kg_per_kwh, *(role.buy_per_kwh for role in exchanges)
     if any(np.min(timeline.means(price)) < 0 for price in prices):
         return math.inf
-    for tie in ties:
-        bills = [tie.tier_bill, *{b for t in tie.terms for b in (t.tier_bill, t.period_bill, t.month_bill)}]
+    for role in exchanges:
+        bills = [role.tier_bill, *{b for t in role.terms for b in (t.tier_bill, t.period_bill, t.month_bill)}]
         falls = any((np.diff([0, *(cost for _, cost in bill)]) < 0).any() for bill in bills)
-        if falls or any(t.fixed_per_h < 0 for t in tie.terms):
+        if falls or any(t.fixed_per_h < 0 for t in role.terms):
             return math.inf
-        earned += tie.export_kw * float(np.mean(np.maximum(timeline.means(tie.sell_per_kwh), 0))) * timeline.hours
+        earned += role.export_kw * float(np.mean(np.maximum(timeline.means(role.sell_per_kwh), 0))) * timeline.hours
     return math.inf if earned and scaled else earned
