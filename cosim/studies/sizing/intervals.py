@@ -11,25 +11,24 @@ import numpy as np
 
 from cosim.common.timeline import Timeline
 from cosim.physics import tally
+from cosim.plant import draws
 from cosim.plant.design import Design
 from cosim.plant.tables import Floats
-from cosim.report.estimates import estimate, ratio
-from cosim.scenario.failure import Distribution, Failure
+from cosim.report.estimates import FEW, estimate, ratio
+from cosim.scenario.failure import Failure
 
 from .measures import Measure
-
-FEW = 30  # samples that differ from the rest, below which they say little of how large a figure can be
 
 
 def _repair_h(failure: Failure) -> float:
     """The mean length of a repair that is under way at a random instant: `E[T^2] / E[T]`, which a heavy tail raises."""
-    law = failure.time_to_repair or Distribution(distribution="exponential")
-    shape = law.shape or 1.0  # at which Weibull's law is the exponential one
-    if law.distribution == "lognormal":
+    kind, mean_s, shape = draws.law(failure.time_to_repair, failure.mttr.total_seconds())
+    shape = shape or 1.0  # at which the Weibull distribution is the exponential one
+    if kind == draws.LOGNORMAL:
         squares = math.exp(shape**2)
     else:
-        squares = 1.0 if law.distribution == "fixed" else math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2
-    return squares * failure.mttr.total_seconds() / 3600
+        squares = 1.0 if kind == draws.FIXED else math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2
+    return squares * mean_s / 3600
 
 
 def longest_repair_h(design: Design) -> float:
@@ -37,14 +36,14 @@ def longest_repair_h(design: Design) -> float:
 
 
 def _is_rough(values: Floats) -> bool:
-    """Whether all but a few have one value, be that 0 or a loss that they share."""
+    """Whether fewer than `FEW` samples differ from the most common value, which says little of the tail."""
     ordered = np.sort(values)
     alike = np.searchsorted(ordered, ordered + 1e-9 * np.abs(ordered) + 1e-12, "right") - np.arange(len(values))
     return bool(len(values) - alike.max() < FEW)
 
 
 def _widened(found: dict[str, Any], values: Floats, unseen: float) -> dict[str, Any]:
-    """One value stands for a plant in which nothing is random. `unseen` is what a sample might add to the others."""
+    """Widen an interval by `unseen`, which an unseen event might add. A single value means that nothing is random."""
     if len(values) == 1:
         return found | {"rough": False}
     chance = -math.expm1(math.log(0.05) / len(values))
@@ -52,12 +51,12 @@ def _widened(found: dict[str, Any], values: Floats, unseen: float) -> dict[str, 
 
 
 def interval_of_runs(values: Floats) -> dict[str, Any]:
-    """For a cost, CO2 or a share. Nothing says how far these can go, so a `rough` interval is no bound."""
+    """The interval of a cost, CO2 or a share. These have no known maximum, so a `rough` interval is no bound."""
     return _widened(estimate(values), values, float(np.abs(values - values.mean()).max()))
 
 
 def interval_of_samples(measure: Measure, rows: Floats, timeline: Timeline, repair_h: float) -> dict[str, Any]:
-    """For a reliability index.
+    """The interval of a reliability index.
 
     An unseen event is taken to be as bad as the worst sample, or to lose all load for `repair_h`. Where the interval
     is `rough`, it is taken to lose all load for the whole run.

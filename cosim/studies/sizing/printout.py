@@ -29,9 +29,8 @@ def _designs(title: str, designs: list[dict[str, Any]], summary: dict[str, Any])
         for d in designs[:: -(-len(designs) // _MOST_SHOWN)]
     ]
     part = f" ({len(rows)} of {len(designs):,})" * (len(rows) < len(designs))
-    yield Group(
-        Text(title + part, "bold"), table([header.replace(".", "\n", 1) for header in headers], rows, text_columns=0)
-    )
+    headers = [header.replace(".", "\n", 1) for header in headers]
+    yield Group(Text(title + part, "bold"), table(headers, rows, text_columns=0))
 
 
 def design_value(value: object) -> str:
@@ -39,12 +38,12 @@ def design_value(value: object) -> str:
 
 
 def limited(key: str, value: float) -> str:
-    """Three digits would not tell one frequency from another."""
+    """Format a figure that may have a limit. A frequency needs more than the usual three digits."""
     return f"{value:.3f}" if key.endswith("_hz") else number(value)
 
 
 def _estimate(key: str, limit: dict[str, Any]) -> str:
-    """Folders of version 0.1.0 have no `rough`."""
+    """Format a mean with its interval. Folders of version 0.1.0 have no `rough`."""
     spread = "(rough)" if limit.get("rough") else f"± {number(limit['ci95'])}"
     return f"{limited(key, limit['mean'])} {spread}"
 

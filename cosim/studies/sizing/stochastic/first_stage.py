@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cosim.dispatch.programme import Programme, Term
-from cosim.dispatch.window import inputs_at
+from cosim.dispatch.window import forecast_inputs
 from cosim.errors import ScenarioError
 from cosim.physics.converters import input_kw
 from cosim.plant import tables as pl
@@ -15,8 +15,8 @@ from cosim.plant.layout import Layout
 from cosim.plant.network import Node
 from cosim.plant.tables import Floats, Ints, field
 from cosim.scenario.roles import Demand
-from cosim.studies.sizing.floors import least_unit_cost
 from cosim.studies.sizing.lattice import Axis, Lattice, Point, brief, refuse
+from cosim.studies.sizing.lower_bounds import least_unit_cost
 from cosim.studies.sizing.proration import prorated
 
 from .reduction import Days
@@ -26,14 +26,14 @@ _TRAITS = ("in_efficiency", "out_efficiency", "decay_per_h", "in_wear_per_kwh", 
 
 
 class Sizes(NamedTuple):
-    """For one unit of each part: what a rating may change, and what it may not."""
+    """For one unit of each part: the `sizes` that a varied rating may change, and the `traits` that it may not."""
 
     sizes: dict[str, Floats]  # part, interval
     traits: Floats
 
 
 def laid_out(lattice: Lattice, values: dict[str, float]) -> Layout:
-    """The largest design, but for `values`."""
+    """The tables of the design that has `values`, and every other key at its maximum."""
     tops = {axis.key: axis.values[-1] for axis in lattice.axes}
     try:
         return Layout(prorated(Design(lattice.scenario_with(tops | values))), for_study=True)
@@ -51,16 +51,13 @@ def input_ratios(plant: pl.Plant) -> Floats:
 
 def _sizes(layout: Layout, days: Days) -> Sizes:
     plant, scenario = layout.plant, layout.design.scenario
-    inputs = days.of(inputs_at(plant, plant.forecast, np.arange(len(plant.forecast))))
+    inputs = days.of(forecast_inputs(plant))
     sizes = {name: field(plant.parts, name)[:, np.newaxis] for name in SIZES} | {"level": inputs[:, :, pl.LEVEL].T}
     sizes["cost"] = np.zeros((len(plant.parts), 1))
     for name, device in scenario.devices.items():
         sizes["cost"][layout.parts_of[Node("devices", name)][0]] = least_unit_cost(device, scenario.economics)
-    rates = [
-        m.failure.mttr.total_seconds() / m.failure.mean_up_s
-        for m, _ in layout.roles
-        if m.failure and m.failure.mean_up_s
-    ]
+    failures = [member.failure for member, _ in layout.roles if member.failure]
+    rates = [failure.mttr.total_seconds() / failure.mean_up_s for failure in failures if failure.mean_up_s]
     others = [np.delete(inputs, pl.LEVEL, axis=2).ravel(), input_ratios(plant), field(plant.ports, "per_input").ravel()]
     return Sizes(sizes, np.concatenate([*others, rates, *(field(plant.parts, name) for name in _TRAITS)]))
 
@@ -73,9 +70,9 @@ def check_keys(lattice: Lattice) -> None:
 
 
 class FirstStage:
-    """A yes or no for each unit that may be bought, and for each rating how far it is below its top.
+    """The investment variables: a binary for each unit, and for each rating how far it is below its maximum.
 
-    A unit's size is linear in the ratings, so its product with the yes or no is exact as a further column.
+    A unit's size is linear in the ratings, so its product with the binary is linearised exactly (McCormick).
     """
 
     def __init__(self, lattice: Lattice, layout: Layout, days: Days, programme: Programme, ample_kw: float) -> None:
@@ -92,15 +89,13 @@ class FirstStage:
         slopes = [self._add_rating(axis, days) for axis in ratings]
         for share in (0.3, 1.0) if ratings else ():  # two more designs, which show whether sizes are linear
             cuts = [share * (axis.values[-1] - axis.values[0]) for axis in ratings]
-            found = _sizes(
-                laid_out(lattice, {a.key: a.values[-1] - c for a, c in zip(ratings, cuts, strict=True)}), days
-            )
+            values = {axis.key: axis.values[-1] - cut for axis, cut in zip(ratings, cuts, strict=True)}
+            found = _sizes(laid_out(lattice, values), days)
             for name, size in self._top.sizes.items():
                 expected = size - sum(cut * slope[name] for cut, slope in zip(cuts, slopes, strict=True))
                 if not np.allclose(found.sizes[name], expected, 1e-6, 1e-6):
-                    refuse(
-                        lattice.scenario, ("vary",), "the method milp needs sizes and costs that are linear in the keys"
-                    )
+                    message = "the method milp needs sizes and costs that are linear in the keys"
+                    refuse(lattice.scenario, ("vary",), message)
 
     def _add_key(self, axis: Axis) -> Ints:
         """A column for how far the key is below its top."""
@@ -128,9 +123,8 @@ class FirstStage:
         loads = field(self._layout.plant.parts, "role") == pl.DEMAND
         same = half.traits.shape == self._top.traits.shape and np.allclose(half.traits, self._top.traits, 1e-9, 0)
         if not same or slope["level"][loads].any() or not any(each.any() for each in slope.values()):
-            refuse(
-                self._lattice.scenario, ("vary", axis.key), "is no rating or count, so the method milp cannot vary it"
-            )
+            message = "is no rating or count, so the method milp cannot vary it"
+            refuse(self._lattice.scenario, ("vary", axis.key), message)
         below, units = self._columns[axis.key], self._layout.design.members[node].count
         cuts = below.repeat(units)
         if node in self._bought:
@@ -155,7 +149,7 @@ class FirstStage:
         return terms
 
     def point(self, x: Floats) -> Point:
-        """A continuous rating is rounded up."""
+        """The design of a solution. A continuous rating is rounded up."""
         found = []
         for axis in self._lattice.axes:
             value = axis.values[-1] - x[self._columns[axis.key][0]] - 1e-6 * (axis.values[-1] - axis.values[0])

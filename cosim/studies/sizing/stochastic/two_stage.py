@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cosim.dispatch.programme import INFINITY, Programme, Term, scaled, total
-from cosim.dispatch.window import inputs_at
+from cosim.dispatch.window import curve_of, forecast_inputs, running_price
 from cosim.economics.annuity import HOURS_A_YEAR
 from cosim.errors import CosimError
 from cosim.physics.signals import decay, decayed_hours
@@ -27,6 +27,8 @@ from .switches import Switches
 
 
 class TwoStageProgramme:
+    """The MILP of the method `milp`: investment, and dispatch in every scenario that is kept."""
+
     def __init__(self, lattice: Lattice, measures: Sequence[Measure]) -> None:
         check_keys(lattice)
         self.lattice, self.settings = lattice, lattice.search.milp
@@ -37,8 +39,9 @@ class TwoStageProgramme:
         self.shape = len(self.outcomes.probabilities), *days.steps.shape[:2]  # scenario, day, interval
         weights = np.multiply.outer(self.outcomes.probabilities, days.counts.sum(axis=0))
         self.hours = weights.repeat(self.shape[2]) * days.interval_h  # of the run, that each interval stands for
-        inputs = days.of(inputs_at(plant, plant.forecast, np.arange(len(plant.forecast))))
+        inputs = days.of(forecast_inputs(plant))
         self.inputs, self._ratios = np.tile(inputs, (self.shape[0], 1, 1)), input_ratios(plant)
+        self._prices = running_price(plant, self.inputs)
         self.programme = programme = Programme(len(self.hours))
         self._ample_kw = self._ample()
         self.first = FirstStage(lattice, layout, days, programme, self._ample_kw)
@@ -49,7 +52,7 @@ class TwoStageProgramme:
         self._renewable, self._other = list[Term](), list[Term]()  # kW of electricity
         self._demands: list[tuple[int, Ints, Floats, Floats]] = []  # carrier, what is shed, its most, the demand
         self._switches = Switches()
-        self._metered: list[tuple[int, Ints]] = []  # a tie with a demand charge, and what it buys
+        self._metered: list[tuple[int, Ints]] = []  # a connection with a demand charge, and what it buys
         self._years = layout.design.timeline.hours / HOURS_A_YEAR
         adders = self._source, self._demand, self._converter, self._store, self._exchange, self._link
         for index, part in enumerate(plant.parts):
@@ -65,7 +68,7 @@ class TwoStageProgramme:
         self._measured = {m.key: self._limit(m) for m in seen}
 
     def _ample(self) -> float:
-        """More than any flow that has no limit could be."""
+        """A big M: more than any flow that has no limit could be."""
         parts = np.asarray(self.plant.parts)
         sizes = np.where(parts["max_kw"] < pl.UNLIMITED, parts["max_kw"], 0) * (1 + self._ratios)
         sizes += np.where(parts["intake_kw"] < pl.UNLIMITED, parts["intake_kw"], 0)
@@ -86,12 +89,8 @@ class TwoStageProgramme:
     def _pay(self, terms: list[Term], per_kwh: Floats | float) -> None:
         self.costs += scaled(terms, per_kwh * self.hours)
 
-    def _price(self, index: int) -> Floats:
-        co2_price = self.plant.clock[0].co2_price_per_kg
-        return np.asarray(self.inputs[:, index, pl.OM] + self.inputs[:, index, pl.CO2_FACTOR] * co2_price)
-
     def _run(self, index: int, *flows: Ints) -> None:
-        self._pay([(flow, 1.0) for flow in flows], self._price(index))
+        self._pay([(flow, 1.0) for flow in flows], self._prices[:, index])
         self.co2 += [(flow, self.inputs[:, index, pl.CO2_FACTOR] * self.hours) for flow in flows]
 
     def _source(self, index: int) -> None:
@@ -105,13 +104,13 @@ class TwoStageProgramme:
     def _wanted_kw(self, index: int) -> Floats:
         return sum((np.asarray(kw) for _, kw in self._size(index, "level")), np.zeros(len(self.hours)))
 
-    def _most_bought_kw(self, tie: int) -> Floats:
-        """What all else on the tie's carrier can take, by interval. The less it is, the tighter the relaxation."""
-        own, kw = self.plant.parts[tie], np.zeros(len(self.hours))
+    def _most_bought_kw(self, connection: int) -> Floats:
+        """The most that the connection's carrier can take, by interval. A smaller big M tightens the relaxation."""
+        own, kw = self.plant.parts[connection], np.zeros(len(self.hours))
         for index, part in enumerate(self.plant.parts):
             if part.role == pl.DEMAND and part.carrier == own.carrier:
                 kw += self._wanted_kw(index)
-            elif index != tie and part.carrier == own.carrier:
+            elif index != connection and part.carrier == own.carrier:
                 lost = 2 * (1 - part.out_efficiency) * (part.role == pl.LINK)  # both ways
                 kw += (part.stop - part.first) * (part.intake_kw + part.max_kw * (self._ratios[index] + lost))
         return kw.clip(max=min((own.stop - own.first) * own.max_kw, self._ample_kw))
@@ -129,7 +128,7 @@ class TwoStageProgramme:
         self._demands.append((part.carrier, shed, least_kw, wanted_kw))
 
     def _as_if_served(self, rates: Floats) -> list[Term]:
-        """A load with no price is served before anything is saved. So shedding it counts as the worst way to serve it.
+        """Charge shed load that has no price as if it were served in the worst way, so that shedding saves nothing.
 
         `rates` is by part: the most that a kWh of its rated flow costs, or emits.
         """
@@ -146,14 +145,14 @@ class TwoStageProgramme:
                 found.append(rates[index])
         return float(max(found))
 
-    def _dearest(self, index: int) -> float:
+    def _highest_price(self, index: int) -> float:
         traded = self.inputs[:, index, [pl.BUY, pl.SELL]].max() + self._tiers(index)[1].max(initial=0)
-        return 1.01 * float(self._price(index).max() + traded) + 1e-4
+        return 1.01 * float(self._prices[:, index].max() + traded) + 1e-4
 
     def _tiers(self, index: int) -> tuple[Floats, Floats]:
-        """Their sizes and prices."""
+        """The sizes and prices of a connection's tiers."""
         part = self.plant.parts[index]
-        kwh, bill = np.diff(self.plant.curves[part.curve_first : part.curve_stop], axis=0).T
+        kwh, bill = np.diff(curve_of(self.plant, part), axis=0).T
         return (kwh, bill / kwh) if part.role == pl.EXCHANGE else (kwh[:0], kwh[:0])
 
     def _gains(self, index: int, carrier: int) -> Floats:
@@ -177,17 +176,12 @@ class TwoStageProgramme:
 
     def _store(self, index: int) -> None:
         part, programme, step_h = self.plant.parts[index], self.programme, self.days.interval_h
-        (given,), (taken,), energy = (
-            self._within(index, "max_kw"),
-            self._within(index, "intake_kw"),
-            programme.columns(INFINITY),
-        )
+        (given,), (taken,) = self._within(index, "max_kw"), self._within(index, "intake_kw")
+        energy = programme.columns(INFINITY)
         programme.rows([(energy, 1), *scaled(self._size(index, "max_kwh", while_up=False), -1)], high=0)
         programme.rows([(energy, 1), *scaled(self._size(index, "min_kwh", while_up=False), -1)], low=0)
-        before, filling_h = (
-            np.roll(energy.reshape(self.shape), 1, axis=2).ravel(),
-            decayed_hours(part.decay_per_h, step_h),
-        )
+        before = np.roll(energy.reshape(self.shape), 1, axis=2).ravel()
+        filling_h = decayed_hours(part.decay_per_h, step_h)
         moved = [(taken, -filling_h * part.in_efficiency), (given, filling_h / part.out_efficiency)]
         programme.rows([(energy, 1), (before, -decay(part.decay_per_h, step_h)), *moved], 0, 0)
         self.flows[part.bus] += [(given, 1.0), (taken, -1.0)]
@@ -201,12 +195,8 @@ class TwoStageProgramme:
         self._run(index, forward, backward)
 
     def _exchange(self, index: int) -> None:
-        part, programme, (bought,), (sold,) = (
-            self.plant.parts[index],
-            self.programme,
-            self._within(index, "max_kw"),
-            self._within(index, "intake_kw"),
-        )
+        part, programme = self.plant.parts[index], self.programme
+        (bought,), (sold,) = self._within(index, "max_kw"), self._within(index, "intake_kw")
         if part.tariff_stop > part.tariff_first:
             refuse(self.lattice.scenario, (), "the method milp cannot price a urdb tariff; use exact or genetic")
         buy, sell = self.inputs[:, index, pl.BUY], self.inputs[:, index, pl.SELL]
@@ -214,14 +204,12 @@ class TwoStageProgramme:
         self._run(index, bought)
         self._pay([(bought, buy), (sold, -sell)], 1.0)
         self._other += [(bought, 1.0)] * bool(part.carrier == ELECTRICITY)
-        (tiers_kwh, prices), units = self._tiers(index), part.stop - part.first
-        if len(at := np.flatnonzero((sell > buy + self._price(index) + prices[:1].sum()) & (part.intake_kw > 0))):
+        (tiers_kwh, prices), most_sold_kw = self._tiers(index), (part.stop - part.first) * part.intake_kw
+        if len(at := np.flatnonzero((sell > buy + self._prices[:, index] + prices[:1].sum()) & (part.intake_kw > 0))):
             buying = programme.columns(1.0, whole=True, count=len(at))  # or it would buy in order to sell
             self._switches.trades.append((buying, bought[at], sold[at]))
             programme.rows([(bought[at], 1), (buying, -self._most_bought_kw(index)[at])], high=0, count=len(at))
-            programme.rows(
-                [(sold[at], 1), (buying, units * part.intake_kw)], high=units * part.intake_kw, count=len(at)
-            )
+            programme.rows([(sold[at], 1), (buying, most_sold_kw)], high=most_sold_kw, count=len(at))
         if (np.diff(prices) < 0).any():
             refuse(self.lattice.scenario, (), "the method milp needs tiers whose prices rise; use exact or genetic")
         for counts in self.days.counts if len(prices) else ():
@@ -233,7 +221,7 @@ class TwoStageProgramme:
         self._metered += [(index, bought)] * bool(part.demand_charge_per_kw)
 
     def _demand_charge(self, index: int, bought: Ints) -> None:
-        """A plant draws on its tie before it sheds. So shed load counts in a month's peak, up to the tie's limit."""
+        """A plant imports before it sheds. So shed load counts in a month's peak, up to the connection's limit."""
         part, programme = self.plant.parts[index], self.programme
         up = self.outcomes.up[part.first : part.stop].max(axis=0, initial=0)
         drawn = [(shed, up * self._drawn(c, part.carrier), most_kw) for c, shed, most_kw, _ in self._demands]
@@ -304,12 +292,10 @@ class TwoStageProgramme:
     def solve(self) -> tuple[Point | None, dict[str, Any]]:
         """The design, if any meets the limits in the scenarios that are kept, and the programme's own figures."""
         costs = self.programme.vector(self.costs)
-        weights = costs + self.programme.vector(
-            self._as_if_served(np.array([self._dearest(n) for n in range(len(self.plant.parts))]))
-        )
-        (x, bound, timed_out), rounded = self._switches.minimise(
-            self.programme, weights, self.first.below_top, self.settings
-        )
+        highest_prices = np.array([self._highest_price(index) for index in range(len(self.plant.parts))])
+        weights = costs + self.programme.vector(self._as_if_served(highest_prices))
+        outcome, rounded = self._switches.minimise(self.programme, weights, self.first.below_top, self.settings)
+        x, bound, timed_out = outcome
         if x is None and bound < INFINITY:
             raise CosimError("the programme found no design in its time; raise sizing.milp.time_limit, or keep fewer")
         found = {"scenarios": self.settings.scenarios, "kept": self.shape[0], "typical_days": self.shape[1]}
@@ -317,8 +303,6 @@ class TwoStageProgramme:
             return None, found
         found_cost = float(weights @ x)
         gap = max(found_cost - bound, 0.0) / abs(found_cost) if found_cost and math.isfinite(bound) else None
-        figures = {
-            "annual_cost": float(costs @ x) / self._years,
-            "limits": {k: self._value(k, x) for k in self._measured},
-        }
+        limits = {key: self._value(key, x) for key in self._measured}
+        figures = {"annual_cost": float(costs @ x) / self._years, "limits": limits}
         return self.first.point(x), found | figures | {"gap": gap, "timed_out": timed_out, "rounded": rounded}
