@@ -1,5 +1,5 @@
 # An island whose battery is there only to bridge its turbines' lag, after a step in the load or a trip.
-# Every input is assumed. docs/lag.md works through it.
+# Every input is assumed. docs/how-to/lag.md works through it.
 # Try: cosim sweep slow-turbines --study size --vary mgt.time_constant=0s,30s,2min
 format: 1
 name: Slow turbines

@@ -64,7 +64,7 @@ class Grid(Device):
     """The interval over which the meter averages that peak, often `15min`. Default: the instantaneous peak. With
     `urdb`, the default is the record's, else `15min`."""
     urdb: File | None = None
-    """[A tariff](files.md#tariffs) from OpenEI's Utility Rate Database, as JSON."""
+    """[A tariff](reference/data-files.md#tariffs) from OpenEI's Utility Rate Database, as JSON."""
     urdb_ignore: Names = ()
     """Fields of that record that cosim cannot bill, and should ignore rather than refuse."""
 

@@ -128,7 +128,7 @@ class Battery(Storage):
     """`[depth, cycles]` pairs, or `{coefficients: [...]}`. Its life is then the shorter of `life_years` and
     what the run's cycling allows."""
     droop: Annotated[float, Field(gt=0, le=1)] | None = None
-    """Frequency droop: the share by which the [frequency](frequency.md) must fall for its output to rise by
+    """Frequency droop: the share by which the [frequency](how-to/frequency.md) must fall for its output to rise by
     `discharge_kw`. Default: it does not respond. It has no effect on a run."""
     response_time: Duration = timedelta(0)
     """The time constant with which it follows its droop."""

@@ -11,7 +11,7 @@ from pymoo.optimize import minimize
 
 from cosim.dispatch.blocks.reserves import offers
 from cosim.dispatch.builder import CO2_CAP, RESERVE, Plan
-from cosim.dispatch.optimiser import Terms
+from cosim.dispatch.optimiser import PlanSettings
 from cosim.dispatch.window import Window
 from cosim.physics import control
 from cosim.physics.advance import advance
@@ -31,7 +31,7 @@ _PENALTY = 100  # times the mean cost of a kWh, for each kWh of load, reserve or
 class SwarmProblem(Problem):  # type: ignore[misc]
     """One planning window as a pymoo problem: the least operating cost, with penalties for unmet constraints."""
 
-    def __init__(self, window: Window, terms: Terms) -> None:
+    def __init__(self, window: Window, terms: PlanSettings) -> None:
         assert terms.reserve is not None
         self.window, self.terms, self.required = window, terms, terms.reserve
         self.fork = Fork(window.plant, window.inputs, window.edges_s[0])
@@ -75,7 +75,7 @@ class SwarmProblem(Problem):  # type: ignore[misc]
 
     def _waive_coming_peaks(self, plant: pl.Plant) -> None:
         """Leave out of a particle's demand charge the peaks that the month's plan expects anyway."""
-        for index, rest in self.terms.targets.ties.items():
+        for index, rest in self.terms.targets.connections.items():
             part = plant.parts[index]
             for (month, meter), kw in rest.peaks_kw.items():
                 if month == plant.clock[0].month and meter == NONE:

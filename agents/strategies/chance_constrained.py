@@ -12,7 +12,7 @@ from cosim.common.schema import Carrier, Kind, Schema, Share
 from cosim.dispatch.blocks.reserves import Requirement, needed_kw
 from cosim.dispatch.builder import Plan
 from cosim.dispatch.forecasts import AsGiven
-from cosim.dispatch.optimiser import Terms
+from cosim.dispatch.optimiser import PlanSettings
 from cosim.dispatch.window import Window
 from cosim.plant import tables as pl
 from cosim.plant.tables import CARRIERS, field
@@ -84,14 +84,14 @@ class ChanceConstrained(Milp):
         self._nominal = self._has_starts = False
         self._swarm_costs = np.zeros(2)
 
-    def terms(self, window: Window) -> Terms:
+    def terms(self, window: Window) -> PlanSettings:
         confidences = {CARRIERS.index(carrier): share for carrier, share in self.confidence.items()}
         needs_kw = needed_kw(window, confidences, self.quantiles == "empirical")
         self._uncertain |= {getattr(r, "carrier", "") for _, r in window.layout.roles if getattr(r, "sigma_kw", 0)}
         prices = self._prices[(window.edges_s[:-1] // window.layout.design.timeline.step_s).astype(int)]
         return replace(super().terms(window), reserve=Requirement(needs_kw, prices, self.electric_cooling_share))
 
-    def optimise(self, window: Window, terms: Terms) -> Plan | None:
+    def optimise(self, window: Window, terms: PlanSettings) -> Plan | None:
         exact = super().optimise(window, terms)
         if self.solver == "milp":
             return exact

@@ -16,7 +16,7 @@ from cosim.dispatch.blocks.starting import call_units, cuts_s
 from cosim.dispatch.builder import CO2_CAP, RESERVE, Plan
 from cosim.dispatch.forecasts import AnyForecast
 from cosim.dispatch.months import MonthPlanner
-from cosim.dispatch.optimiser import NO_TARGETS, Optimiser, Terms
+from cosim.dispatch.optimiser import NO_TARGETS, Optimiser, PlanSettings
 from cosim.dispatch.window import Outlook, Window
 from cosim.physics.control import observe
 from cosim.physics.shortage.flow_problem import Leeway
@@ -174,13 +174,13 @@ class Milp(Strategy):
         self._in_force.append(Planning(range(seen.step, stop), window, plan))
         return self._in_force[-1]
 
-    def terms(self, window: Window) -> Terms:
+    def terms(self, window: Window) -> PlanSettings:
         """The settings and constraints of a window's optimisation."""
         co2_kg = None
         if self.co2_cap_kg is not None:
             allowed_kg = self.co2_cap_kg * window.edges_s[-1] / window.layout.design.timeline.end_s
             co2_kg = float(allowed_kg - window.plant.totals[:, pl.CO2].sum())
-        return Terms(
+        return PlanSettings(
             gap=self.gap,
             time_limit_s=self.time_limit.total_seconds(),
             most_pieces=self.curve_pieces,
@@ -191,7 +191,7 @@ class Milp(Strategy):
             cover_lags=self.cover_lags,
         )
 
-    def optimise(self, window: Window, terms: Terms) -> Plan | None:
+    def optimise(self, window: Window, terms: PlanSettings) -> Plan | None:
         return Optimiser(window, terms).plan()
 
     def note(self, seen: Observation, expected: Planning, followed: Planning) -> None:

@@ -7,7 +7,8 @@ Kernels allocate nothing, so reference counting is off.
 
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, Generic, ParamSpec, TypeVar, cast
@@ -20,6 +21,7 @@ from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.codegen import ll as llvm
 from numba.core.compiler import Compiler, CompileResult
+from numba.core.event import install_timer
 from numba.core.serialize import dumps
 from numba.extending import overload
 
@@ -152,3 +154,11 @@ class compiled(Generic[P, R]):
         self._dispatcher = dispatcher
         self._call = dispatcher.compile(tuple(numba.typeof(arg) for arg in args))
         return self._call(*args)
+
+
+@contextmanager
+def timing_compiles() -> Iterator[list[float]]:
+    """A list that, once the block has ended, sums to the seconds that it spent on compiling."""
+    seconds: list[float] = []
+    with install_timer("numba:compiler_lock", seconds.append):
+        yield seconds

@@ -14,7 +14,7 @@ from cosim.simulation.model import Microgrid
 from cosim.simulation.observation import Observation
 from cosim.simulation.strategy import SetPoints, Strategy
 
-from .optimiser import Optimiser, Terms
+from .optimiser import Optimiser, PlanSettings
 from .programme import TOLERANCE
 from .window import Window, inputs_at
 
@@ -61,7 +61,7 @@ def perfect_foresight(scenario: Scenario) -> dict[str, Any] | None:
     """A lower bound on the operating cost, with as much firm load served as can be; None if time runs out."""
     window = foreseen(scenario)
     relaxed = len(window.hours) > MOST_INTEGER_INTERVALS or bool(window.plant.clock[0].has_starts)
-    optimiser = Optimiser(window, Terms(time_limit_s=_TIME_LIMIT_S, for_bound=True))
+    optimiser = Optimiser(window, PlanSettings(time_limit_s=_TIME_LIMIT_S, for_bound=True))
     outcome = optimiser.solve(relaxed)
     if outcome.x is None or not np.isfinite(outcome.bound):
         return None

@@ -8,12 +8,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from cosim.common.schema import Kind, PositiveDuration
+from cosim.common.schema import Kind, PositiveDuration, format_value
 from cosim.plant.forecast_errors import errors
 from cosim.plant.tables import Floats
 from cosim.scenario.error_shape import ErrorShape
 from cosim.scenario.plugins import Plugin
-from cosim.scenario.series import format_value
 
 
 @dataclass(frozen=True, eq=False)

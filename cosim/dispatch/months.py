@@ -18,7 +18,7 @@ from cosim.plant.tables import Floats, field
 from .blocks.billing import RestOfMonth, has_monthly_terms
 from .blocks.commitment import Fleet
 from .builder import PRICED_LOAD
-from .optimiser import NO_TARGETS, Optimiser, Targets, Terms
+from .optimiser import NO_TARGETS, Optimiser, PlanSettings, Targets
 from .programme import TOLERANCE, total
 from .window import Outlook, Window
 
@@ -83,7 +83,7 @@ class MonthPlanner:
     whole units. Later plans take no lower peaks than these, and higher ones only if the forecast has changed.
     """
 
-    def __init__(self, outlook: Outlook, terms: Callable[[Window], Terms]) -> None:
+    def __init__(self, outlook: Outlook, terms: Callable[[Window], PlanSettings]) -> None:
         self.outlook, self.terms, self.plant = outlook, terms, outlook.layout.plant
         self._connections = [
             index

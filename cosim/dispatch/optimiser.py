@@ -31,7 +31,7 @@ _TIE_BREAK = 2e-5  # of a typical price
 class Targets(NamedTuple):
     """What a window takes from the plan for its month."""
 
-    ties: Mapping[int, RestOfMonth]  # by grid connection
+    connections: Mapping[int, RestOfMonth]  # by grid connection
     end_socs: Mapping[int, float]  # by store
     sheds: bool = False  # whether that plan sheds priced load in the window
     timed_out: bool = False
@@ -41,7 +41,7 @@ NO_TARGETS = Targets({}, {})
 
 
 @dataclass(frozen=True)
-class Terms:
+class PlanSettings:
     """A plan's requirements beside serving the loads, and the solver's settings."""
 
     gap: float = 1e-4
@@ -61,7 +61,7 @@ class Terms:
 class Optimiser:
     """Finds the least-cost plan for a window."""
 
-    def __init__(self, window: Window, terms: Terms) -> None:
+    def __init__(self, window: Window, terms: PlanSettings) -> None:
         self.window, self.terms = window, terms
         self.builder = builder = ModelBuilder(window)
         self._deadline = time.monotonic() + terms.time_limit_s
@@ -75,7 +75,7 @@ class Optimiser:
         self.buildings = [Building(builder, indices, loads, terms.for_bound) for indices in groups]
         self.blocks: list[Block] = [loads, *self.buildings, *converters, *stores]
         self.blocks += [Renewable(builder, index) for index in window.parts(pl.SOURCE)]
-        self.stores, ample_kw, rests = stores, self._ample_kw(stores), terms.targets.ties
+        self.stores, ample_kw, rests = stores, self._ample_kw(stores), terms.targets.connections
         self.connections = [Connection(builder, n, ample_kw, rests.get(n)) for n in window.parts(pl.EXCHANGE)]
         self.blocks += self.connections
         if terms.for_month:  # a cheap tier is used first, as the forecast may be wrong

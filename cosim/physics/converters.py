@@ -18,7 +18,7 @@ IDLING = 1e-10  # of its rating: the set-point that keeps a unit with no minimum
 def is_committed(part: Part) -> bool:
     """Whether the part needs unit commitment: whether it matters to a plan which of its units are on."""
     limits = part.min_kw + part.start_cost + part.stop_cost + part.min_up_s + part.min_down_s
-    return limits > 0.0 or part.reversible or part.staged
+    return limits > 0.0 or part.reversible or part.timed_start_stop
 
 
 @kernel
@@ -186,9 +186,9 @@ def begin_segment(p: Plant, part: Part, row: int) -> None:
     """Write the unit's output and input as signals."""
     unit = p.units[row]
     unit.direction = _follow(p, part, row, unit.target_kw, unit.gap_kw, part.term)
-    if part.staged:
+    if part.timed_start_stop:
         p.back[row, 0] += unit.burn_kw
-    if part.apart:
+    if part.separate_heat:
         _follow(p, part, row + len(p.units), unit.target_kw, unit.heat_gap_kw, part.heat_term)
 
 
@@ -226,7 +226,7 @@ def starve(p: Plant, part: Part, row: int) -> None:
     before = p.scratch[pl.SLOPE]
     assign(before, p.flow[row], 1.0)
     cap(p, p.flow[row], p.back[row], 1.0 / slope)
-    if part.apart:
+    if part.separate_heat:
         _cut_apart(p, p.flow[row + len(p.units)], before, p.flow[row])
         assign(before, p.back[row], 1.0)
         add(before, p.moved[part.bus], 1.0)

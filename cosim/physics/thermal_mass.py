@@ -90,7 +90,7 @@ def pass_time(p: Plant, index: int, span_h: float) -> None:
         habitable = part.habitable_max_c if hot else -part.habitable_min_c
         if furthest > habitable + OUTSIDE_K:
             wait_h = crossing(side, rates, -1.0, habitable + OUTSIDE_K, 1e-14 * size(side), 0.0, span_h)
-            part.first_harsh_s = min(part.first_harsh_s, p.clock[0].now_s + 3600.0 * wait_h)
+            part.first_uninhabitable_s = min(part.first_uninhabitable_s, p.clock[0].now_s + 3600.0 * wait_h)
         comfortable = sign * p.inputs[index, pl.COMFORT + hot]
         if furthest > comfortable + OUTSIDE_K:
             hours, area = area_above(side, rates, comfortable + OUTSIDE_K, span_h)

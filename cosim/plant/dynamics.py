@@ -19,8 +19,8 @@ def set_lags(part: Part, role: Converter, rates: list[float]) -> None:
     heat_lag = role.heat_time_constant or role.time_constant
     part.term = _term(role.time_constant, rates)
     burns = part.start_burn_kw + part.stop_burn_kw > 0 and any(role.outputs_per_input.values())
-    part.apart = burns or heat_lag != role.time_constant
-    part.heat_term = _term(heat_lag, rates) if part.apart else 0
+    part.separate_heat = burns or heat_lag != role.time_constant
+    part.heat_term = _term(heat_lag, rates) if part.separate_heat else 0
 
 
 def _term(time_constant: timedelta, rates: list[float]) -> int:
@@ -34,7 +34,7 @@ def set_starts(part: Part, role: Converter) -> None:
     """Fill in a converter's start-up and shut-down. The shut-down time also acts as a minimum down time."""
     part.start_s, part.stop_s, part.hot_within_s = map(seconds, (role.start_time, role.stop_time, role.hot_within))
     part.hot_start_s = part.start_s if role.hot_start_time is None else seconds(role.hot_start_time)
-    part.staged, part.min_down_s = part.start_s + part.stop_s > 0, max(part.min_down_s, part.stop_s)
+    part.timed_start_stop, part.min_down_s = part.start_s + part.stop_s > 0, max(part.min_down_s, part.stop_s)
     part.start_burn_kw = part.hot_burn_kw = _burn_kw(role.start_fuel_kwh, part.start_s)
     if role.hot_start_fuel_kwh is not None:
         part.hot_burn_kw = _burn_kw(role.hot_start_fuel_kwh, part.hot_start_s)

@@ -20,7 +20,7 @@ def errors(steps: int, keys: Sequence[np.uint64], shape: ErrorShape | None) -> F
     return values
 
 
-def erring_units(role: Source | Demand, count: int) -> int:
+def independent_errors(role: Source | Demand, count: int) -> int:
     """The number of a device's independent errors: one for each unit of a load, but one in all for a renewable."""
     return count if isinstance(role, Demand) else 1
 
@@ -35,4 +35,6 @@ def add_error(role: Source | Demand, forecast_kw: Floats, error: Floats) -> Floa
 
 def with_errors(role: Source | Demand, forecast_kw: Floats, keys: Sequence[np.uint64]) -> Floats:
     """The actual power of a device's mean unit, with one key for each unit."""
-    return add_error(role, forecast_kw, errors(len(forecast_kw), keys[: erring_units(role, len(keys))], role.error))
+    return add_error(
+        role, forecast_kw, errors(len(forecast_kw), keys[: independent_errors(role, len(keys))], role.error)
+    )

@@ -193,7 +193,7 @@ class Layout:
         part.standby, part.own_priority = role.standby, role.priority is not None
         set_starts(part, role)
         set_lags(part, role, self._rates)
-        field(self._ports, "shift")[index, pl.HEAT :] = len(self._units) * part.apart
+        field(self._ports, "shift")[index, pl.HEAT :] = len(self._units) * part.separate_heat
         self._fill(part, "on", role.initially_on)
         if member.failure and member.failure.start_failure and not self.design.scenario.nominal:
             part.start_failure = member.failure.start_failure
@@ -294,7 +294,7 @@ class Layout:
             part.carrier == pl.FUEL and part.role != pl.CONVERTER and part.max_kw < UNLIMITED for part in self._parts
         )
         clock[0].has_rooms = bool(field(self._parts, "mass_kwh_per_k").any())
-        clock[0].has_starts = bool(field(self._parts, "staged").any())
+        clock[0].has_starts = bool(field(self._parts, "timed_start_stop").any())
         clock[0].measures_lags = self._lags and not self.for_study
         forecast = np.empty((timeline.steps, len(self._series)))
         for column, values in enumerate(self._series.values()):
@@ -307,7 +307,7 @@ class Layout:
         tariff_periods = table(pl.TariffPeriod, len(self._tariff_periods))
         np.asarray(tariff_periods)[:] = np.array(self._tariff_periods, np.asarray(tariff_periods).dtype)
         units, buses, terms = len(self._units), len(self._bus), len(self._rates)
-        units *= 1 + bool(field(self._parts, "apart").any())
+        units *= 1 + bool(field(self._parts, "separate_heat").any())
         return Plant(
             clock=clock,
             parts=self._parts,

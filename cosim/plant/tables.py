@@ -84,8 +84,8 @@ class Part:
     start_cost: float
     stop_cost: float
     start_failure: float
-    staged: bool  # whether a start-up or shut-down takes time
-    apart: bool  # whether its heat and cooling have signals of their own, `len(units)` rows further on
+    timed_start_stop: bool  # whether a start-up or shut-down takes time
+    separate_heat: bool  # whether its heat and cooling have signals of their own, `len(units)` rows further on
     heat_term: int  # their lag's place in `rates`
 
     capacity_kwh: float
@@ -104,7 +104,7 @@ class Part:
     highest_c: float
     habitable_min_c: float
     habitable_max_c: float
-    first_harsh_s: float  # when it was first not habitable, since this was last made infinite
+    first_uninhabitable_s: float  # when it was first not habitable, since this was last made infinite
     drawn_kw: float  # by each unit, until the next decision
     needed_kw: float  # what it lacks of this is unserved
 

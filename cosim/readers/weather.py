@@ -60,7 +60,10 @@ QUANTITIES = {
 
 
 class WeatherFile(TableSource):
-    """A weather file, with keys for what the file does not say. [Data files](files.md#weather) lists the formats."""
+    """A weather file, with keys for what the file does not say.
+
+    [Data files](reference/data-files.md#weather) lists the formats.
+    """
 
     latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
     """Degrees north. Default: the file's."""

@@ -11,7 +11,6 @@ import yaml
 
 from cosim.common.schema import Schema
 from cosim.plant.design import Design
-from cosim.plant.network import Node
 from cosim.scenario.saving import scenario_files
 
 from .folder import OUTLINE
@@ -48,7 +47,7 @@ class Outline:
             device = design.scenario.devices[node.name] if node.kind == "devices" else None
             ratings = (device.rating_kw, device.rating_kwh) if device else (None, None)
             kw, kwh = (None if rating is None else float(rating) for rating in ratings)
-            pieces[piece_name(node)] = Piece(
+            pieces[node.label] = Piece(
                 device.type_name() if device else "fuel",
                 member.count,
                 kw,
@@ -88,11 +87,6 @@ class Outline:
             name: f"{piece.type} ({counts[piece.type]} devices)" if large and counts[piece.type] > 1 else name
             for name, piece in self.pieces.items()
         }
-
-
-def piece_name(node: Node) -> str:
-    """A device or a fuel supply as results name it: NAME, or fuels.NAME."""
-    return node.name if node.kind == "devices" else f"fuels.{node.name}"
 
 
 def _zeros(entry: Schema) -> list[str]:

@@ -63,7 +63,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str | float]], text_co
 class Printout(Group):
     """What a command prints. `report.html` takes its heading, tables and warnings from the same."""
 
-    def __init__(self, title: str, subtitle: str, blocks: list[RenderableType], warnings: list[str]) -> None:
+    def __init__(self, title: str, subtitle: str, blocks: Sequence[RenderableType], warnings: Sequence[str]) -> None:
         self.title, self.subtitle, self.blocks, self.warnings = title, subtitle, blocks, warnings
         notes = [Text(f"Warning: {warning}", "yellow") for warning in warnings]
         spaced = [item for block in (*blocks, *([Group(*notes)] if notes else [])) for item in ("", block)]
@@ -72,10 +72,6 @@ class Printout(Group):
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         for segment in console.render(Group(*self.renderables), options):
             yield segment._replace(text=harmless(segment.text))
-
-
-def page(title: str, subtitle: str, blocks: Iterable[RenderableType], warnings: Iterable[str]) -> Printout:
-    return Printout(title, subtitle, list(blocks), list(warnings))
 
 
 def as_text(report: RenderableType) -> str:

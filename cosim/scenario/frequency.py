@@ -21,7 +21,10 @@ class Stage(Schema):
 
 
 class Stability(Schema):
-    """The contingencies, the loads' response and the limits of a frequency study. [Frequency](frequency.md) explains
+    """The contingencies, the loads' response and the limits of a frequency study.
+
+    [Frequency](how-to/frequency.md) expla
+    """
     it."""
 
     trips: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None

@@ -11,7 +11,6 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo
 
 from cosim.common.schema import Kind, Moment, Months, Number, PositiveDuration, Schema, shown, suggest
-from cosim.common.schema import format_value as format_value
 from cosim.common.timeline import Steps, Timeline, even_edges_s, seconds
 from cosim.readers.columns import read_column
 from cosim.readers.source import ColumnSource, Reading, Scaled, read_cached
@@ -107,7 +106,7 @@ class Periods(Form):
 
 
 class FromFile(Form, ColumnSource):
-    """A column of a table. [Data files](files.md) says what is read, and when each key is needed."""
+    """A column of a table. [Data files](reference/data-files.md) says what is read, and when each key is needed."""
 
     def read(self, timeline: Timeline, unit: str, log: list[Reading]) -> Steps:
         key = self.model_dump_json(), timeline, unit

@@ -71,7 +71,7 @@ _Range = Annotated[Range, BeforeValidator(lambda given: {"values": given} if isi
 
 
 class Search(Schema):
-    """What `cosim size` varies, and the limits that a design must meet. [Sizing](sizing.md) explains it."""
+    """What `cosim size` varies, and the limits that a design must meet. [Sizing](how-to/sizing.md) explains it."""
 
     vary: Annotated[dict[Text, _Range], Field(min_length=1, max_length=50)]
     """The values to try, by dotted key as for `--set`, such as `mgt.count` or `strategy`."""

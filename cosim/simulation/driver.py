@@ -48,7 +48,7 @@ class AgentDriver:
     """Runs samples on the Mesa model, which takes any device and strategy."""
 
     def __init__(self, design: Design) -> None:
-        self.design, self.to_come = design, _NOTHING_TO_COME  # see `replay.Job`
+        self.design, self.remaining_cost_bound = design, _NOTHING_TO_COME  # see `replay.Job`
 
     def run(self, first: int, samples: int) -> Batch:
         batches = []
@@ -71,7 +71,7 @@ class AgentDriver:
                 step += 1
                 if len(left) and step % _CHECK_STEPS == 0 and step < steps:
                     least = self._row()
-                    least[tally.COST] += replay.cost_to_come(self.plant, self.to_come)
+                    least[tally.COST] += replay.cost_to_come(self.plant, self.remaining_cost_bound)
                     if (least > left).any():
                         return _checked(np.array([*rows, least]), first), len(rows) + step / steps
             rows.append(self._row())
@@ -124,7 +124,7 @@ class CompiledDriver:
     def recount(self, counts: Mapping[str, int]) -> None:
         """Run with fewer units of some devices. The design must have no scripts, and they no forecast errors."""
         self._history = self._counts.apply(counts)
-        self.way, self.to_come = self._stepping, _NOTHING_TO_COME
+        self.way, self.remaining_cost_bound = self._stepping, _NOTHING_TO_COME
 
     def run(self, first: int, samples: int) -> Batch:
         self.take_shortcuts()
@@ -161,7 +161,15 @@ class CompiledDriver:
 
     def _replay(self, layout: Layout, history: History, way: int, first: int, rows: Floats, allowed: Floats) -> float:
         job = replay.Job(
-            way, first, rows, self._trajectory, self._levels, self.pooled, allowed, self.to_come, self._reached
+            way,
+            first,
+            rows,
+            self._trajectory,
+            self._levels,
+            self.pooled,
+            allowed,
+            self.remaining_cost_bound,
+            self._reached,
         )
         strategy_of(self.design)._replay(layout, self._start, history, job)
         return float(self._reached[0])
@@ -172,7 +180,7 @@ class CompiledDriver:
         held = (parts["stop"] - parts["first"])[np.isin(parts["role"], (pl.CONVERTER, pl.STORE))].sum()
         width = UNIT_STATE * held + PART_STATE * np.count_nonzero(parts["role"] == pl.EXCHANGE)
         width += np.count_nonzero(parts["room"] != NONE) + len(plant.was_short)
-        width += SLOW_STATE * (parts["stop"] - parts["first"])[parts["staged"] | parts["apart"]].sum()
+        width += SLOW_STATE * (parts["stop"] - parts["first"])[parts["timed_start_stop"] | parts["separate_heat"]].sum()
         stride = _POOLED_STRIDE if self.pooled else 1
         if (marks := steps // stride + 1) * (width + self._width) > _MOST_TRAJECTORY_VALUES:
             return

@@ -90,7 +90,7 @@ def test_a_day_long_step_keeps_the_store_exact():
 
 
 def fine_steps(demands, sun, asked, taus_s, battery_asked, dt_s=0.25):
-    """One bus by explicit small steps, written straight from the order in docs/models.md."""
+    """One bus by explicit small steps, written straight from the order in docs/explanation/simulation.md."""
     totals = dict.fromkeys(("low", "high", "imported", "exported", "curtailed", "dumped", "short_h"), 0.0)
     outputs, kwh, dt_h = [series[0] for series in asked], 3.0, dt_s / 3600
     for hour, (low_kw, high_kw) in enumerate(demands):

@@ -139,7 +139,7 @@ class Fleet(Block):
         out = part.max_kw * builder.window.available[:, self.rows[0]] < max(part.min_kw, 1e-300)
         outages = np.cumsum(out)
         starts, stops = builder.columns(count), builder.columns(count)
-        if part.staged and not for_bound:
+        if part.timed_start_stop and not for_bound:
             self.start_ups = StartUps(builder, part, self.units, out, starts, stops)
         else:
             builder.costs += [(starts, part.start_cost), (stops, part.stop_cost * ~out)]

@@ -44,7 +44,7 @@ def cover_lags(builder: ModelBuilder, blocks: Sequence[Block]) -> None:
 
 def _lag_s(fleet: Fleet, carrier: int) -> float:
     part = fleet.part
-    term = part.heat_term if part.apart and carrier >= pl.HEAT else part.term
+    term = part.heat_term if part.separate_heat and carrier >= pl.HEAT else part.term
     return 3600 / fleet.builder.plant.rates[term] if term else 0.0
 
 

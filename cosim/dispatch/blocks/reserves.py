@@ -12,7 +12,7 @@ from cosim.dispatch.window import Window
 from cosim.physics.converters import input_kw
 from cosim.plant import tables as pl
 from cosim.plant.draws import stream_key
-from cosim.plant.forecast_errors import add_error, erring_units, errors
+from cosim.plant.forecast_errors import add_error, errors, independent_errors
 from cosim.plant.tables import CARRIERS, COOLING, ELECTRICITY, FUEL, HEAT, NONE, Floats, Ints, Plant, field
 from cosim.scenario.roles import Demand, Source
 
@@ -33,7 +33,7 @@ def needed_kw(window: Window, confidences: Mapping[int, float], empirical: bool)
             continue
         forecast_kw, weight = window.inputs[:, index, pl.LEVEL], window.scales[:, index] * window.units(index)
         weight = weight * ~window.is_cut_off(index)
-        independent = erring_units(role, member.count)
+        independent = independent_errors(role, member.count)
         if empirical:  # from streams of their own, so that no draw of the run is foreseen
             keys = [stream_key(0, 0, member.node.name, unit, "quantile") for unit in range(independent)]
             shape = role.error and role.error.model_copy(update={"autocorrelation": 0})

@@ -218,7 +218,7 @@ def _add_bank(p: Plant, w: Workspace, n: int, raised: int, heat_follows: bool) -
     """A column for each corner of the curve: the rating of the units that run there."""
     bank, lp = w.banks[n], w.lp
     part, unit = p.parts[bank.part], p.units[bank.unit]
-    slow = part.term > 0 or part.staged or part.ramp_up_kw < UNLIMITED or part.start_cost > 0.0
+    slow = part.term > 0 or part.timed_start_stop or part.ramp_up_kw < UNLIMITED or part.start_cost > 0.0
     cost = _RUNNING if slow and (unit.on or unit.starting) else _STARTING
     bank.running = add_row(lp, 0.0, bank.units * part.max_kw, cost)
     bank.first = bank.stop = len(lp.basic) + lp.extent[0].columns

@@ -34,7 +34,9 @@ class Job(NamedTuple):
     levels: Floats  # for `serve_by_merit`
     pooled: bool  # whether the plant is steady
     allowed: Floats  # empty, or the most that each total may sum to; a second row is for working
-    to_come: Floats  # by checkpoint, a lower bound on the cost from there, which is added to a run that is cut short
+    remaining_cost_bound: (
+        Floats  # by checkpoint, a lower bound on the cost from there, which is added to a run that is cut short
+    )
     reached: Floats  # how many samples were run, with the share of the one in which a total passed that
 
 
@@ -46,7 +48,7 @@ def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], p
         _run(p, h, job, n, event, decide, plan, keys)
         over = _is_over(p, job, job.rows[n])
         tally.tally(p, job.rows[n])
-        job.rows[n, tally.COST] += cost_to_come(p, job.to_come)
+        job.rows[n, tally.COST] += cost_to_come(p, job.remaining_cost_bound)
         job.reached[0] = n + p.clock[0].now_s / (p.clock[0].steps * p.clock[0].step_s)
         if over:
             return
@@ -55,10 +57,10 @@ def replay(p: Plant, start: Plant, h: History, job: Job, decide: Decide[Keys], p
 
 
 @kernel
-def cost_to_come(p: Plant, to_come: Floats) -> float:
+def cost_to_come(p: Plant, remaining_cost_bound: Floats) -> float:
     """A lower bound on the cost of the rest of the run, from the next checkpoint on."""
     clock = p.clock[0]
-    cost: float = to_come[min(((clock.step + 1) * CHECKPOINTS - 1) // clock.steps + 1, CHECKPOINTS)]
+    cost: float = remaining_cost_bound[min(((clock.step + 1) * CHECKPOINTS - 1) // clock.steps + 1, CHECKPOINTS)]
     return cost
 
 
@@ -69,7 +71,7 @@ def _is_over(p: Plant, job: Job, row: Floats) -> bool:
     if len(so_far) > 0:
         assign(so_far, row, 1.0)
         tally.tally(p, so_far)
-        so_far[tally.COST] += cost_to_come(p, job.to_come)
+        so_far[tally.COST] += cost_to_come(p, job.remaining_cost_bound)
     for total in range(len(so_far)):
         over |= so_far[total] > job.allowed[0, total]
     return over

@@ -85,7 +85,7 @@ def _state(p: Plant, state: Floats, loading: bool, comparing: bool) -> bool:
                 unit.stored_kwh, unit.target_kw, unit.gap_kw = state[place], state[place + 1], state[place + 2]
                 unit.on, unit.switched_s = state[place + 3] > 0.0, state[place + 4]
             place += UNIT_STATE
-            if part.staged or part.apart:
+            if part.timed_start_stop or part.separate_heat:
                 same &= _slow_state(unit, now_s, state, place, loading, comparing)
                 place += SLOW_STATE
     return same

@@ -16,7 +16,7 @@ from cosim.plant.design import Design
 from cosim.plant.network import Node
 from cosim.plant.tables import Floats
 from cosim.report.heading import FORMAT
-from cosim.report.terminal import Printout, number, page, period, table
+from cosim.report.terminal import Printout, number, period, table
 from cosim.scenario.failure import Failure
 from cosim.scenario.roles import Demand, Source
 from cosim.scenario.site import Site, Unusable
@@ -144,4 +144,4 @@ def check_report(description: dict[str, Any]) -> Printout:
         blocks.append(Group(Text("Files as read, with figures over the run"), *files))
     blocks.append(Text(f"Scripted events: {description['events']}. No faults found."))
     subtitle = f"{period(description)} ({description['timezone']}); {description['strategy']}"
-    return page(description["name"] or "Scenario", subtitle, blocks, description["warnings"])
+    return Printout(description["name"] or "Scenario", subtitle, blocks, description["warnings"])

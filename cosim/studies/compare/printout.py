@@ -5,7 +5,7 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from cosim.report.terminal import Printout, draws, number, page, period, table, with_interval
+from cosim.report.terminal import Printout, draws, number, period, table, with_interval
 
 _COLUMNS = {
     "operating_cost": "Cost",
@@ -47,4 +47,4 @@ def comparison_report(summary: dict[str, Any]) -> Printout:
         title = Text(f"Less {summary['baseline']}, sample by sample, with 95 % intervals:")
         blocks.append(Group(title, table(["Strategy", *_COLUMNS.values()], paired)))
     drawn = draws(summary, f"means of {summary['samples']} samples" if many else None)
-    return page(summary["name"] or "Comparison", f"{period(summary)}; {drawn}", blocks, summary["warnings"])
+    return Printout(summary["name"] or "Comparison", f"{period(summary)}; {drawn}", blocks, summary["warnings"])

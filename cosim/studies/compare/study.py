@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from numba.core.event import install_timer
-
+from cosim.compiler.jit import timing_compiles
 from cosim.dispatch.bound import perfect_foresight
 from cosim.errors import InputError
 from cosim.parallel.workers import ScenarioBundle, WorkerPool
@@ -94,9 +93,8 @@ def _bound(scenario: Scenario, sample: int) -> dict[str, Any] | None:
 
 def _timed(variant: Scenario, sample: int, progress: Callable[[int, int], None] | None = None) -> tuple[Result, float]:
     """A run and the seconds that it took, less those spent on compiling or on loading compiled code."""
-    compiling_s: list[float] = []
     began = time.perf_counter()
-    with install_timer("numba:compiler_lock", compiling_s.append):
+    with timing_compiles() as compiling_s:
         result = run(variant, sample=sample, progress=progress)
     return result, time.perf_counter() - began - sum(compiling_s)
 

@@ -6,7 +6,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from cosim.plant.tables import UNSERVED_KW
-from cosim.report.terminal import Printout, draws, number, page, period, table
+from cosim.report.terminal import Printout, draws, number, period, table
 
 TAKEN_UP = {  # older results lack these
     "cut_off_kw": "{} kW of load is not backed up, and goes with the grid",
@@ -74,4 +74,4 @@ def frequency_report(summary: dict[str, Any]) -> Printout:
     subtitle = (
         f"{'Every step' if whole else 'One instant'} of {period(summary)}; {summary['strategy']}; {draws(summary)}"
     )
-    return page(summary["name"] or "Frequency", subtitle, blocks, summary["warnings"])
+    return Printout(summary["name"] or "Frequency", subtitle, blocks, summary["warnings"])

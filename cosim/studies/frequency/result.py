@@ -57,7 +57,7 @@ class Frequency(StudyResult):
         return cls(summary, steps, trace, read_scenario_files(folder))
 
 
-def doubts(outcomes: pd.DataFrame) -> Iterator[str]:
+def outcome_warnings(outcomes: pd.DataFrame) -> Iterator[str]:
     """Warnings about the assumptions that a screening's outcomes rest on, each with its devices."""
     no_inertia, collapsed = np.isinf(outcomes["rocof_hz_s"]), outcomes["collapsed"]
     uses_renewables = outcomes["curtailed_kw"] + outcomes["released_kw"] > UNSERVED_KW

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
-from cosim.common.schema import Instant, faults_of
+from cosim.common.schema import faults_of
 from cosim.errors import InputError
 from cosim.plant.design import Design
 from cosim.plant.loading import as_scenario
 from cosim.scenario.model import Scenario
+from cosim.simulation.trace import parse_offset_s
 
 from .result import Frequency
 from .screening import check_inertia, screen
@@ -57,7 +58,7 @@ def frequency(
 def _offset_s(design: Design, at: object) -> float:
     timeline = design.timeline
     try:
-        at_s = timeline.offset_s(TypeAdapter(Instant).validate_python(at))
+        at_s = parse_offset_s(at, timeline)
     except ValidationError as error:
         raise InputError(f"the time of the trip {faults_of(error)[0].message}") from None
     except ValueError as error:

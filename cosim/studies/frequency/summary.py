@@ -10,7 +10,7 @@ from cosim.report.heading import heading
 from cosim.report.outline import study_files
 
 from .printout import TAKEN_UP
-from .result import STEP_TYPES, Frequency, doubts
+from .result import STEP_TYPES, Frequency, outcome_warnings
 from .screening import Screening, extremes, loss_to_trace
 
 _FIGURES = ("rocof_hz_s", "nadir_hz", "zenith_hz", "settled_hz", "shed_kw")
@@ -49,7 +49,7 @@ def summarise_frequency(design: Design, screening: Screening, trip: str | None, 
         **figures(outcomes),
         "traced": loss(loss_to_trace(outcomes).iloc[0]),
         "losses": {name: figures(some) for name, some in outcomes.groupby("device", sort=False)},
-        "warnings": [*design.site.warnings, *warnings, *doubts(outcomes)],
+        "warnings": [*design.site.warnings, *warnings, *outcome_warnings(outcomes)],
     }
     return Frequency(summary, _by_step(outcomes, design), trace, study_files(design))
 

@@ -5,7 +5,7 @@ from typing import Any
 from rich.console import Group
 from rich.text import Text
 
-from cosim.report.terminal import Printout, number, page, period, table
+from cosim.report.terminal import Printout, number, period, table
 
 CURVE_POINTS = 72
 
@@ -33,4 +33,6 @@ def outage_report(summary: dict[str, Any]) -> Printout:
     curve = table(["Hours", *(number(summary["curve"]["hours"][n]) for n in points)], [shares])
     title = Text(f"Starts from which all load is served for so long without {summary['loss']}:")
     subtitle = f"From every step of {period(summary)}; {summary['strategy']}"
-    return page(summary["name"] or "Outage", subtitle, [ranking, *indoors, Group(title, curve)], summary["warnings"])
+    return Printout(
+        summary["name"] or "Outage", subtitle, [ranking, *indoors, Group(title, curve)], summary["warnings"]
+    )

@@ -18,7 +18,6 @@ from cosim.plant.design import Design
 from cosim.plant.loading import as_scenario
 from cosim.plant.network import Node
 from cosim.plant.tables import Floats, field
-from cosim.report.outline import piece_name
 from cosim.scenario.model import Scenario
 from cosim.scenario.roles import Conditioning, Demand
 from cosim.simulation.fork import state_bytes
@@ -94,7 +93,7 @@ def _buildings(design: Design) -> dict[str, tuple[float, float]]:
 def _losses(design: Design, names: Sequence[str] | None, units: int | None, pairs: bool) -> dict[str, Loss]:
     """The losses to study, by the name that each is shown under."""
     nodes = {
-        piece_name(node): node
+        node.label: node
         for node, member in design.members.items()
         if member.count and not all(isinstance(role, Demand) for role in member.roles)
     }
@@ -164,7 +163,7 @@ class _OutageRunner:
         first_short_s, on = field(parts, "first_short_s"), field(twin.plant.units, "on")
         pairs = list(zip(state_bytes(twin.plant), state_bytes(normal.plant), strict=True))
         buildings = [twin.layout.parts_of[Node("devices", name)][0] for name in _buildings(self.design)]
-        first_harsh_s = field(parts, "first_harsh_s")
+        first_uninhabitable_s = field(parts, "first_uninhabitable_s")
         levels += [[len(parts) + index] for index in buildings]
         survived_s = np.empty((len(starts), len(levels)))
         normal.start_up()  # first, or the plant would start settled without what is lost at step 0
@@ -180,14 +179,14 @@ class _OutageRunner:
                     twin.units[node], key=lambda agent: (not twin.health[agent.rows[0]], not on[agent.rows[0]])
                 )
                 twin.health[[row for agent in ranked[:count] for row in agent.rows]] = 0
-            first_short_s[:] = first_harsh_s[:] = math.inf
+            first_short_s[:] = first_uninhabitable_s[:] = math.inf
             begun_s, times_s = normal.now_s, [math.inf] * len(levels)
             while twin.now_s - begun_s < duration_s and math.inf in times_s:
                 if not twin.running:
                     twin.wrap_round()
                     begun_s -= timeline.end_s
                 self._step(twin)
-                shorts_s = first_short_s.tolist() + first_harsh_s.tolist()
+                shorts_s = first_short_s.tolist() + first_uninhabitable_s.tolist()
                 times_s = [
                     min(shorts_s[n] for n in level) - begun_s if t == math.inf else t
                     for t, level in zip(times_s, levels, strict=True)

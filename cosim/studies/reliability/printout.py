@@ -7,7 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from cosim.report.estimates import ROUGH
-from cosim.report.terminal import Printout, number, page, period, table
+from cosim.report.terminal import Printout, number, period, table
 
 MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM905
 
@@ -54,4 +54,4 @@ def reliability_report(summary: dict[str, Any]) -> Printout:
         )
     how = f"{summary['samples']:,} {summary['method']} samples, seed {summary['seed']}"
     subtitle = f"{period(summary)}; {how}\nDriver: {summary['engine']}, since {summary['engine_reason']}"
-    return page(summary["name"] or "Reliability", subtitle, [*blocks, Text("\n".join(notes))], summary["warnings"])
+    return Printout(summary["name"] or "Reliability", subtitle, [*blocks, Text("\n".join(notes))], summary["warnings"])

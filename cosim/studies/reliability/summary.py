@@ -12,7 +12,7 @@ from cosim.plant.design import Design
 from cosim.plant.tables import CARRIERS, Floats
 from cosim.report.estimates import FEW, estimate, is_skewed, ratio, tail
 from cosim.report.heading import heading
-from cosim.report.outline import piece_name, study_files
+from cosim.report.outline import study_files
 from cosim.scenario.roles import Demand
 from cosim.simulation.driver import Batch
 
@@ -74,7 +74,7 @@ def summarise_reliability(design: Design, batch: Batch, how: dict[str, Any], rou
     spread = tail if sequential else estimate
     all_kwh = float(batch.risk_kwh.sum())
     shares = np.array(batch.blame_kwh) / (all_kwh or 1)
-    down = {piece_name(node): s for (node, _), s in zip(parts, shares, strict=False)}
+    down = {node.label: s for (node, _), s in zip(parts, shares, strict=False)}
     by_cell = batch.risk_kwh.sum(axis=1).reshape(12, 24) / (all_kwh or 1)
     summary = (
         heading(design)

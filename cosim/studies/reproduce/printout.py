@@ -5,7 +5,7 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from cosim.report.terminal import Printout, page, table
+from cosim.report.terminal import Printout, table
 
 
 def sensitivity_of(finding: dict[str, Any]) -> str:
@@ -35,4 +35,4 @@ def reproduction_report(summary: dict[str, Any]) -> Printout:
     subtitle = (
         f'{summary["authors"]}, "{summary["title"]}"\nIts series are not printed, so totals cannot match; findings can.'
     )
-    return page(summary["name"], subtitle, [*blocks, Group(*lines)], summary["warnings"])
+    return Printout(summary["name"], subtitle, [*blocks, Group(*lines)], summary["warnings"])

@@ -16,6 +16,7 @@ from cosim.report.outline import study_files
 from cosim.scenario.model import Scenario
 from cosim.scenario.overrides import resolve
 from cosim.scenario.saving import scenario_files
+from cosim.studies.sizing.findings import PAYBACK_WARNING
 
 from .result import Reproduction
 
@@ -46,7 +47,7 @@ class StudyRecord:
 
     def add_warnings(self, case: str, summary: dict[str, Any]) -> dict[str, Any]:
         """Keep a case's warnings, and return its summary. No study shows a payback, so that warning is left out."""
-        self.warnings += [f"{case}: {warning}" for warning in summary["warnings"] if "payback" not in warning]
+        self.warnings += [f"{case}: {warning}" for warning in summary["warnings"] if warning != PAYBACK_WARNING]
         solver = summary.get("control") or summary.get("milp") or {}
         if any(solver.get(key) for key in _TIMEOUTS):
             self.timed_out.append(case)

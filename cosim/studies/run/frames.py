@@ -8,7 +8,6 @@ import pandas as pd
 from cosim.physics.books import Books
 from cosim.plant import tables as pl
 from cosim.plant.tables import CARRIERS, FUEL, Floats
-from cosim.report.outline import piece_name
 from cosim.scenario.roles import Conditioning
 from cosim.simulation.model import Microgrid
 from cosim.simulation.trace import Trace
@@ -88,6 +87,6 @@ def _temperatures_c(model: Microgrid) -> Iterator[tuple[str, Floats | float]]:
 
 def event_frame(model: Microgrid) -> pd.DataFrame:
     """Every failure, repair and scripted change, in the order in which they happened."""
-    rows = [(event.time_s / 3600, piece_name(event.node), *event[2:]) for event in model.event_log]
+    rows = [(event.time_s / 3600, event.node.label, *event[2:]) for event in model.event_log]
     index = model.design.timeline.index(np.array([event.time_s for event in model.event_log], float))
     return pd.DataFrame(rows, index, list(EVENT_TYPES)).astype(EVENT_TYPES)

@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from cosim.report.terminal import COSTS, Printout, draws, number, page, period, table
+from cosim.report.terminal import COSTS, Printout, draws, number, period, table
 
 _ENERGY = {"electricity_kwh": "Electricity", "heat_kwh": "Heat", "cooling_kwh": "Cooling", "fuel_kwh": "Fuel"}
 _BY_CAUSE = {
@@ -76,7 +76,7 @@ def run_report(summary: dict[str, Any]) -> Printout:
         *comfort_table(summary),
         co2,
     ]
-    return page(summary["name"] or "Run", subtitle, blocks, summary["warnings"])
+    return Printout(summary["name"] or "Run", subtitle, blocks, summary["warnings"])
 
 
 def _blank_if_zero(value: float) -> float | str:

@@ -13,7 +13,7 @@ from cosim.plant.design import Design
 from cosim.plant.tables import CARRIERS, Floats
 from cosim.scenario.model import Scenario
 from cosim.simulation.driver import CompiledDriver
-from cosim.studies.frequency.result import doubts
+from cosim.studies.frequency.result import outcome_warnings
 from cosim.studies.frequency.screening import screen
 from cosim.studies.run.study import run
 
@@ -101,7 +101,7 @@ class Evaluator:
         warnings = run(scenario).summary["warnings"]
         if any(measure.index in OF_FREQUENCY for measure in self.measures):
             screening = screen(Design(scenario.model_copy(update={"nominal": True})), traced=False)
-            warnings += [*screening.warnings, *doubts(screening.outcomes)]
+            warnings += [*screening.warnings, *outcome_warnings(screening.outcomes)]
         return [warning for warning in warnings if "the run covers part of a month" not in warning]
 
     def samples_needed(self, point: Point, asked: int) -> int:
@@ -172,7 +172,7 @@ class Evaluator:
         driver, rows, runs, reached = family.driver(first is None, True), [], [], 0.0
         allowed = allowed.copy()
         for sample in range(first or 0, (first or 0) + samples):
-            allowed[tally.COST] += driver.to_come[0]
+            allowed[tally.COST] += driver.remaining_cost_bound[0]
             # The first run of a plant that repeats says little of its year, so only a limit may cut it short.
             within = np.append(math.inf, allowed[1:]) if family.repeats else allowed
             (row,), share = driver.run_within(sample, 1, within)
@@ -182,7 +182,7 @@ class Evaluator:
                 row[tally.COST] = mean.cost
                 runs.append([family.fixed_cost(mean) + mean.cost / family.years, *figures])
             elif family.repeats:
-                row[tally.COST] = driver.to_come[0]
+                row[tally.COST] = driver.remaining_cost_bound[0]
             rows.append(row)
             reached, allowed = reached + share, allowed - row
             if share < 1 or allowed[tally.COST] < 0:

@@ -106,7 +106,7 @@ class Family:
         if isinstance(driver, CompiledDriver):
             driver.recount(self._recounts)
         if whole_books:
-            driver.to_come = self.least_power_costs(nominal)
+            driver.remaining_cost_bound = self.least_power_costs(nominal)
         return driver
 
     @property

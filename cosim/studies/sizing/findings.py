@@ -25,6 +25,8 @@ from .measures import OF_FREQUENCY, OF_THE_RUN, excess, rounded
 from .result import Sizing
 from .search_state import SearchState
 
+PAYBACK_WARNING = "the base design sheds more load that has no price, which lengthens the payback"
+
 _NEAREST_ROUNDS = 8
 _MOST_APART = 0.05  # the share by which the programme's cost may miss the simulated one without a warning
 STATUSES = ("holds", "not checked", "misses a limit", "too dear", "too small", "invalid")
@@ -221,8 +223,8 @@ class Findings:
             warnings.append("no design meets the limits in the programme, so the largest ones were simulated")
         if self.milp and self.milp.get("timed_out"):
             warnings.append("the programme ran out of time, so its design may not be its best")
-        if self.milp and self.milp.get("rounded") and (gap := self.milp["gap"] or 0) > self.search.milp.gap:
-            warnings.append(f"the programme is too large to solve in full; its design is proved to within {gap:.1%}")
+        if self.milp and self.milp.get("rounded"):
+            warnings += rounding_warnings(self.milp["gap"], self.search.milp.gap)
         if self.milp and self._scenario.events:
             warnings.append("the programme does not see scripted events; the simulation does")
         warnings += _left_out(self._probe) if self.milp else []
@@ -251,7 +253,7 @@ class Findings:
         if best_kwh > 1e-3:
             warnings.append("the best design's cost leaves out load that it sheds, which has no voll_per_kwh")
         if base_kwh > best_kwh + 1e-3:
-            warnings.append("the base design sheds more load that has no price, which lengthens the payback")
+            warnings.append(PAYBACK_WARNING)
         return warnings
 
 
@@ -265,3 +267,11 @@ def _left_out(design: Design) -> list[str]:
         "that a load is not backed up": any(isinstance(role, Demand) and not role.backed_up for role in roles),
     }
     return [f"the programme does not see {what}; the simulation does" for what, there in has.items() if there]
+
+
+def rounding_warnings(gap: float | None, asked_gap: float) -> list[str]:
+    """For a programme whose binaries were rounded. Its gap is None if no bound was found."""
+    if gap is not None and gap <= asked_gap:
+        return []
+    proved = "nothing is proved of its design" if gap is None else f"its design is proved to within {gap:.1%}"
+    return [f"the programme is too large to solve in full; {proved}"]

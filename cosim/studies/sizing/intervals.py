@@ -22,7 +22,7 @@ from .measures import Measure
 
 def _repair_h(failure: Failure) -> float:
     """The mean length of a repair that is under way at a random instant: `E[T^2] / E[T]`, which a heavy tail raises."""
-    kind, mean_s, shape = draws.law(failure.time_to_repair, failure.mttr.total_seconds())
+    kind, mean_s, shape = draws.parameters(failure.time_to_repair, failure.mttr.total_seconds())
     shape = shape or 1.0  # at which the Weibull distribution is the exponential one
     if kind == draws.LOGNORMAL:
         squares = math.exp(shape**2)

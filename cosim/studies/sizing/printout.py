@@ -6,7 +6,7 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from cosim.report.terminal import Printout, number, page, period, table
+from cosim.report.terminal import Printout, number, period, table
 
 _PRESENT = {
     "investment": "Investment",
@@ -120,4 +120,4 @@ def sizing_report(summary: dict[str, Any]) -> Printout:
         f"{period(summary)}; {summary['samples']:,} samples, seed {summary['seed']}; {summary['cost']} cost\n"
         f"Method: {summary['method']}, since {summary['method_reason']}; {summary['evaluated']:,} evaluated"
     )
-    return page(summary["name"] or "Sizing", subtitle, blocks, summary["warnings"])
+    return Printout(summary["name"] or "Sizing", subtitle, blocks, summary["warnings"])

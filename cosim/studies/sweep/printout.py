@@ -8,7 +8,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from cosim.report.estimates import ROUGH
-from cosim.report.terminal import Printout, number, page, period, table, with_interval
+from cosim.report.terminal import Printout, number, period, table, with_interval
 
 TEXT_FIGURES = ("best.design.", "cheapest_that_holds.design.", "nearest.design.")  # figures that may be text
 _MOST_ROWS = 60
@@ -73,4 +73,4 @@ def sweep_report(summary: dict[str, Any]) -> Printout:
         *[draws] * (not {"seed", "nominal"} & {*keys}),
     ]
     subtitle = "; ".join([f"{summary['study'].capitalize()} at {number(len(points))} points", *fixed])
-    return page(summary["name"] or "Sweep", subtitle, blocks, summary["warnings"])
+    return Printout(summary["name"] or "Sweep", subtitle, blocks, summary["warnings"])

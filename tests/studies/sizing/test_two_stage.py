@@ -8,6 +8,7 @@ import pytest
 import cosim
 from cosim.dispatch.programme import Outcome, Solver
 from cosim.errors import CosimError
+from cosim.studies.sizing.findings import rounding_warnings
 from cosim.studies.sizing.stochastic import switches
 from cosim.studies.sizing.stochastic.reduction import select_forward
 
@@ -227,3 +228,8 @@ def test_a_programme_that_the_simulation_does_not_bear_out_is_no_proof():
     devices = {"site": load(10, voll_per_kwh=5), "mgt": turbine(min_kw=50, om_per_kwh=0.1)}
     summary = sized(devices, {"mgt.count": {"min": 0, "max": 1}}, {}, 24)
     assert "8,760 a year in the programme and 43,800 in simulation, so the gap" in " ".join(summary["warnings"])
+
+
+def test_a_rounded_programme_with_no_bound_says_that_nothing_is_proved():
+    assert "nothing is proved" in rounding_warnings(None, 0.01)[0]
+    assert ("within 5.0%" in rounding_warnings(0.05, 0.01)[0], rounding_warnings(0.01, 0.01)) == (True, [])
