@@ -2,7 +2,9 @@
 
 import ast
 import dataclasses
+import importlib
 import inspect
+import itertools
 import re
 import textwrap
 import types
@@ -279,6 +281,18 @@ def function_section(name: str, function: Any) -> Iterator[str]:
     yield f"\n{prose(function.__doc__)}"
 
 
+def imported_notes(module: Any) -> dict[str, str]:
+    """The docstring under each assignment in the modules that a module imports from."""
+    found = {}
+    for node in ast.parse(inspect.getsource(module)).body:
+        if isinstance(node, ast.ImportFrom):
+            home = importlib.import_module("." * node.level + node.module, module.__package__)
+            for line, after in itertools.pairwise(ast.parse(inspect.getsource(home)).body):
+                if isinstance(line, ast.Assign) and isinstance(after, ast.Expr):
+                    found[line.targets[0].id] = prose(after.value.value)
+    return found
+
+
 def module_sections(module: Any) -> Iterator[str]:
     """Its functions, its classes, its errors, and then the types that it offers for a plug-in's keys."""
     exported = {name: getattr(module, name) for name in module.__all__}
@@ -290,9 +304,11 @@ def module_sections(module: Any) -> Iterator[str]:
         yield from class_section(made)
         if made is Observation:
             yield from class_section(get_args(Observation.__annotations__["devices"])[1])
-    if others := [f"`{name}`" for name in exported if name not in functions | classes]:
-        yield f"\n### Types for keys\n\nTo annotate the keys of a plug-in: {', '.join(others)}."
+    if others := [name for name in exported if name not in functions | classes]:
+        yield "\n### Types for keys\n\nAnnotate a plug-in's keys with these, so that they are checked and saved."
         yield "A key of the type `Series` takes [any form of time series](syntax.md#series)."
+        notes = imported_notes(module)
+        yield from table(("Type", "What it is"), [(f"`{name}`", notes[name]) for name in others])
 
 
 def python_page() -> Iterator[str]:

@@ -1,7 +1,7 @@
 # Wei et al., "Chance-Constrained Operation Strategy for CCHP Microgrid": `cosim reproduce chance-constrained`.
 #
 # Each input is printed in the paper, derived from what is, or assumed. The series follow its text: wind covers the
-# night, demand peaks in the two dear periods, and cooling peaks with the sun.
+# night, demand peaks in the two high-price periods, and cooling peaks with the sun.
 format: 1
 name: Chance-constrained operation
 description: A day of the cooling, heat and power plant of Wei et al., with spinning reserve

@@ -23,9 +23,8 @@ class Stage(Schema):
 class Stability(Schema):
     """The contingencies, the loads' response and the limits of a frequency study.
 
-    [Frequency](how-to/frequency.md) expla
+    [Frequency](how-to/frequency.md) explains it.
     """
-    it."""
 
     trips: Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
     """The devices that may lose a unit, where `--trip` names none. Default: all but those that only draw power."""

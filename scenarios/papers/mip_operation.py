@@ -42,10 +42,10 @@ def study(record: StudyRecord) -> None:
     ruled = {m: record.case(r, {"strategy": {"type": r, "in_shortage": "as_written"}}) for m, r in _MODES.items()}
     modes = {mode: cosim.run(case, nominal=True).cost["operating"] for mode, case in ruled.items()}
     claim, costliest = (
-        "Making both loads in full is the dearest of the four CHP modes",
+        "Making both loads in full is the most expensive of the four CHP modes",
         max(modes, key=modes.__getitem__),
     )
-    ours = f"{modes['Both in full']:.1f}; the dearest is {costliest.lower()}, at {modes[costliest]:.1f}"
+    ours = f"{modes['Both in full']:.1f}; the most expensive is {costliest.lower()}, at {modes[costliest]:.1f}"
     record.finding(claim, "stated, with no figures", ours, not less(modes["Both in full"], modes[costliest]))
     if record.findings_only:
         return
