@@ -12,7 +12,7 @@ from .routing import buses_of
 from .signals import add, constant, decay, decayed_hours, dot, integral, is_nil, peak
 from .tariffs import bill_by_terms, bill_imports, open_month
 
-_MOST_SEGMENTS = 10_000_000
+MOST_SEGMENTS = 10_000_000
 
 
 @compiled
@@ -39,7 +39,7 @@ def _run_to(p: Plant, until_s: float, unsettled: bool | None) -> None:
     clock = p.clock[0]
     start_s = clock.now_s
     whole_h, done_h = (until_s - start_s) / 3600.0, 0.0  # counted from the start, to keep their precision
-    for _ in range(_MOST_SEGMENTS):
+    for _ in range(MOST_SEGMENTS):
         left_h = clock.span_h = whole_h - done_h
         if unsettled is not None and unsettled:
             transients.swap(p)

@@ -58,7 +58,7 @@ class EnergyManager(mesa.Agent):  # type: ignore[misc]
 
     def restart(self) -> None:
         """Discard the strategy's plans and state, and go on from the state in the plant's tables."""
-        if not self.strategy._compiles:  # the compiled rules keep no state
+        if not self.strategy._compiles:  # no decision of a compiled rule depends on an earlier one
             self.strategy = copy.deepcopy(strategy_of(self.model.design))
         self._started, self._timer_s = bool(self.model.plant.clock[0].started), math.inf
 

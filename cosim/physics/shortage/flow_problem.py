@@ -50,7 +50,7 @@ def build(p: Plant, w: Workspace, leeway: Leeway) -> None:
         elif part.role == pl.DEMAND:
             _add_demand(p, w, index)
         elif part.role == pl.STORE:
-            _add_store(p, w, index, leeway.reserve_soc if part.carrier == ELECTRICITY else leeway.tank_reserve_soc)
+            _add_store(p, w, index, leeway)
         elif part.carrier != FUEL or p.clock[0].fuel_limited:
             _add_supply(p, w, index, raising)
 
@@ -92,20 +92,21 @@ def _add_demand(p: Plant, w: Workspace, index: int) -> None:
 
 
 @kernel
-def store_range_kw(p: Plant, w: Workspace, unit: Unit, reserve_soc: float) -> tuple[float, float]:
+def store_range_kw(p: Plant, w: Workspace, unit: Unit, leeway: Leeway) -> tuple[float, float]:
     """A store's set-point without what it draws from its reserve, and the most that it can give."""
     part, hours = p.parts[unit.part], w.progress[0].hours
+    reserve_soc = leeway.reserve_soc if part.carrier == ELECTRICITY else leeway.tank_reserve_soc
     reserve_kwh = min(max(reserve_soc * part.capacity_kwh, part.min_kwh), part.max_kwh)
     kw = min(max(unit.plan_kw, unit.least_kw), max(spread_kw(part, unit, reserve_kwh, hours), 0.0))
     return kw, max(spread_kw(part, unit, part.min_kwh, hours), 0.0)
 
 
 @kernel
-def _add_store(p: Plant, w: Workspace, index: int, reserve_soc: float) -> None:
+def _add_store(p: Plant, w: Workspace, index: int, leeway: Leeway) -> None:
     """A column for what a store gives beyond the set-point of `store_range_kw`. The balance gives it any surplus."""
     part, room_kw = p.parts[index], 0.0
     for row in range(part.first, part.stop):
-        kw, most_kw = store_range_kw(p, w, p.units[row], reserve_soc)
+        kw, most_kw = store_range_kw(p, w, p.units[row], leeway)
         w.lp.variables[part.bus].value += kw
         room_kw += most_kw - kw
     w.states[index].variable = _add_flow(w, part.bus, 1.0, room_kw, 0.0, 0.0)

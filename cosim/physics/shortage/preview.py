@@ -2,14 +2,13 @@
 
 from cosim.compiler.jit import kernel
 from cosim.physics import control, converters, stores, thermal_mass
-from cosim.physics.advance import find_segment
+from cosim.physics.advance import MOST_SEGMENTS, find_segment
 from cosim.physics.signals import constant
 from cosim.plant import tables as pl
 from cosim.plant.shortage_tables import MARGIN, PREVIEW, STANDBY, Workspace
 from cosim.plant.tables import NONE, Plant
 
 _ALIKE = 1e-10  # of the load: plans that lose amounts this near each other are as good
-_MOST_SEGMENTS = 100_000
 
 
 @kernel
@@ -36,16 +35,16 @@ def preview(p: Plant, w: Workspace, into: int) -> bool:
     save(p, w, PREVIEW)
     _follow_plan(p, w)
     hours = left_h = w.progress[0].hours
-    for _ in range(_MOST_SEGMENTS):
+    for _ in range(MOST_SEGMENTS):
         p.clock[0].span_h = left_h
         find_segment(p)
         _pass_time(p, w, p.clock[0].span_h, hours)
         left_h -= p.clock[0].span_h
         if left_h <= 0.0:
-            break
-    sheds = _sum_up(p, w, into)
-    restore(p, w, PREVIEW)
-    return sheds
+            sheds = _sum_up(p, w, into)
+            restore(p, w, PREVIEW)
+            return sheds
+    raise ArithmeticError("the balance does not settle")
 
 
 @kernel

@@ -85,8 +85,7 @@ def _sum_losses(p: Plant, w: Workspace, row: int) -> None:
 def _adopt(p: Plant, w: Workspace, leeway: Leeway) -> bool:
     """Write the best solution, limiting as few loads as possible. Returns whether a preview confirms the gain."""
     for index in range(len(p.parts)):
-        electric = p.parts[index].carrier == ELECTRICITY
-        _set_supply(p, w, index, leeway.reserve_soc if electric else leeway.tank_reserve_soc)
+        _set_supply(p, w, index, leeway)
     for n in range(w.progress[0].banks):
         _set_bank(p, w, n)
     for held in range(_NO_LOAD, _EVERY_LOAD + 1):
@@ -100,7 +99,7 @@ def _adopt(p: Plant, w: Workspace, leeway: Leeway) -> bool:
 
 
 @kernel
-def _set_supply(p: Plant, w: Workspace, index: int, reserve_soc: float) -> None:
+def _set_supply(p: Plant, w: Workspace, index: int, leeway: Leeway) -> None:
     part, state = p.parts[index], w.states[index]
     part.plan_by_unit = part.role == pl.CONVERTER or part.role == pl.STORE
     if part.role == pl.SOURCE:
@@ -110,7 +109,7 @@ def _set_supply(p: Plant, w: Workspace, index: int, reserve_soc: float) -> None:
     for row in range(part.first, part.stop):
         unit = p.units[row]
         if part.role == pl.STORE:
-            unit.plan_kw, most_kw = store_range_kw(p, w, unit, reserve_soc)
+            unit.plan_kw, most_kw = store_range_kw(p, w, unit, leeway)
             if state.first_kw > 0.0:
                 unit.plan_kw += (most_kw - unit.plan_kw) * min(state.first_kw / w.lp.variables[state.variable].high, 1)
         elif part.role == pl.CONVERTER and w.bank_of[row] != NONE:
